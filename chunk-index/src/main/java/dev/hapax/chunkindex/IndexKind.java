@@ -1,0 +1,9 @@
+package dev.hapax.chunkindex;
+
+/** The persistent chunk indexes. */
+public enum IndexKind {
+    HASH,
+    FLASHSTORE,
+    BLOOMSTORE,
+    BUFFERHASH
+}

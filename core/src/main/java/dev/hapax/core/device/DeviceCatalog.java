@@ -1,0 +1,21 @@
+package dev.hapax.core.device;
+
+import java.io.IOException;
+import java.util.List;
+
+/** The volumes and snapshots on offer. They may come and go at any time. */
+public interface DeviceCatalog {
+    /** The volume that a new store has, and that NBD's empty export name means. */
+    String DEFAULT_NAME = "default";
+
+    /** Every volume and snapshot, by name. It is answered from memory. */
+    List<DeviceInfo> devices();
+
+    /**
+     * Attaches a client. Until the handle is closed, the volume cannot be deleted or rolled back.
+     *
+     * @param client how to name the client to an administrator, such as {@code nbd 127.0.0.1:40312}
+     * @throws dev.hapax.core.RefusedException if there is no such device
+     */
+    BlockDevice attach(String name, String client) throws IOException;
+}

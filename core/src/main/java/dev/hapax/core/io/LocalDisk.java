@@ -1,0 +1,209 @@
+package dev.hapax.core.io;
+
+import dev.hapax.core.DamageException;
+import dev.hapax.core.NoSpaceException;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.channels.ClosedChannelException;
+import java.nio.channels.FileChannel;
+import java.nio.file.FileSystemException;
+import java.nio.file.Files;
+import java.nio.file.OpenOption;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.nio.file.StandardOpenOption;
+import java.nio.file.attribute.FileAttribute;
+import java.nio.file.attribute.PosixFilePermission;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.stream.Stream;
+
+/** The machine's own file systems. */
+public final class LocalDisk implements Disk {
+    /** Closing any descriptor of a file drops the process's lock on it, so a second one must never be opened. */
+    private static final Set<Path> LOCKED = ConcurrentHashMap.newKeySet();
+
+    @Override
+    public DiskFile open(Path file) throws IOException {
+        return new LocalFile(file, FileChannel.open(file, StandardOpenOption.READ, StandardOpenOption.WRITE));
+    }
+
+    @Override
+    public DiskFile create(Path file) throws IOException {
+        Set<OpenOption> options = Set.of(
+                StandardOpenOption.READ,
+                StandardOpenOption.WRITE,
+                StandardOpenOption.CREATE,
+                StandardOpenOption.TRUNCATE_EXISTING);
+        try {
+            return new LocalFile(file, FileChannel.open(file, options, permissions("rw-------")));
+        } catch (IOException e) {
+            throw explain(file, e);
+        }
+    }
+
+    @Override
+    public void createFolder(Path folder) throws IOException {
+        try {
+            Files.createDirectory(folder, permissions("rwx------"));
+        } catch (IOException e) {
+            throw explain(folder, e);
+        }
+    }
+
+    @Override
+    public boolean exists(Path path) {
+        return Files.exists(path);
+    }
+
+    @Override
+    public boolean isFolder(Path path) {
+        return Files.isDirectory(path);
+    }
+
+    @Override
+    public List<String> list(Path folder) throws IOException {
+        try (Stream<Path> entries = Files.list(folder)) {
+            return entries.map(entry -> entry.getFileName().toString()).sorted().toList();
+        }
+    }
+
+    @Override
+    public void rename(Path from, Path to) throws IOException {
+        try {
+            Files.move(from, to, StandardCopyOption.ATOMIC_MOVE);
+        } catch (IOException e) {
+            throw explain(to, e);
+        }
+    }
+
+    @Override
+    public void delete(Path path) throws IOException {
+        Files.deleteIfExists(path);
+    }
+
+    @Override
+    public void syncFolder(Path folder) throws IOException {
+        try (FileChannel channel = FileChannel.open(folder, StandardOpenOption.READ)) {
+            channel.force(true);
+        } catch (IOException e) {
+            throw explain(folder, e);
+        }
+    }
+
+    @Override
+    public long freeBytes(Path folder) {
+        return folder.toFile().getUsableSpace();
+    }
+
+    @Override
+    public Optional<Closeable> tryLock(Path file) throws IOException {
+        Path real = file.toRealPath();
+        if (!LOCKED.add(real)) {
+            return Optional.empty();
+        }
+        boolean held = false;
+        try {
+            FileChannel channel = FileChannel.open(real, StandardOpenOption.WRITE);
+            held = channel.tryLock() != null;
+            if (!held) {
+                channel.close();
+                return Optional.empty();
+            }
+            return Optional.of(() -> {
+                channel.close();
+                LOCKED.remove(real);
+            });
+        } finally {
+            if (!held) {
+                LOCKED.remove(real);
+            }
+        }
+    }
+
+    private static FileAttribute<Set<PosixFilePermission>> permissions(String mode) {
+        return PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString(mode));
+    }
+
+    /** Names the file, and tells a full disk from other faults. Java gives no errno, only its text. */
+    private static IOException explain(Path path, IOException e) {
+        String text = String.valueOf(e.getMessage());
+        if (text.endsWith("No space left on device") || text.endsWith("quota exceeded")) {
+            return new NoSpaceException("no space left for " + path);
+        }
+        return e instanceof FileSystemException ? e : new IOException(path + ": " + text, e);
+    }
+
+    private record LocalFile(Path path, FileChannel channel) implements DiskFile {
+        /** The JDK keeps a native copy of each thread's largest heap transfer, so those go in pieces. */
+        private static final int HEAP_PIECE_BYTES = 256 << 10;
+
+        @Override
+        public void read(long offset, ByteBuffer target) throws IOException {
+            long next = offset;
+            while (target.hasRemaining()) {
+                int count;
+                try {
+                    count = channel.read(piece(target), next);
+                } catch (ClosedChannelException e) {
+                    throw e;
+                } catch (IOException e) {
+                    throw new DamageException(path, "reading byte " + next + " failed: " + e.getMessage(), e);
+                }
+                if (count < 0) {
+                    throw new DamageException(path, "it ends before byte " + next);
+                }
+                target.position(target.position() + count);
+                next += count;
+            }
+        }
+
+        @Override
+        public void write(long offset, ByteBuffer source) throws IOException {
+            try {
+                long next = offset;
+                while (source.hasRemaining()) {
+                    int count = channel.write(piece(source), next);
+                    source.position(source.position() + count);
+                    next += count;
+                }
+            } catch (IOException e) {
+                throw explain(path, e);
+            }
+        }
+
+        private static ByteBuffer piece(ByteBuffer buffer) {
+            return buffer.slice(
+                    buffer.position(),
+                    buffer.isDirect() ? buffer.remaining() : Math.min(buffer.remaining(), HEAP_PIECE_BYTES));
+        }
+
+        @Override
+        public long sizeBytes() throws IOException {
+            return channel.size();
+        }
+
+        @Override
+        public void truncate(long sizeBytes) throws IOException {
+            channel.truncate(sizeBytes);
+        }
+
+        @Override
+        public void sync() throws IOException {
+            try {
+                channel.force(false);
+            } catch (IOException e) {
+                throw explain(path, e);
+            }
+        }
+
+        @Override
+        public void close() throws IOException {
+            channel.close();
+        }
+    }
+}

@@ -1,0 +1,62 @@
+package dev.hapax.engine.api;
+
+import dev.hapax.chunkindex.IndexKind;
+import dev.hapax.filters.FilterKind;
+import dev.hapax.filters.Verdict;
+import java.util.List;
+import java.util.Map;
+
+/**
+ * A store's figures. Counts of events start at 0 when it is opened.
+ *
+ * @param verdicts how often each filter in use gave each verdict, in the chain's order
+ * @param warnings damage, low space or a failed disk, a line each; empty when all is well
+ */
+public record StoreStats(
+        Space space,
+        Map<FilterKind, Map<Verdict, Long>> verdicts,
+        Index index,
+        Log log,
+        Collector collector,
+        List<String> warnings) {
+    /**
+     * Where the bytes are: {@code disk = stored + reclaimable + metadata + fixed}.
+     *
+     * @param logicalBytes mapped by volumes; snapshots are not counted
+     * @param uniqueBytes of distinct chunks in use, by snapshots too
+     * @param storedBytes of those chunks, compressed
+     * @param reclaimableBytes of containers, that a collection would free
+     * @param metadataBytes of indexes and container directories
+     * @param fixedBytes of the log and the reserve
+     * @param freeBytes that writes may still take before they are refused
+     */
+    public record Space(
+            long logicalBytes,
+            long uniqueBytes,
+            long storedBytes,
+            long reclaimableBytes,
+            long metadataBytes,
+            long fixedBytes,
+            long diskBytes,
+            long freeBytes) {}
+
+    /**
+     * The chunk index.
+     *
+     * @param lookupCount lookups that the auxiliary index passed on to the persistent one
+     * @param memoryBytes the RAM that grows with the store, the Bloom filter's included
+     */
+    public record Index(
+            IndexKind kind,
+            long chunkCount,
+            long auxiliaryCount,
+            long lookupCount,
+            long pageReadCount,
+            long memoryBytes) {}
+
+    /** The operations log. */
+    public record Log(long usedBytes, long capacityBytes, long commitCount, long checkpointCount) {}
+
+    /** Garbage collection. */
+    public record Collector(long droppedChunkCount, long mergedFileCount, long freedBytes) {}
+}
