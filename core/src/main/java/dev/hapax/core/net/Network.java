@@ -1,0 +1,173 @@
+package dev.hapax.core.net;
+
+import dev.hapax.core.RefusedException;
+import io.netty.bootstrap.ServerBootstrap;
+import io.netty.buffer.ByteBufAllocator;
+import io.netty.buffer.PooledByteBufAllocator;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelInitializer;
+import io.netty.channel.ChannelOption;
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.MultiThreadIoEventLoopGroup;
+import io.netty.channel.epoll.Epoll;
+import io.netty.channel.epoll.EpollIoHandler;
+import io.netty.channel.epoll.EpollServerDomainSocketChannel;
+import io.netty.channel.epoll.EpollServerSocketChannel;
+import io.netty.channel.nio.NioIoHandler;
+import io.netty.channel.socket.nio.NioServerDomainSocketChannel;
+import io.netty.channel.socket.nio.NioServerSocketChannel;
+import io.netty.channel.unix.DomainSocketAddress;
+import io.netty.util.concurrent.DefaultThreadFactory;
+import java.io.IOException;
+import java.net.ConnectException;
+import java.net.InetSocketAddress;
+import java.net.SocketAddress;
+import java.net.UnixDomainSocketAddress;
+import java.nio.channels.SocketChannel;
+import java.nio.file.Files;
+import java.nio.file.LinkOption;
+import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.Objects;
+import java.util.concurrent.Executor;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
+
+/** The threads and buffers of all protocol servers in a process. Close the servers first, then this, then the store. */
+public final class Network implements AutoCloseable {
+    private static final int CORES = Runtime.getRuntime().availableProcessors();
+    private static final int PAGE_BYTES = 8192;
+    /** The pool grows by 2^10 pages, which is one window of the budget. Larger buffers are not pooled. */
+    private static final int POOL_ORDER = 10;
+
+    private static final int FLUSH_THREADS = 64;
+    private static final int FILE_TYPE_MASK = 0xf000;
+    private static final int SOCKET_TYPE = 0xc000;
+
+    private final boolean epoll = Epoll.isAvailable();
+    private final EventLoopGroup loops;
+    private final ByteBufAllocator allocator;
+    private final Workers storage = new Workers("hapax-storage", Math.max(16, 4 * CORES));
+    private final Workers flushes = new Workers("hapax-flush", FLUSH_THREADS);
+    private final BufferBudget budget;
+    private final RequestObserver observer;
+
+    /** {@code bufferBytes} bounds the buffers of all requests, in direct memory. It is raised to at least 40 MiB. */
+    public Network(long bufferBytes, RequestObserver observer) {
+        int loopCount = Math.max(1, Math.min(8, CORES / 2));
+        this.loops = new MultiThreadIoEventLoopGroup(
+                loopCount,
+                new DefaultThreadFactory("hapax-network", true),
+                epoll ? EpollIoHandler.newFactory() : NioIoHandler.newFactory());
+        // One arena, so that the pool stays as small as the budget. Event loops cache small buffers themselves.
+        this.allocator = new PooledByteBufAllocator(true, 1, 1, PAGE_BYTES, POOL_ORDER, 256, 64, false);
+        this.budget = new BufferBudget(bufferBytes);
+        this.observer = observer;
+    }
+
+    /**
+     * Binds an {@link InetSocketAddress} or a {@link UnixDomainSocketAddress}, which only its owner and group may use.
+     * {@code accepted} sets up each new connection, on its event loop.
+     *
+     * @throws RefusedException if the address cannot be had
+     */
+    public Listener listen(SocketAddress address, Consumer<Channel> accepted) throws IOException {
+        ServerBootstrap bootstrap = new ServerBootstrap()
+                .group(loops)
+                .childOption(ChannelOption.ALLOCATOR, allocator)
+                .childHandler(new ChannelInitializer<>() {
+                    @Override
+                    protected void initChannel(Channel channel) {
+                        accepted.accept(channel);
+                    }
+                });
+        if (address instanceof UnixDomainSocketAddress unix) {
+            return listenOnPath(bootstrap, unix);
+        }
+        bootstrap
+                .channel(epoll ? EpollServerSocketChannel.class : NioServerSocketChannel.class)
+                .option(ChannelOption.SO_REUSEADDR, true)
+                .childOption(ChannelOption.TCP_NODELAY, true)
+                .childOption(ChannelOption.SO_KEEPALIVE, true);
+        Channel channel = bind(bootstrap, address);
+        int port = ((InetSocketAddress) channel.localAddress()).getPort();
+        return new Listener(channel, new InetSocketAddress(((InetSocketAddress) address).getAddress(), port));
+    }
+
+    /**
+     * An executor for one connection's calls to storage. Lanes are served in turn, and need no closing. The tasks of a
+     * lane start in order and run side by side; the caller bounds their number.
+     */
+    public Executor newStorageLane() {
+        return storage.newLane();
+    }
+
+    /** Like {@link #newStorageLane}, on other threads, so that calls which wait for a sync hold up no others. */
+    public Executor newFlushLane() {
+        return flushes.newLane();
+    }
+
+    public BufferBudget budget() {
+        return budget;
+    }
+
+    public RequestObserver observer() {
+        return observer;
+    }
+
+    @Override
+    public void close() {
+        storage.close();
+        flushes.close();
+        loops.shutdownGracefully(0, 5, TimeUnit.SECONDS).awaitUninterruptibly();
+    }
+
+    private Listener listenOnPath(ServerBootstrap bootstrap, UnixDomainSocketAddress address) throws IOException {
+        Path path = address.getPath();
+        if (Files.exists(path, LinkOption.NOFOLLOW_LINKS)) {
+            removeStaleSocket(address);
+        }
+        bootstrap.channel(epoll ? EpollServerDomainSocketChannel.class : NioServerDomainSocketChannel.class);
+        Listener listener =
+                new Listener(bind(bootstrap, epoll ? new DomainSocketAddress(path.toString()) : address), address);
+        try {
+            Files.setPosixFilePermissions(path, PosixFilePermissions.fromString("rw-rw----"));
+        } catch (IOException e) {
+            listener.close();
+            throw e;
+        }
+        return listener;
+    }
+
+    /** A killed server leaves its socket behind. Netty would replace whatever is there, even a file or a live socket. */
+    private static void removeStaleSocket(UnixDomainSocketAddress address) throws IOException {
+        Path path = address.getPath();
+        int mode = (Integer) Files.getAttribute(path, "unix:mode", LinkOption.NOFOLLOW_LINKS);
+        if ((mode & FILE_TYPE_MASK) != SOCKET_TYPE) {
+            throw refused(address, "it exists and is not a socket");
+        }
+        try {
+            SocketChannel.open(address).close();
+        } catch (ConnectException e) {
+            Files.delete(path);
+            return;
+        }
+        throw refused(address, "another server is listening there");
+    }
+
+    private static Channel bind(ServerBootstrap bootstrap, SocketAddress address) throws RefusedException {
+        ChannelFuture bound = bootstrap.bind(address).awaitUninterruptibly();
+        if (!bound.isSuccess()) {
+            String cause = Objects.requireNonNullElse(
+                    bound.cause().getMessage(), bound.cause().toString());
+            throw refused(address, cause.replaceFirst("^bind\\(.*?: ", ""));
+        }
+        return bound.channel();
+    }
+
+    private static RefusedException refused(SocketAddress address, String cause) {
+        return new RefusedException("cannot listen on " + Listener.describe(address) + ": " + cause
+                + "; free it or choose another address");
+    }
+}
