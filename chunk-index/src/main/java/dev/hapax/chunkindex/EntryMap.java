@@ -1,0 +1,52 @@
+package dev.hapax.chunkindex;
+
+import java.util.Arrays;
+
+/** A growing map from key to a value other than 0, which keeps the order in which keys first came. Not thread-safe. */
+final class EntryMap {
+    private final EntryList entries = new EntryList(8);
+    /** Open addressing; a slot holds an index into the entries plus one. */
+    private int[] slots = new int[16];
+
+    /** The key's value, or 0. */
+    long get(long high, long low) {
+        int held = slots[slotOf(high, low)];
+        return held == 0 ? 0 : entries.value(held - 1);
+    }
+
+    void put(long high, long low, long value) {
+        int slot = slotOf(high, low);
+        if (slots[slot] != 0) {
+            entries.setValue(slots[slot] - 1, value);
+            return;
+        }
+        entries.add(high, low, value);
+        slots[slot] = entries.size();
+        if (2 * entries.size() > slots.length) {
+            slots = new int[2 * slots.length];
+            for (int i = 0; i < entries.size(); i++) {
+                slots[slotOf(entries.high(i), entries.low(i))] = i + 1;
+            }
+        }
+    }
+
+    EntryList entries() {
+        return entries;
+    }
+
+    void clear() {
+        if (entries.size() > 0) {
+            entries.clear();
+            Arrays.fill(slots, 0);
+        }
+    }
+
+    private int slotOf(long high, long low) {
+        int mask = slots.length - 1;
+        int slot = (int) Hashes.of(high, low, 0) & mask;
+        while (slots[slot] != 0 && (entries.high(slots[slot] - 1) != high || entries.low(slots[slot] - 1) != low)) {
+            slot = (slot + 1) & mask;
+        }
+        return slot;
+    }
+}

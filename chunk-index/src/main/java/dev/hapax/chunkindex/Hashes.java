@@ -1,0 +1,22 @@
+package dev.hapax.chunkindex;
+
+/** Independent hashes of a key. They never follow key order, so a sorted run of puts spreads like a random one. */
+final class Hashes {
+    private Hashes() {}
+
+    static long of(long high, long low, long salt) {
+        return mix(mix(high + salt * 0x9E3779B97F4A7C15L) ^ low);
+    }
+
+    /** The finalizer of SplitMix64. */
+    static long mix(long value) {
+        long mixed = (value ^ value >>> 30) * 0xBF58476D1CE4E5B9L;
+        mixed = (mixed ^ mixed >>> 27) * 0x94D049BB133111EBL;
+        return mixed ^ mixed >>> 31;
+    }
+
+    /** Maps the upper half of a hash evenly, and in order, onto 0 to {@code count - 1}. */
+    static int scale(long hash, int count) {
+        return (int) ((hash >>> 32) * count >>> 32);
+    }
+}
