@@ -1,5 +1,8 @@
 package dev.hapax.testkit;
 
+import static com.google.common.base.Preconditions.checkState;
+import static java.util.Objects.requireNonNull;
+
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.device.BlockDevice;
@@ -18,8 +21,6 @@ import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Predicate;
-import static com.google.common.base.Preconditions.checkState;
-import static java.util.Objects.requireNonNull;
 
 /**
  * Thin devices in memory, for testing protocol servers. It refuses what the engine refuses, and fails a call on a
@@ -34,7 +35,16 @@ public final class MemoryCatalog implements DeviceCatalog {
 
     /** The calls of a device that may block or fail. */
     public enum Operation {
-        READ, WRITE, ZERO, FLUSH, PREFETCH, ALLOCATION, CHANGES, COMPARE_AND_WRITE, COPY, SAVE_RESERVATIONS
+        READ,
+        WRITE,
+        ZERO,
+        FLUSH,
+        PREFETCH,
+        ALLOCATION,
+        CHANGES,
+        COMPARE_AND_WRITE,
+        COPY,
+        SAVE_RESERVATIONS
     }
 
     /** A call that is about to take effect. */

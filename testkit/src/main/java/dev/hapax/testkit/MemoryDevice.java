@@ -1,5 +1,7 @@
 package dev.hapax.testkit;
 
+import static com.google.common.base.Preconditions.checkArgument;
+
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.core.device.DeviceInfo;
@@ -10,7 +12,6 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.OptionalInt;
-import static com.google.common.base.Preconditions.checkArgument;
 
 /** One handle on a {@link MemoryVolume}. */
 final class MemoryDevice implements BlockDevice {

@@ -68,7 +68,8 @@ final class MemoryVolume {
 
     synchronized void zero(long offset, long lengthBytes) {
         long end = offset + lengthBytes;
-        for (long number : List.copyOf(pages.subMap(offset / PAGE_BYTES, true, end / PAGE_BYTES, true).keySet())) {
+        for (long number : List.copyOf(
+                pages.subMap(offset / PAGE_BYTES, true, end / PAGE_BYTES, true).keySet())) {
             long from = Math.max(offset, number * PAGE_BYTES);
             write(from, ByteBuffer.wrap(ZEROES, 0, (int) (Math.min(end, (number + 1) * PAGE_BYTES) - from)));
         }

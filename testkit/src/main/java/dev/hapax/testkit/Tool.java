@@ -90,7 +90,9 @@ public final class Tool {
             throw new AssertionError(
                     "Cannot run " + command.get(0) + "; scripts/test installs the tools that tests need", e);
         }
-        process.onExit().completeOnTimeout(process, timeout.toMillis(), TimeUnit.MILLISECONDS).join();
+        process.onExit()
+                .completeOnTimeout(process, timeout.toMillis(), TimeUnit.MILLISECONDS)
+                .join();
         boolean overran = process.isAlive();
         if (overran) {
             process.descendants().forEach(ProcessHandle::destroyForcibly);

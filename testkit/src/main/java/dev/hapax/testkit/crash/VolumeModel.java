@@ -1,0 +1,87 @@
+package dev.hapax.testkit.crash;
+
+import com.google.common.primitives.Longs;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+
+/** For each sector of a volume, the stamps that it may hold now, and those that it may hold after a crash. */
+final class VolumeModel {
+    private static final long[] ZERO = {0};
+
+    /** The inner arrays never change, so copies share them. */
+    private final long[][] now;
+
+    private final long[][] afterCrash;
+
+    private VolumeModel(long[][] now, long[][] afterCrash) {
+        this.now = now;
+        this.afterCrash = afterCrash;
+    }
+
+    static VolumeModel empty(int sectorCount) {
+        return new VolumeModel(new long[0][], new long[0][]).resized(sectorCount);
+    }
+
+    int sectorCount() {
+        return now.length;
+    }
+
+    VolumeModel copy() {
+        return new VolumeModel(now.clone(), afterCrash.clone());
+    }
+
+    /** What a snapshot or clone holds: every write that has returned, durably. */
+    VolumeModel frozen() {
+        return new VolumeModel(now.clone(), now.clone());
+    }
+
+    /** The volume as a restart may find it. */
+    VolumeModel crashed() {
+        return new VolumeModel(afterCrash.clone(), afterCrash.clone());
+    }
+
+    VolumeModel resized(int sectorCount) {
+        VolumeModel resized = new VolumeModel(Arrays.copyOf(now, sectorCount), Arrays.copyOf(afterCrash, sectorCount));
+        for (int sector = now.length; sector < sectorCount; sector++) {
+            resized.now[sector] = ZERO;
+            resized.afterCrash[sector] = ZERO;
+        }
+        return resized;
+    }
+
+    long[][] range(int firstSector, int count) {
+        return Arrays.copyOfRange(now, firstSector, firstSector + count);
+    }
+
+    /** From now on the write may show, even if it fails. */
+    void beginWrite(int firstSector, long[][] stamps) {
+        for (int i = 0; i < stamps.length; i++) {
+            now[firstSector + i] = Longs.concat(now[firstSector + i], stamps[i]);
+            afterCrash[firstSector + i] = Longs.concat(afterCrash[firstSector + i], stamps[i]);
+        }
+    }
+
+    void endWrite(int firstSector, long[][] stamps) {
+        System.arraycopy(stamps, 0, now, firstSector, stamps.length);
+    }
+
+    void flushed() {
+        System.arraycopy(now, 0, afterCrash, 0, now.length);
+    }
+
+    /** Fails unless each sector holds what it may, and holds the store to that from now on. */
+    void observe(String name, int firstSector, ByteBuffer bytes) {
+        for (int i = 0; i < bytes.capacity() / Sectors.BYTES; i++) {
+            long stamp = Sectors.stampAt(bytes, i);
+            long[] allowed = now[firstSector + i];
+            if (!Longs.contains(allowed, stamp)) {
+                throw new BrokenPromise("sector " + (firstSector + i) + " of " + name + " holds "
+                        + (stamp == -1 ? "bytes that nobody wrote" : "stamp " + stamp) + " in place of one of "
+                        + Arrays.toString(allowed));
+            }
+            if (allowed.length > 1) {
+                now[firstSector + i] = new long[] {stamp};
+            }
+        }
+    }
+}

@@ -1,0 +1,9 @@
+/**
+ * A seeded client that remembers what it was promised, for tests that crash a store under it.
+ *
+ * <p>Each {@link Workload} belongs to one thread. Several may share a store, each with its own volumes.
+ */
+@NullMarked
+package dev.hapax.testkit.crash;
+
+import org.jspecify.annotations.NullMarked;
