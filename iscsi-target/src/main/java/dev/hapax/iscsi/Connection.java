@@ -1,0 +1,216 @@
+package dev.hapax.iscsi;
+
+import dev.hapax.iscsi.scsi.Initiator;
+import dev.hapax.iscsi.scsi.Nexus;
+import dev.hapax.core.RefusedException;
+import dev.hapax.core.device.DeviceInfo;
+import dev.hapax.core.net.Listener;
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** One socket, from its login to the end of its session. Only the methods that say so are for other threads. */
+final class Connection extends ChannelInboundHandlerAdapter {
+    private static final Logger LOG = LoggerFactory.getLogger(Connection.class);
+    private static final int LOGIN_TICKS = 6;
+
+    private final Portal portal;
+    private final Channel channel;
+    private final String peer;
+    private final PduReader reader;
+    private final PduWriter writer;
+    private final CommandWindow window = new CommandWindow();
+    private final Login login;
+    private final Future<?> ticker;
+    private final CompletableFuture<Void> ended = new CompletableFuture<>();
+    private Phase phase = Phase.LOGIN;
+    private boolean attaching;
+    private int loginTicks;
+    private @Nullable Session session;
+
+    private enum Phase {
+        LOGIN,
+        /** The last login request awaits its answer. */
+        ENTERING,
+        SESSION,
+        /** Input is ignored. */
+        CLOSING
+    }
+
+    Connection(Portal portal, Channel channel, Duration tick) {
+        this.portal = portal;
+        this.channel = channel;
+        this.peer = Listener.describe(channel.remoteAddress());
+        this.reader = new PduReader(channel.alloc());
+        this.writer = new PduWriter(channel, window);
+        this.login = new Login(portal, writer, window);
+        this.ticker = channel.eventLoop()
+                .scheduleWithFixedDelay(this::tick, tick.toNanos(), tick.toNanos(), TimeUnit.NANOSECONDS);
+    }
+
+    /** Any thread may call. */
+    @SuppressWarnings("FutureReturnValueIgnored") // channelUnregistered hears of it
+    void close() {
+        channel.close();
+    }
+
+    /** Any thread may call. */
+    boolean isOpen() {
+        return channel.isOpen();
+    }
+
+    /** Completes once the socket is closed and the device detached. Any thread may call. */
+    CompletableFuture<Void> ended() {
+        return ended;
+    }
+
+    @Override
+    public void channelRead(ChannelHandlerContext context, Object message) {
+        ByteBuf input = (ByteBuf) message;
+        try {
+            while (input.isReadable() && phase != Phase.CLOSING && isOpen()) {
+                reader.readOne(input, this::receive);
+            }
+        } catch (ProtocolException e) {
+            drop(e);
+        } finally {
+            input.release();
+        }
+    }
+
+    @Override
+    public void channelUnregistered(ChannelHandlerContext context) {
+        phase = Phase.CLOSING;
+        ticker.cancel(false);
+        reader.close();
+        if (session != null) {
+            session.end(this::finish);
+        } else if (!attaching) {
+            finish();
+        }
+    }
+
+    @Override
+    public void exceptionCaught(ChannelHandlerContext context, Throwable cause) {
+        if (cause instanceof IOException) {
+            LOG.debug("The iSCSI connection from {} failed: {}", who(), cause.toString());
+        } else {
+            LOG.error("Closing the iSCSI connection from {}", who(), cause);
+        }
+        close();
+    }
+
+    private void receive(Pdu pdu) throws ProtocolException {
+        if (session != null) {
+            session.receive(pdu);
+            return;
+        }
+        ProtocolException.require(phase == Phase.LOGIN, "it did not wait for the end of its login");
+        ProtocolException.require(login.hasStarted() || pdu.opcode() == Header.LOGIN_REQUEST, "it did not log in");
+        try {
+            Optional<Login.Result> result = login.receive(pdu);
+            if (result.isPresent()) {
+                enter(result.get());
+            }
+        } catch (LoginException e) {
+            refuse(e);
+        }
+    }
+
+    @SuppressWarnings("FutureReturnValueIgnored") // sessions never end exceptionally
+    private void enter(Login.Result result) throws LoginException {
+        phase = Phase.ENTERING;
+        CompletableFuture<Void> earlierSessions = portal.connections().promote(this, result);
+        DeviceInfo device = result.device();
+        if (device == null) {
+            begin(result, null);
+            return;
+        }
+        earlierSessions.thenRunAsync(
+                () -> {
+                    if (phase == Phase.ENTERING) {
+                        attaching = true;
+                        portal.network().newStorageLane().execute(() -> attach(result, device));
+                    }
+                },
+                channel.eventLoop());
+    }
+
+    /** Runs on a worker. */
+    private void attach(Login.Result result, DeviceInfo device) {
+        String name = result.initiatorName();
+        Initiator initiator = new Initiator(
+                result.port(), "iscsi " + peer + " " + name, other -> portal.access().admits(name, other));
+        try {
+            Nexus nexus = portal.units().connect(device, initiator);
+            channel.eventLoop().execute(() -> begin(result, nexus));
+        } catch (IOException | RuntimeException e) {
+            int status = e instanceof RefusedException ? LoginException.NOT_FOUND : LoginException.TARGET_ERROR;
+            channel.eventLoop().execute(() -> {
+                attaching = false;
+                refuse(new LoginException(status, String.valueOf(e.getMessage())));
+                if (!channel.isRegistered()) {
+                    finish();
+                }
+            });
+        }
+    }
+
+    private void begin(Login.Result result, @Nullable Nexus nexus) {
+        attaching = false;
+        session = new Session(portal, channel, writer, window, result, nexus);
+        if (phase == Phase.CLOSING) {
+            session.end(this::finish);
+            return;
+        }
+        phase = Phase.SESSION;
+        login.accept(portal.connections().nextHandle());
+        reader.adopt(result.parameters().digests(), Parameters.OWN_SEGMENT_BYTES);
+        writer.adopt(result.parameters().digests());
+    }
+
+    private void tick() {
+        try {
+            if (session != null) {
+                session.tick();
+            } else {
+                ProtocolException.require(++loginTicks < LOGIN_TICKS, "its login took too long");
+            }
+        } catch (ProtocolException e) {
+            drop(e);
+        }
+    }
+
+    private void refuse(LoginException refusal) {
+        LOG.warn("Refused the iSCSI login from {}: {}", who(), refusal.getMessage());
+        phase = Phase.CLOSING;
+        login.refuse(refusal.status());
+        writer.closeAfterSending();
+    }
+
+    private void drop(ProtocolException cause) {
+        LOG.warn("Dropped the iSCSI connection from {}: {}", who(), cause.getMessage());
+        phase = Phase.CLOSING;
+        channel.flush();
+        close();
+    }
+
+    private void finish() {
+        portal.connections().remove(this);
+        ended.complete(null);
+    }
+
+    private String who() {
+        return (peer + " " + login.initiatorName()).strip();
+    }
+}

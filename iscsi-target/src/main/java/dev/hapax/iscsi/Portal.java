@@ -1,0 +1,24 @@
+package dev.hapax.iscsi;
+
+import dev.hapax.iscsi.scsi.LogicalUnits;
+import dev.hapax.core.device.DeviceCatalog;
+import dev.hapax.core.device.DeviceInfo;
+import dev.hapax.core.net.Network;
+import java.util.Optional;
+
+/** What all connections to one listening address share. */
+record Portal(Network network, DeviceCatalog catalog, IscsiAccess access, LogicalUnits units, Connections connections) {
+    /** There is one portal group. */
+    static final String GROUP_TAG = "1";
+
+    Portal(Network network, DeviceCatalog catalog, IscsiAccess access) {
+        this(network, catalog, access, new LogicalUnits(catalog), new Connections());
+    }
+
+    /** The device of that IQN, whose case does not matter. */
+    Optional<DeviceInfo> find(String targetName) {
+        return catalog.devices().stream()
+                .filter(device -> TargetNames.of(device.name()).equalsIgnoreCase(targetName))
+                .findFirst();
+    }
+}

@@ -1,0 +1,143 @@
+package dev.hapax.iscsi;
+
+import dev.hapax.iscsi.scsi.Nexus;
+import dev.hapax.core.net.Listener;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.netty.channel.Channel;
+import org.jspecify.annotations.Nullable;
+
+/** The full feature phase: sorts the initiator's PDUs, answers those that need no storage, and watches for silence. */
+final class Session {
+    private static final int PING_TICKS = 3;
+    private static final int DEAD_TICKS = 9;
+    /** For an initiator that holds buffers, and neither fills nor drains them, while others wait for some. */
+    private static final int CONTENDED_STALL_TICKS = 2;
+
+    private static final int REJECT_PROTOCOL_ERROR = 0x04;
+    private static final int REJECT_NOT_SUPPORTED = 0x05;
+    private static final int CLOSE_SESSION = 0;
+    private static final int CLOSE_CONNECTION = 1;
+    private static final int NO_SUCH_CONNECTION = 1;
+    private static final int NO_RECOVERY = 2;
+
+    private final Portal portal;
+    private final PduWriter writer;
+    private final CommandWindow window;
+    private final Login.Result login;
+    private final TextExchange text;
+    /** Null in a discovery session. */
+    private final @Nullable Disk disk;
+
+    private int silentTicks;
+    private boolean ending;
+
+    private record Disk(TaskSet tasks, TaskManagement management) {}
+
+    Session(
+            Portal portal,
+            Channel channel,
+            PduWriter writer,
+            CommandWindow window,
+            Login.Result login,
+            @Nullable Nexus nexus) {
+        this.portal = portal;
+        this.writer = writer;
+        this.window = window;
+        this.login = login;
+        this.text = new TextExchange(portal, writer, login, Listener.describe(channel.localAddress()));
+        if (nexus == null) {
+            this.disk = null;
+        } else {
+            TaskSet tasks = new TaskSet(portal.network(), channel, writer, window, login.parameters(), nexus);
+            Runnable closeOthers = () -> portal.connections().closeNeighbours(login);
+            this.disk = new Disk(tasks, new TaskManagement(tasks, nexus, writer, window, closeOthers));
+        }
+    }
+
+    void receive(Pdu pdu) throws ProtocolException {
+        silentTicks = 0;
+        if (ending || !takeNumber(pdu)) {
+            return;
+        }
+        switch (pdu.opcode()) {
+            case Header.NOP_OUT -> echo(pdu);
+            case Header.TEXT_REQUEST -> text.receive(pdu);
+            case Header.LOGOUT_REQUEST -> logOut(pdu);
+            case Header.SCSI_COMMAND, Header.DATA_OUT, Header.TASK_REQUEST -> passToDisk(pdu);
+            case Header.LOGIN_REQUEST -> throw new ProtocolException("it logged in twice");
+            default -> writer.reject(pdu, REJECT_NOT_SUPPORTED);
+        }
+    }
+
+    void tick() throws ProtocolException {
+        ProtocolException.require(++silentTicks < DEAD_TICKS, "it has fallen silent");
+        if (disk == null || ending) {
+            return;
+        }
+        if (silentTicks == PING_TICKS) {
+            writer.send(writer.header(Header.NOP_IN, Header.FINAL, Header.NO_TAG));
+        }
+        int stalledTicks = disk.tasks.countStalledTick();
+        ProtocolException.require(
+                stalledTicks < (portal.network().budget().isContended() ? CONTENDED_STALL_TICKS : DEAD_TICKS),
+                "it stopped in the middle of a transfer");
+    }
+
+    /** Aborts all commands. {@code detached} runs once those that had started have returned. It may be repeated. */
+    void end(Runnable detached) {
+        ending = true;
+        if (disk == null) {
+            detached.run();
+        } else {
+            disk.tasks.close(detached);
+        }
+    }
+
+    /** False for a PDU whose number is outside the window, which the standard says to ignore. */
+    private boolean takeNumber(Pdu pdu) {
+        boolean numbered = pdu.opcode() <= Header.LOGOUT_REQUEST && pdu.opcode() != Header.DATA_OUT;
+        return !numbered || pdu.isImmediate() || window.take(pdu.field(Header.COMMAND_NUMBER));
+    }
+
+    private void passToDisk(Pdu pdu) throws ProtocolException {
+        if (disk == null) {
+            writer.reject(pdu, REJECT_PROTOCOL_ERROR);
+        } else if (pdu.opcode() == Header.SCSI_COMMAND) {
+            disk.tasks.receiveCommand(pdu);
+        } else if (pdu.opcode() == Header.DATA_OUT) {
+            disk.tasks.receiveData(pdu);
+        } else {
+            disk.management.receive(pdu);
+        }
+    }
+
+    private void echo(Pdu ping) {
+        if (ping.taskTag() != Header.NO_TAG) {
+            ByteBuf data = ping.data();
+            writer.send(
+                    writer.statusHeader(Header.NOP_IN, Header.FINAL, ping.taskTag())
+                            .setLong(Header.LUN, ping.lun())
+                            .setInt(Header.TRANSFER_TAG, Header.NO_TAG),
+                    Unpooled.copiedBuffer(data.slice(
+                            0, Math.min(data.readableBytes(), login.parameters().segmentBytes()))));
+        }
+    }
+
+    /** The answer waits until the device is detached, so that the volume can be deleted as soon as it arrives. */
+    private void logOut(Pdu request) {
+        int taskTag = request.taskTag();
+        int reason = request.flags() & ~Header.FINAL;
+        if (reason != CLOSE_SESSION && reason != CLOSE_CONNECTION) {
+            writer.respond(Header.LOGOUT_RESPONSE, taskTag, NO_RECOVERY);
+        } else if (reason == CLOSE_CONNECTION
+                && request.header().getShort(Header.CONNECTION_ID) != login.connectionId()) {
+            writer.respond(Header.LOGOUT_RESPONSE, taskTag, NO_SUCH_CONNECTION);
+        } else {
+            end(() -> {
+                writer.respond(Header.LOGOUT_RESPONSE, taskTag, 0);
+                writer.closeAfterSending();
+            });
+        }
+    }
+}

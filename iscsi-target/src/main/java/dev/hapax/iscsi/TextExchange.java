@@ -1,0 +1,95 @@
+package dev.hapax.iscsi;
+
+import dev.hapax.core.device.DeviceInfo;
+import io.netty.buffer.Unpooled;
+import java.io.ByteArrayOutputStream;
+import java.nio.ByteBuffer;
+import java.util.List;
+import java.util.Map;
+
+/** Text requests, which is to say SendTargets. A long answer goes out in as many parts as the initiator asks for. */
+final class TextExchange {
+    private static final String SEND_TARGETS = "SendTargets";
+
+    private final Portal portal;
+    private final PduWriter writer;
+    private final Login.Result login;
+    private final String address;
+    private TextKeys request = new TextKeys();
+    private ByteBuffer unsent = ByteBuffer.allocate(0);
+    private int transferTag;
+
+    /** {@code address} is the one that the connection came in on: the only one known to work for this initiator. */
+    TextExchange(Portal portal, PduWriter writer, Login.Result login, String address) {
+        this.portal = portal;
+        this.writer = writer;
+        this.login = login;
+        this.address = address;
+    }
+
+    void receive(Pdu pdu) throws ProtocolException {
+        if (pdu.field(Header.TRANSFER_TAG) == Header.NO_TAG) {
+            request = new TextKeys();
+            unsent = ByteBuffer.allocate(0);
+        } else {
+            ProtocolException.require(pdu.field(Header.TRANSFER_TAG) == transferTag, "a text request continues nothing");
+        }
+        request.append(pdu.data());
+        if (!pdu.has(Header.CONTINUE) && !unsent.hasRemaining()) {
+            unsent = ByteBuffer.wrap(answer(request.take()));
+        }
+        ByteBuffer part = nextPart();
+        boolean last = pdu.has(Header.FINAL) && !unsent.hasRemaining();
+        transferTag = last ? Header.NO_TAG : (transferTag + 1) & Integer.MAX_VALUE;
+        int flags = last ? Header.FINAL : unsent.hasRemaining() ? Header.CONTINUE : 0;
+        writer.send(
+                writer.statusHeader(Header.TEXT_RESPONSE, flags, pdu.taskTag()).setInt(Header.TRANSFER_TAG, transferTag),
+                Unpooled.wrappedBuffer(part));
+    }
+
+    /** Ends between two pairs, for initiators that parse each part by itself. Every pair fits the smallest segment. */
+    private ByteBuffer nextPart() {
+        int start = unsent.position();
+        int end = start + Math.min(unsent.remaining(), login.parameters().segmentBytes());
+        while (end > start && unsent.get(end - 1) != 0) {
+            end--;
+        }
+        unsent.position(end);
+        return unsent.slice(start, end - start);
+    }
+
+    private byte[] answer(Map<String, String> offers) throws ProtocolException {
+        ByteArrayOutputStream answers = new ByteArrayOutputStream();
+        for (Map.Entry<String, String> offer : offers.entrySet()) {
+            switch (offer.getKey()) {
+                case SEND_TARGETS -> listTargets(offer.getValue(), answers);
+                case Parameters.SEGMENT_KEY -> login.parameters().declareSegmentBytes(offer.getValue());
+                case "InitiatorAlias" -> {}
+                default -> put(answers, offer.getKey(), offer.getKey().startsWith("X") ? "NotUnderstood" : Parameters.REJECT);
+            }
+        }
+        return answers.toByteArray();
+    }
+
+    /** A discovery session may ask for all targets or for one; another session only for its own. */
+    private void listTargets(String wanted, ByteArrayOutputStream answers) {
+        DeviceInfo own = login.device();
+        if (own != null && wanted.equals("All")) {
+            put(answers, SEND_TARGETS, Parameters.REJECT);
+            return;
+        }
+        boolean anyName = wanted.equals(own == null ? "All" : "");
+        for (DeviceInfo device : own == null ? portal.catalog().devices() : List.of(own)) {
+            String name = TargetNames.of(device.name());
+            if ((anyName || name.equalsIgnoreCase(wanted))
+                    && portal.access().admits(login.initiatorName(), device.name())) {
+                put(answers, "TargetName", name);
+                put(answers, "TargetAddress", address + "," + Portal.GROUP_TAG);
+            }
+        }
+    }
+
+    private static void put(ByteArrayOutputStream answers, String key, String value) {
+        answers.writeBytes(TextKeys.encode(Map.of(key, value)));
+    }
+}

@@ -1,0 +1,65 @@
+package dev.hapax.iscsi.scsi;
+
+import dev.hapax.core.RefusedException;
+import dev.hapax.core.device.BlockDevice;
+import dev.hapax.core.device.DeviceCatalog;
+import dev.hapax.core.device.DeviceInfo;
+import java.io.IOException;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.UUID;
+
+/** The disks of a catalog that some initiator has open. All sessions on one disk share its reservations. */
+public final class LogicalUnits {
+    private final DeviceCatalog catalog;
+    private final Map<UUID, LogicalUnit> open = new HashMap<>();
+
+    public LogicalUnits(DeviceCatalog catalog) {
+        this.catalog = catalog;
+    }
+
+    /**
+     * Blocks while it attaches the device.
+     *
+     * @throws RefusedException if the device is no longer there under that name
+     */
+    public Nexus connect(DeviceInfo wanted, Initiator initiator) throws IOException {
+        BlockDevice device = catalog.attach(wanted.name(), initiator.description());
+        boolean joined = false;
+        try {
+            if (!device.info().identity().equals(wanted.identity())) {
+                throw new RefusedException(wanted.name() + " was replaced just now; log in again");
+            }
+            Nexus nexus = join(device, initiator);
+            joined = true;
+            return nexus;
+        } finally {
+            if (!joined) {
+                device.close();
+            }
+        }
+    }
+
+    private synchronized Nexus join(BlockDevice device, Initiator initiator) throws IOException {
+        DeviceInfo info = device.info();
+        LogicalUnit unit = open.get(info.identity());
+        if (unit == null) {
+            unit = new LogicalUnit(Reservations.decode(device.reservations(), info.name()));
+            open.put(info.identity(), unit);
+        }
+        Nexus nexus = new Nexus(this, unit, device, initiator);
+        unit.add(nexus);
+        return nexus;
+    }
+
+    synchronized void leave(Nexus nexus) {
+        if (nexus.unit().removeAndIsUnused(nexus)) {
+            open.remove(nexus.device().info().identity());
+        }
+    }
+
+    List<DeviceInfo> devices() {
+        return catalog.devices();
+    }
+}
