@@ -1,7 +1,5 @@
 package dev.hapax.nbd;
 
-
-
 /** What a client may do with a volume. */
 public enum Access {
     READ_WRITE,

@@ -1,5 +1,7 @@
 package dev.hapax.nbd;
 
+import static com.google.common.base.Preconditions.checkArgument;
+
 import com.google.common.net.InetAddresses;
 import com.google.common.primitives.Ints;
 import java.math.BigInteger;
@@ -8,7 +10,6 @@ import java.util.List;
 import java.util.Objects;
 import java.util.function.Predicate;
 import java.util.regex.Pattern;
-import static com.google.common.base.Preconditions.checkArgument;
 
 /** Gives some clients an {@link Access} to some volumes. */
 public final class AccessRule {

@@ -10,5 +10,5 @@ import java.time.Duration;
  * @param stallTime how long a client may take to send or accept a mebibyte while others wait for its buffers
  */
 public record NbdLimits(int maxConnections, Duration handshakeTime, Duration stallTime) {
-    public static final NbdLimits DEFAULT = new NbdLimits(1024, Duration.ofSeconds(30), Duration.ofSeconds(5));
+    public static final NbdLimits DEFAULT = new NbdLimits(512, Duration.ofSeconds(30), Duration.ofSeconds(5));
 }

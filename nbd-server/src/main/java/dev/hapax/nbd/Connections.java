@@ -1,0 +1,82 @@
+package dev.hapax.nbd;
+
+import com.google.common.util.concurrent.Monitor;
+import java.time.Duration;
+import java.util.HashSet;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Set;
+
+/** Counts the open connections against the limit, and sees them out when the server stops. It is thread safe. */
+final class Connections {
+    private final int maxCount;
+    private final Monitor monitor = new Monitor();
+    private final Set<Connection> all = new HashSet<>();
+    private final Monitor.Guard empty = monitor.newGuard(all::isEmpty);
+    /** Oldest first. */
+    private final Set<Connection> negotiating = new LinkedHashSet<>();
+
+    private boolean closed;
+
+    Connections(int maxCount) {
+        this.maxCount = maxCount;
+    }
+
+    /** When full, makes room by dropping the oldest handshake, so that idle sockets cannot lock clients out. */
+    boolean admit(Connection connection) {
+        monitor.enter();
+        try {
+            if (closed) {
+                return false;
+            }
+            if (all.size() >= maxCount) {
+                if (negotiating.isEmpty()) {
+                    return false;
+                }
+                Connection oldest = negotiating.iterator().next();
+                negotiating.remove(oldest);
+                oldest.post(() -> oldest.drop("its handshake is unfinished and the server is full"));
+            }
+            all.add(connection);
+            negotiating.add(connection);
+            return true;
+        } finally {
+            monitor.leave();
+        }
+    }
+
+    void negotiated(Connection connection) {
+        monitor.enter();
+        try {
+            negotiating.remove(connection);
+        } finally {
+            monitor.leave();
+        }
+    }
+
+    void remove(Connection connection) {
+        monitor.enter();
+        try {
+            negotiating.remove(connection);
+            all.remove(connection);
+        } finally {
+            monitor.leave();
+        }
+    }
+
+    /** Clients have {@code grace} to take their replies. Calls to devices are awaited however long they take. */
+    void close(Duration grace) {
+        monitor.enter();
+        try {
+            closed = true;
+            List.copyOf(all).forEach(connection -> connection.post(connection::stop));
+            if (!monitor.waitForUninterruptibly(empty, grace)) {
+                List.copyOf(all)
+                        .forEach(connection -> connection.post(() -> connection.drop("the server is stopping")));
+                monitor.waitForUninterruptibly(empty);
+            }
+        } finally {
+            monitor.leave();
+        }
+    }
+}

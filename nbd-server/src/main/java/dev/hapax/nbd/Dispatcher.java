@@ -1,0 +1,186 @@
+package dev.hapax.nbd;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.hapax.core.NoSpaceException;
+import dev.hapax.core.RefusedException;
+import dev.hapax.core.device.BlockDevice;
+import dev.hapax.core.device.Extent;
+import io.netty.buffer.ByteBuf;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.Objects;
+import java.util.concurrent.Executor;
+import java.util.function.Consumer;
+
+/** Runs one connection's requests against its device, on storage threads. Every request comes back exactly once. */
+final class Dispatcher {
+    private final Export export;
+    private final BlockDevice device;
+    private final String client;
+    private final Warnings warnings;
+    private final Executor storageLane;
+    private final Executor flushLane;
+    private final Consumer<Request> done;
+
+    private List<Request> awaitingFlush = new ArrayList<>();
+    private boolean flushing;
+    private volatile boolean abandoned;
+
+    /** {@code done} is called on any thread. */
+    Dispatcher(Export export, String client, Services services, Consumer<Request> done) {
+        this.export = export;
+        this.device = export.device();
+        this.client = client;
+        this.warnings = services.warnings();
+        this.storageLane = services.storageLanes().get();
+        this.flushLane = services.flushLanes().get();
+        this.done = done;
+    }
+
+    void submit(Request request) {
+        if (request.failure != null) {
+            done.accept(request);
+        } else if (request.command == Command.FLUSH) {
+            flushThenFinish(request);
+        } else if (request.lengthBytes == 0) {
+            done.accept(request);
+        } else if (request.command.changesData()) {
+            boolean inOrder = request.command == Command.WRITE && device.wantsWritesInOrder();
+            export.order()
+                    .enter(
+                            request.offset,
+                            request.lengthBytes,
+                            inOrder,
+                            turn -> storageLane.execute(() -> change(request, turn)));
+        } else {
+            storageLane.execute(() -> {
+                run(request);
+                done.accept(request);
+            });
+        }
+    }
+
+    /** Makes the requests that have not started fail without touching the device. */
+    void abandon() {
+        abandoned = true;
+    }
+
+    /** Detaches, then calls {@code detached} on another thread. Every request must have come back. */
+    void detach(Runnable detached) {
+        flushLane.execute(() -> {
+            try {
+                device.close();
+            } finally {
+                detached.run();
+            }
+        });
+    }
+
+    private void change(Request request, WriteOrder.Turn turn) {
+        run(request);
+        turn.end();
+        if (request.failure == null && request.has(Request.FORCE_UNIT_ACCESS)) {
+            flushThenFinish(request);
+        } else {
+            done.accept(request);
+        }
+    }
+
+    private void run(Request request) {
+        if (abandoned) {
+            request.failure = Failure.STORAGE;
+            return;
+        }
+        try {
+            switch (request.command) {
+                case READ -> read(request, requireNonNull(request.buffer));
+                case WRITE ->
+                    device.write(request.offset, requireNonNull(request.buffer).nioBuffer());
+                case TRIM, WRITE_ZEROES -> device.zero(request.offset, request.lengthBytes);
+                case CACHE -> device.prefetch(request.offset, request.lengthBytes);
+                case BLOCK_STATUS -> describe(request, requireNonNull(request.buffer));
+                default -> throw new IllegalArgumentException(request.command.label());
+            }
+        } catch (IOException | RuntimeException | Error e) {
+            request.failure = failure(request, e);
+        }
+    }
+
+    private void read(Request request, ByteBuf buffer) throws IOException {
+        ByteBuffer target = buffer.nioBuffer(0, (int) request.lengthBytes);
+        device.read(request.offset, target);
+        buffer.writerIndex((int) request.lengthBytes);
+        if (export.structured() && !request.has(Request.DONT_FRAGMENT)) {
+            request.layout = Holes.find(target.clear());
+        }
+    }
+
+    private void describe(Request request, ByteBuf reply) throws IOException {
+        List<MetaContext> contexts = export.contexts();
+        for (int id = 0; id < contexts.size(); id++) {
+            List<Extent> extents =
+                    contexts.get(id).describe(device, request.offset, request.lengthBytes, request.maxExtents());
+            Replies.writeStatus(reply, request, contexts, id, extents);
+        }
+    }
+
+    /** One flush runs at a time, and answers all the requests that were waiting when it began. */
+    private void flushThenFinish(Request request) {
+        synchronized (this) {
+            awaitingFlush.add(request);
+            if (flushing) {
+                return;
+            }
+            flushing = true;
+        }
+        flushLane.execute(this::flush);
+    }
+
+    private void flush() {
+        List<Request> batch;
+        synchronized (this) {
+            batch = awaitingFlush;
+            awaitingFlush = new ArrayList<>();
+        }
+        try {
+            device.flush();
+        } catch (IOException | RuntimeException | Error e) {
+            batch.forEach(request -> request.failure = failure(request, e));
+        }
+        boolean more;
+        synchronized (this) {
+            more = !awaitingFlush.isEmpty();
+            flushing = more;
+        }
+        batch.forEach(done);
+        if (more) {
+            flushLane.execute(this::flush);
+        }
+    }
+
+    private Failure failure(Request request, Throwable cause) {
+        if (!(cause instanceof IOException)) {
+            warnings.unexpected(client, cause);
+            return Failure.STORAGE;
+        }
+        warnings.warn(
+                client,
+                String.format(
+                        Locale.ROOT,
+                        "%s of %d bytes at %d of %s failed: %s",
+                        request.command.label(),
+                        request.lengthBytes,
+                        request.offset,
+                        device.info().name(),
+                        cause.getMessage()));
+        if (cause instanceof RefusedException) {
+            // The volume may have shrunk since the request was checked.
+            return Objects.requireNonNullElse(request.refusal(export), Failure.STORAGE);
+        }
+        return cause instanceof NoSpaceException ? Failure.NO_SPACE : Failure.STORAGE;
+    }
+}

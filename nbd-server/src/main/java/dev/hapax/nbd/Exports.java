@@ -1,0 +1,69 @@
+package dev.hapax.nbd;
+
+import com.google.common.collect.MapMaker;
+import dev.hapax.core.RefusedException;
+import dev.hapax.core.device.BlockDevice;
+import dev.hapax.core.device.DeviceCatalog;
+import dev.hapax.core.device.DeviceInfo;
+import java.io.IOException;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.UUID;
+
+/** The catalog as each client may see it. A device that a client may not open does not exist for it. */
+final class Exports {
+    private final DeviceCatalog catalog;
+    private final List<AccessRule> rules;
+    private final Map<UUID, WriteOrder> orders = new MapMaker().weakValues().makeMap();
+
+    Exports(DeviceCatalog catalog, List<AccessRule> rules) {
+        this.catalog = catalog;
+        this.rules = rules;
+    }
+
+    static String canonical(String exportName) {
+        return exportName.isEmpty() ? DeviceCatalog.DEFAULT_NAME : exportName;
+    }
+
+    List<String> names(Peer peer) {
+        return catalog.devices().stream()
+                .map(DeviceInfo::name)
+                .filter(name -> AccessRule.decide(rules, peer, name) != Access.NONE)
+                .toList();
+    }
+
+    Optional<DeviceInfo> find(Peer peer, String name) {
+        return catalog.devices().stream()
+                .filter(info -> info.name().equals(name) && AccessRule.decide(rules, peer, name) != Access.NONE)
+                .findAny();
+    }
+
+    boolean isReadOnly(Peer peer, DeviceInfo info) {
+        return info.readOnly() || AccessRule.decide(rules, peer, info.name()) != Access.READ_WRITE;
+    }
+
+    /** The short names of the snapshots of a volume, or of a snapshot's volume. */
+    List<String> snapshots(Peer peer, String name) {
+        String prefix = name.replaceFirst("@.*", "") + "@";
+        return names(peer).stream()
+                .filter(other -> other.startsWith(prefix))
+                .map(other -> other.substring(prefix.length()))
+                .toList();
+    }
+
+    /** Attaches to a device that {@link #find} returned. It blocks. */
+    BlockDevice attach(DeviceInfo info, String client) throws IOException {
+        BlockDevice device = catalog.attach(info.name(), client);
+        if (!device.info().identity().equals(info.identity())) {
+            device.close();
+            throw new RefusedException(info.name() + " has just been replaced; connect again");
+        }
+        return device;
+    }
+
+    /** The same for all connections to a device. */
+    WriteOrder orderOf(DeviceInfo info) {
+        return orders.computeIfAbsent(info.identity(), unused -> new WriteOrder());
+    }
+}

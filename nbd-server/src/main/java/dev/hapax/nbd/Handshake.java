@@ -1,0 +1,285 @@
+package dev.hapax.nbd;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.hapax.core.device.BlockDevice;
+import dev.hapax.core.device.DeviceInfo;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFutureListener;
+import io.netty.handler.ssl.SslHandler;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/** The fixed newstyle negotiation. It takes one option at a time, and none while the client leaves replies unread. */
+final class Handshake implements Phase {
+    private static final int FIXED_NEWSTYLE = 1;
+    private static final int NO_ZEROES = 2;
+    private static final int MAX_CONTEXTS = 16;
+
+    private enum State {
+        GREETING,
+        CLIENT_FLAGS,
+        OPTIONS,
+        ATTACHING,
+        CLOSING
+    }
+
+    private final Connection connection;
+    private final Channel channel;
+    private final Input input;
+    private final Services services;
+    private final @Nullable InetAddress address;
+    private final ByteBuf clientFlags =
+            Unpooled.wrappedBuffer(new byte[Integer.BYTES]).clear();
+    private final ByteBuf header =
+            Unpooled.wrappedBuffer(new byte[Option.HEADER_BYTES]).clear();
+
+    private State state = State.GREETING;
+    private @Nullable Option incoming;
+    private @Nullable SslHandler tls;
+    private boolean structured;
+    private List<MetaContext> contexts = List.of();
+    private String contextsExport = "";
+
+    Handshake(Connection connection, Channel channel, Input input, Services services, @Nullable InetAddress address) {
+        this.connection = connection;
+        this.channel = channel;
+        this.input = input;
+        this.services = services;
+        this.address = address;
+    }
+
+    @Override
+    public void advance() {
+        if (state == State.GREETING && channel.isActive()) {
+            state = State.CLIENT_FLAGS;
+            send(OptionReplies.greeting(FIXED_NEWSTYLE | NO_ZEROES));
+        }
+        if (state == State.CLIENT_FLAGS && input.fill(clientFlags)) {
+            state = State.OPTIONS;
+            if ((clientFlags.getInt(0) & ~(FIXED_NEWSTYLE | NO_ZEROES)) != 0) {
+                connection.drop("it does not speak NBD's newstyle handshake");
+            }
+        }
+        while (state == State.OPTIONS && !connection.isLost() && channel.isWritable()) {
+            Option option = receive();
+            if (option == null) {
+                break;
+            }
+            try {
+                answer(option);
+            } catch (OptionException e) {
+                refuse(option.code(), e);
+            }
+        }
+        if (connection.isLost() && state != State.ATTACHING) {
+            connection.finish();
+        }
+    }
+
+    @Override
+    public boolean wantsInput() {
+        return state != State.ATTACHING && state != State.CLOSING && channel.isWritable();
+    }
+
+    @Override
+    public void inputEnded() {
+        connection.close();
+    }
+
+    @Override
+    public void stop() {
+        connection.close();
+    }
+
+    private @Nullable Option receive() {
+        if (incoming == null) {
+            if (!input.fill(header)) {
+                return null;
+            }
+            long magic = header.readLong();
+            int code = header.readInt();
+            long lengthBytes = header.readUnsignedInt();
+            header.clear();
+            if (magic != Option.MAGIC || lengthBytes > Request.MAX_PAYLOAD_BYTES) {
+                connection.drop(
+                        magic != Option.MAGIC ? "an option has a wrong magic number" : "an option is over 32 MiB");
+                return null;
+            }
+            incoming = new Option(code, lengthBytes);
+        }
+        Option option = incoming;
+        if (!option.receive(input)) {
+            return null;
+        }
+        incoming = null;
+        return option;
+    }
+
+    private void answer(Option option) throws OptionException {
+        int code = option.code();
+        Tls offer = services.tls();
+        if (offer != null && offer.isRequired() && tls == null && code != Option.STARTTLS && code != Option.ABORT) {
+            throw new OptionException(OptionException.TLS_REQUIRED, "this server requires TLS; connect with nbds://");
+        }
+        switch (code) {
+            case Option.EXPORT_NAME -> open(code, find(option.readRest()), Set.of());
+            case Option.INFO, Option.GO -> describeOrOpen(option);
+            case Option.LIST -> list(option);
+            case Option.STARTTLS -> startTls(option, offer);
+            case Option.LIST_META_CONTEXT -> negotiateContexts(option, true);
+            case Option.SET_META_CONTEXT -> negotiateContexts(option, false);
+            case Option.STRUCTURED_REPLY -> {
+                option.expectEnd();
+                structured = true;
+                send(new OptionReplies(code).acknowledge());
+            }
+            case Option.ABORT -> {
+                state = State.CLOSING;
+                channel.writeAndFlush(new OptionReplies(code).acknowledge()).addListener(sent -> connection.close());
+            }
+            default ->
+                throw new OptionException(
+                        OptionException.UNSUPPORTED, "option " + Integer.toUnsignedString(code) + " is not supported");
+        }
+    }
+
+    private void refuse(int code, OptionException failure) {
+        if (code == Option.EXPORT_NAME) {
+            connection.drop(requireNonNull(failure.getMessage()));
+        } else {
+            send(new OptionReplies(code).fail(failure));
+        }
+    }
+
+    private void list(Option option) throws OptionException {
+        option.expectEnd();
+        OptionReplies replies = new OptionReplies(option.code());
+        services.exports().names(peer()).forEach(replies::addServer);
+        send(replies.acknowledge());
+    }
+
+    private void startTls(Option option, @Nullable Tls offer) throws OptionException {
+        option.expectEnd();
+        if (offer == null) {
+            throw new OptionException(OptionException.POLICY, "TLS is not set up on this server");
+        }
+        if (tls != null) {
+            throw new OptionException(OptionException.INVALID, "TLS has already been started");
+        }
+        if (input.peek().isReadable()) {
+            // Whoever sits on the path could have added these bytes, and they would pass for encrypted ones.
+            connection.drop("it sent plain text after STARTTLS");
+            return;
+        }
+        structured = false;
+        contexts = List.of();
+        input.encrypt();
+        tls = offer.newHandler(channel.alloc());
+        channel.pipeline().addFirst(tls);
+        send(new OptionReplies(option.code()).acknowledge());
+    }
+
+    private void negotiateContexts(Option option, boolean listing) throws OptionException {
+        if (!listing) {
+            contexts = List.of();
+            if (!structured) {
+                throw new OptionException(OptionException.INVALID, "ask for structured replies first");
+            }
+        }
+        String name = option.readString();
+        List<String> queries = new ArrayList<>();
+        for (long left = option.readInt(); left > 0; left--) {
+            queries.add(option.readString());
+        }
+        option.expectEnd();
+        DeviceInfo info = find(name);
+        List<MetaContext> matches = MetaContext.available(services.exports().snapshots(peer(), info.name())).stream()
+                .filter(context -> context.matches(queries, listing))
+                .toList();
+        if (!listing) {
+            if (matches.size() > MAX_CONTEXTS) {
+                throw new OptionException(OptionException.TOO_BIG, "select at most " + MAX_CONTEXTS + " contexts");
+            }
+            contexts = matches;
+            contextsExport = info.name();
+        }
+        OptionReplies replies = new OptionReplies(option.code());
+        for (int id = 0; id < matches.size(); id++) {
+            replies.addContext(listing ? 0 : id, matches.get(id).name());
+        }
+        send(replies.acknowledge());
+    }
+
+    private void describeOrOpen(Option option) throws OptionException {
+        String name = option.readString();
+        Set<Integer> requested = new HashSet<>();
+        for (int left = option.readShort(); left > 0; left--) {
+            requested.add(option.readShort());
+        }
+        option.expectEnd();
+        DeviceInfo info = find(name);
+        if (option.code() == Option.GO) {
+            open(Option.GO, info, requested);
+        } else {
+            int flags = OptionReplies.transmissionFlags(services.exports().isReadOnly(peer(), info), structured);
+            send(new OptionReplies(Option.INFO).addInfo(info, flags, requested).acknowledge());
+        }
+    }
+
+    private void open(int code, DeviceInfo info, Set<Integer> requested) {
+        boolean readOnly = services.exports().isReadOnly(peer(), info);
+        WriteOrder order = services.exports().orderOf(info);
+        List<MetaContext> selected = info.name().equals(contextsExport) ? contexts : List.of();
+        state = State.ATTACHING;
+        services.flushLanes().get().execute(() -> {
+            try {
+                BlockDevice device = services.exports().attach(info, connection.name());
+                connection.post(
+                        () -> opened(code, new Export(device, order, readOnly, structured, selected), requested));
+            } catch (IOException | RuntimeException | Error e) {
+                services.warnings().warn(connection.name(), "cannot open " + info.name() + ": " + e);
+                connection.post(() -> {
+                    state = State.OPTIONS;
+                    refuse(
+                            code,
+                            new OptionException(
+                                    OptionException.UNKNOWN, "the volume cannot be opened; see the server's log"));
+                });
+            }
+        });
+    }
+
+    private void opened(int code, Export export, Set<Integer> requested) {
+        Transmission.start(connection, channel, input, services, export);
+        DeviceInfo info = export.device().info();
+        int flags = OptionReplies.transmissionFlags(export.readOnly(), structured);
+        send(
+                code == Option.GO
+                        ? new OptionReplies(code)
+                                .addInfo(info, flags, requested)
+                                .acknowledge()
+                        : OptionReplies.bareExport(info, flags, (clientFlags.getInt(0) & NO_ZEROES) == 0));
+    }
+
+    private DeviceInfo find(String exportName) throws OptionException {
+        return services.exports()
+                .find(peer(), Exports.canonical(exportName))
+                .orElseThrow(OptionException::noSuchExport);
+    }
+
+    private Peer peer() {
+        return new Peer(address, tls == null ? Set.of() : Tls.clientNames(tls));
+    }
+
+    private void send(ByteBuf bytes) {
+        channel.writeAndFlush(bytes).addListener(ChannelFutureListener.CLOSE_ON_FAILURE);
+    }
+}

@@ -1,0 +1,23 @@
+package dev.hapax.nbd;
+
+import dev.hapax.core.net.BufferBudget;
+import dev.hapax.core.net.RequestObserver;
+import java.util.concurrent.Executor;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What the connections of one server share.
+ *
+ * @param flushLanes also run the calls that attach and detach, which must not queue behind reads and writes
+ */
+record Services(
+        Exports exports,
+        @Nullable Tls tls,
+        NbdLimits limits,
+        Connections connections,
+        BufferBudget budget,
+        Supplier<Executor> storageLanes,
+        Supplier<Executor> flushLanes,
+        RequestObserver observer,
+        Warnings warnings) {}

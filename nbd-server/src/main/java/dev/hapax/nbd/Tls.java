@@ -1,0 +1,104 @@
+package dev.hapax.nbd;
+
+import dev.hapax.core.RefusedException;
+import io.netty.buffer.ByteBufAllocator;
+import io.netty.handler.ssl.ClientAuth;
+import io.netty.handler.ssl.SslContext;
+import io.netty.handler.ssl.SslContextBuilder;
+import io.netty.handler.ssl.SslHandler;
+import io.netty.handler.ssl.SslProvider;
+import java.nio.file.Path;
+import java.security.GeneralSecurityException;
+import java.security.PrivateKey;
+import java.security.cert.CertificateException;
+import java.security.cert.CertificateParsingException;
+import java.security.cert.X509Certificate;
+import java.util.Collection;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import javax.naming.NamingException;
+import javax.naming.ldap.LdapName;
+import javax.naming.ldap.Rdn;
+import javax.net.ssl.SSLException;
+import javax.net.ssl.SSLPeerUnverifiedException;
+
+/** The server's side of TLS, from a folder of PEM files in the layout that QEMU and nbdkit use. */
+final class Tls {
+    private static final int DNS_NAME = 2;
+    /** A resumed session skips the check of the certificate's dates. */
+    private static final int SESSION_SECONDS = 60;
+
+    private final SslContext context;
+    private final boolean required;
+
+    Tls(TlsOptions options) throws RefusedException {
+        Path folder = options.folder();
+        List<X509Certificate> chain = Pem.certificates(folder.resolve("server-cert.pem"));
+        try {
+            chain.get(0).checkValidity();
+        } catch (CertificateException e) {
+            throw new RefusedException(folder.resolve("server-cert.pem") + " is valid only from "
+                    + chain.get(0).getNotBefore().toInstant() + " to "
+                    + chain.get(0).getNotAfter().toInstant()
+                    + "; renew it, or check the clock");
+        }
+        PrivateKey key =
+                Pem.privateKey(folder.resolve("server-key.pem"), chain.get(0).getPublicKey());
+        SslContextBuilder builder = SslContextBuilder.forServer(key, chain)
+                .sslProvider(SslProvider.JDK)
+                .protocols("TLSv1.3", "TLSv1.2")
+                .sessionTimeout(SESSION_SECONDS)
+                .startTls(true);
+        try {
+            if (options.verifyClients()) {
+                builder.clientAuth(ClientAuth.REQUIRE)
+                        .trustManager(new ClientTrust(
+                                Pem.certificates(folder.resolve("ca-cert.pem")),
+                                Pem.revocations(folder.resolve("ca-crl.pem"))));
+            }
+            this.context = builder.build();
+        } catch (SSLException | GeneralSecurityException e) {
+            throw new RefusedException(
+                    "cannot set up TLS from " + folder + ": " + e.getMessage() + "; check its files");
+        }
+        this.required = options.required();
+    }
+
+    boolean isRequired() {
+        return required;
+    }
+
+    /** Its first write, the reply to STARTTLS, goes out as plain text. */
+    SslHandler newHandler(ByteBufAllocator allocator) {
+        SslHandler handler = context.newHandler(allocator);
+        handler.setHandshakeTimeoutMillis(0); // The limit on the whole NBD handshake applies.
+        return handler;
+    }
+
+    /** The common names and DNS names in the client's verified certificate; none if it was not asked for one. */
+    static Set<String> clientNames(SslHandler handler) {
+        try {
+            X509Certificate certificate =
+                    (X509Certificate) handler.engine().getSession().getPeerCertificates()[0];
+            Set<String> names = new HashSet<>();
+            for (Rdn part : new LdapName(certificate.getSubjectX500Principal().getName()).getRdns()) {
+                if (part.getType().equalsIgnoreCase("CN") && part.getValue() instanceof String name) {
+                    names.add(name);
+                }
+            }
+            Collection<List<?>> alternatives = certificate.getSubjectAlternativeNames();
+            for (List<?> alternative : alternatives == null ? List.<List<?>>of() : alternatives) {
+                if (alternative.get(0) instanceof Integer kind && kind == DNS_NAME) {
+                    names.add((String) alternative.get(1));
+                }
+            }
+            return names;
+        } catch (SSLPeerUnverifiedException e) {
+            return Set.of();
+        } catch (NamingException | CertificateParsingException e) {
+            // Going on without names would let the client slip past a rule that denies it.
+            throw new IllegalStateException("The names in a client's certificate are unreadable", e);
+        }
+    }
+}
