@@ -1,9 +1,7 @@
 package dev.hapax.chunkindex;
 
-import static com.google.common.base.Preconditions.checkArgument;
-
-import dev.hapax.core.Labels;
 import dev.hapax.core.io.Disk;
+import dev.hapax.core.io.FileHeader;
 import java.io.IOException;
 import java.nio.file.Path;
 
@@ -20,7 +18,28 @@ public final class ChunkIndexes {
     public static ChunkIndex open(
             Disk disk, Path folder, IndexSettings settings, long cacheBytes, ChunkIndex.UsageCounts usage)
             throws IOException {
-        checkArgument(settings.kind() == IndexKind.HASH, "there is no %s index", Labels.of(settings.kind()));
-        return HashIndex.open(new IndexFolder(disk, folder, HashIndex.MANIFEST), cacheBytes, HashIndex.SHARD_PAGES);
+        return open(disk, folder, settings, cacheBytes, usage, Tuning.DEFAULT);
+    }
+
+    static ChunkIndex open(
+            Disk disk, Path path, IndexSettings settings, long cacheBytes, ChunkIndex.UsageCounts usage, Tuning tuning)
+            throws IOException {
+        IndexFolder folder = new IndexFolder(disk, path, manifestOf(settings.kind()));
+        DiskTier.Home tierHome = new DiskTier.Home(disk, path.resolve("disk"), tuning.shardPages());
+        return folder.load(state -> switch (settings.kind()) {
+            case HASH -> new HashIndex(folder, state, cacheBytes, tuning.shardPages());
+            case FLASHSTORE -> new FlashStore(folder, state, tierHome, settings, cacheBytes, tuning);
+            case BLOOMSTORE -> BloomStore.load(folder, state, tuning);
+            case BUFFERHASH -> BufferHash.load(folder, state, settings, cacheBytes, usage, tuning);
+        });
+    }
+
+    private static FileHeader manifestOf(IndexKind kind) {
+        return switch (kind) {
+            case HASH -> new FileHeader("HPXIHASH", 1);
+            case FLASHSTORE -> new FileHeader("HPXIFLSH", 1);
+            case BLOOMSTORE -> new FileHeader("HPXIBLOM", 1);
+            case BUFFERHASH -> new FileHeader("HPXIBUFH", 1);
+        };
     }
 }

@@ -4,6 +4,11 @@ import java.util.Arrays;
 
 /** A growing list of keys and values, in one array of primitives. */
 final class EntryList {
+    /** The value that says a key was removed. Addresses are positive, and 0 stands for no entry. */
+    static final long TOMBSTONE = Long.MIN_VALUE;
+
+    static final int ENTRY_BYTES = 24;
+
     private long[] words;
     private int size;
 
@@ -25,6 +30,12 @@ final class EntryList {
         add(source.high(index), source.low(index), source.value(index));
     }
 
+    void addAll(EntryList source) {
+        for (int i = 0; i < source.size; i++) {
+            add(source, i);
+        }
+    }
+
     int size() {
         return size;
     }
@@ -35,6 +46,14 @@ final class EntryList {
 
     long low(int index) {
         return words[3 * index + 1];
+    }
+
+    IndexKey key(int index) {
+        return new IndexKey(high(index), low(index));
+    }
+
+    boolean hasKey(int index, long high, long low) {
+        return high(index) == high && low(index) == low;
     }
 
     long value(int index) {

@@ -4,9 +4,14 @@ import java.util.Arrays;
 
 /** A growing map from key to a value other than 0, which keeps the order in which keys first came. Not thread-safe. */
 final class EntryMap {
-    private final EntryList entries = new EntryList(8);
+    private final EntryList entries;
     /** Open addressing; a slot holds an index into the entries plus one. */
-    private int[] slots = new int[16];
+    private int[] slots;
+
+    EntryMap(int expectedSize) {
+        entries = new EntryList(expectedSize);
+        slots = new int[4 * Integer.highestOneBit(Math.max(4, expectedSize))];
+    }
 
     /** The key's value, or 0. */
     long get(long high, long low) {
@@ -16,10 +21,21 @@ final class EntryMap {
 
     void put(long high, long low, long value) {
         int slot = slotOf(high, low);
-        if (slots[slot] != 0) {
+        if (slots[slot] == 0) {
+            add(slot, high, low, value);
+        } else {
             entries.setValue(slots[slot] - 1, value);
-            return;
         }
+    }
+
+    void putIfAbsent(long high, long low, long value) {
+        int slot = slotOf(high, low);
+        if (slots[slot] == 0) {
+            add(slot, high, low, value);
+        }
+    }
+
+    private void add(int slot, long high, long low, long value) {
         entries.add(high, low, value);
         slots[slot] = entries.size();
         if (2 * entries.size() > slots.length) {
@@ -44,7 +60,7 @@ final class EntryMap {
     private int slotOf(long high, long low) {
         int mask = slots.length - 1;
         int slot = (int) Hashes.of(high, low, 0) & mask;
-        while (slots[slot] != 0 && (entries.high(slots[slot] - 1) != high || entries.low(slots[slot] - 1) != low)) {
+        while (slots[slot] != 0 && !entries.hasKey(slots[slot] - 1, high, low)) {
             slot = (slot + 1) & mask;
         }
         return slot;

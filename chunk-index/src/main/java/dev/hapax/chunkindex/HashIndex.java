@@ -1,16 +1,12 @@
 package dev.hapax.chunkindex;
 
 import dev.hapax.core.ChunkAddress;
-import dev.hapax.core.io.FileHeader;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
 /** The default index: a {@link HashTable} behind a buffer that turns single changes into passes over its pages. */
 final class HashIndex implements ChunkIndex {
-    static final FileHeader MANIFEST = new FileHeader("HPXIHASH", 1);
-    static final int SHARD_PAGES = 1024;
-
     /** An entry of the buffer with its slots, and its copy while it is applied. */
     private static final int CHANGE_BYTES = 96;
 
@@ -19,18 +15,13 @@ final class HashIndex implements ChunkIndex {
     private final int maxChanges;
     private final int maxRetiredPages;
     /** Guarded by itself, except that the one thread that changes it may read it freely. */
-    private final EntryMap changes = new EntryMap();
+    private final EntryMap changes = new EntryMap(0);
 
-    private HashIndex(IndexFolder folder, HashTable table, long cacheBytes, int shardPages) {
+    HashIndex(IndexFolder folder, ByteBuffer state, long cacheBytes, int shardPages) throws IOException {
         this.folder = folder;
-        this.table = table;
+        this.table = new HashTable(folder, state, shardPages);
         this.maxChanges = Integer.highestOneBit((int) Math.max(256, Math.min(1 << 20, cacheBytes / CHANGE_BYTES)));
         this.maxRetiredPages = 16 * shardPages;
-    }
-
-    static ChunkIndex open(IndexFolder folder, long cacheBytes, int shardPages) throws IOException {
-        return folder.load(
-                state -> new HashIndex(folder, new HashTable(folder, state, shardPages), cacheBytes, shardPages));
     }
 
     @Override
@@ -39,7 +30,7 @@ final class HashIndex implements ChunkIndex {
         synchronized (changes) {
             change = changes.get(key.high(), key.low());
         }
-        if (change == HashShard.REMOVE) {
+        if (change == EntryList.TOMBSTONE) {
             return null;
         }
         long value = change > 0 ? change : table.get(key.high(), key.low());
@@ -57,7 +48,7 @@ final class HashIndex implements ChunkIndex {
         if (earlier == 0) {
             record(key, -address.pack());
         } else if (address.equals(get(key))) {
-            record(key, HashShard.REMOVE);
+            record(key, EntryList.TOMBSTONE);
         }
     }
 

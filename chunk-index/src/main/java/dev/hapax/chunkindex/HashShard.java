@@ -8,11 +8,9 @@ import java.util.concurrent.locks.Lock;
 /**
  * The hash table of one key range, in one file: a key's page follows from its hash, and there are no overflow pages.
  *
- * <p>A change is an address to put, a negated address to remove if the key has it, or {@link #REMOVE}.
+ * <p>A change is an address to put, a negated address to remove if the key has it, or a tombstone.
  */
 final class HashShard {
-    static final long REMOVE = Long.MIN_VALUE;
-
     // Entries a page, on average, of the 168 that fit. Past FULL, some page of a thousand is likely to overflow.
     private static final int BUILT_LOAD = 112;
     private static final int FULL_LOAD = 132;
@@ -55,6 +53,7 @@ final class HashShard {
         folder.require(file.pageCount() > 0, "it names a table without pages");
         HashShard shard = new HashShard(file, state.getLong(), state.getInt());
         shard.mayHaveUnsyncedRemovals = true;
+        file.distrust();
         return shard;
     }
 
@@ -64,6 +63,10 @@ final class HashShard {
 
     static int pagesFor(int entryCount) {
         return entryCount / BUILT_LOAD + 1;
+    }
+
+    int entryCount() {
+        return entryCount;
     }
 
     PageFile file() {
@@ -91,7 +94,6 @@ final class HashShard {
         if (expected > (long) FULL_LOAD * file.pageCount() || expected < SPARSE_LOAD * (file.pageCount() - 4L)) {
             return false;
         }
-        file.distrust();
         if (putCount > 0 && mayHaveUnsyncedRemovals) {
             // A removed key may come back in another sector, and a torn write must not leave it in both.
             file.sync();
@@ -142,7 +144,7 @@ final class HashShard {
         }
         if (change > 0) {
             BucketPage.setValue(pages, entry, change);
-        } else if (entry >= 0 && (change == REMOVE || BucketPage.value(pages, entry) == -change)) {
+        } else if (entry >= 0 && (change == EntryList.TOMBSTONE || BucketPage.value(pages, entry) == -change)) {
             entryCount--;
             BucketPage.remove(pages, entry);
         }

@@ -10,6 +10,7 @@ import java.util.NavigableMap;
 import java.util.TreeMap;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
+import java.util.function.Consumer;
 
 /**
  * A paged hash table that grows and shrinks one key range at a time.
@@ -80,6 +81,18 @@ final class HashTable {
                 pause.run();
             }
         }
+    }
+
+    /** Hands over all entries, a shard at a time. */
+    void scan(Consumer<EntryList> consumer) throws IOException {
+        for (HashShard shard : shards.values()) {
+            consumer.accept(shard.entriesAfter(new EntryList(0)));
+        }
+    }
+
+    /** About how many entries it holds. */
+    long entryCount() {
+        return shards.values().stream().mapToLong(HashShard::entryCount).sum();
     }
 
     int stateBytes() {

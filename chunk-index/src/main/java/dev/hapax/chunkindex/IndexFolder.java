@@ -29,6 +29,7 @@ import java.util.concurrent.atomic.LongAdder;
  */
 final class IndexFolder implements Closeable {
     private static final String MANIFEST = "manifest";
+    private static final String PAGES = ".pages";
 
     private final Disk disk;
     private final Path folder;
@@ -36,6 +37,7 @@ final class IndexFolder implements Closeable {
     private final LongAdder pageReads = new LongAdder();
     private final NavigableMap<Long, PageFile> files = new TreeMap<>();
     private final List<PageFile> retired = new ArrayList<>();
+    private final List<Closeable> others = new ArrayList<>();
     private Set<String> namesAtOpen = Set.of();
     private boolean hasNewFiles;
     private long lastFileId;
@@ -53,7 +55,7 @@ final class IndexFolder implements Closeable {
         this.header = header;
     }
 
-    /** Reads the manifest, or makes one, and then deletes the files that the loader did not {@link #claim}. */
+    /** Reads the manifest, or makes one, and then deletes the page files that the loader did not {@link #claim}. */
     <T> T load(Loader<T> loader) throws IOException {
         disk.ensureFolder(folder);
         namesAtOpen = new TreeSet<>(disk.list(folder));
@@ -75,7 +77,9 @@ final class IndexFolder implements Closeable {
             // A killed process may have left this manifest short of durable, and the one before it needs those files.
             disk.syncFolder(folder);
             for (String stray : namesAtOpen) {
-                disk.delete(folder.resolve(stray));
+                if (stray.endsWith(PAGES)) {
+                    disk.delete(folder.resolve(stray));
+                }
             }
             loaded = true;
             return index;
@@ -144,6 +148,11 @@ final class IndexFolder implements Closeable {
         retired.clear();
     }
 
+    /** Closes something together with the folder, even if loading fails. */
+    void alsoClose(Closeable other) {
+        others.add(other);
+    }
+
     long mark() {
         return mark;
     }
@@ -156,6 +165,7 @@ final class IndexFolder implements Closeable {
     public void close() throws IOException {
         try (Closer closer = Closer.create()) {
             files.values().forEach(closer::register);
+            others.forEach(closer::register);
         }
     }
 
@@ -166,6 +176,6 @@ final class IndexFolder implements Closeable {
     }
 
     private static String nameOf(long id) {
-        return id + ".pages";
+        return id + PAGES;
     }
 }

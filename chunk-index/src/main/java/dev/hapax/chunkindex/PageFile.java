@@ -62,6 +62,11 @@ final class PageFile implements Closeable {
         return new DamageException(path, "page " + page + " fails its checksum or makes no sense");
     }
 
+    /** Fails unless the file is there with its header and all its pages. */
+    void verify() throws IOException {
+        opened();
+    }
+
     ByteBuffer read(int firstPage, int count) throws IOException {
         DiskFile in = opened();
         ByteBuffer pages = ByteBuffer.allocate(count * PAGE_BYTES);
