@@ -160,7 +160,7 @@ final class Task {
         int keptBytes = Math.min(data.readableBytes(), wantedBytes - receivedBytes);
         if (keptBytes > 0) {
             growTo(Math.min(wantedBytes, burstEnd));
-            buffer.writeBytes(data, keptBytes);
+            buffer.writeBytes(data, data.readerIndex(), keptBytes);
         }
         receivedBytes += data.readableBytes();
     }
