@@ -15,6 +15,12 @@
       <artifactId>engine</artifactId>
     </dependency>
     <dependency>
+      <groupId>org.rocksdb</groupId>
+      <artifactId>rocksdbjni</artifactId>
+      <version>11.8.1</version>
+      <classifier>linux64</classifier>
+    </dependency>
+    <dependency>
       <groupId>dev.hapax</groupId>
       <artifactId>testkit</artifactId>
       <scope>test</scope>
