@@ -25,6 +25,7 @@ import java.net.InetSocketAddress;
 import java.net.SocketAddress;
 import java.net.UnixDomainSocketAddress;
 import java.nio.channels.SocketChannel;
+import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
@@ -42,6 +43,7 @@ public final class Network implements AutoCloseable {
     private static final int POOL_ORDER = 10;
 
     private static final int FLUSH_THREADS = 64;
+    private static final int MAX_SOCKET_PATH_BYTES = 106;
     private static final int FILE_TYPE_MASK = 0xf000;
     private static final int SOCKET_TYPE = 0xc000;
 
@@ -59,7 +61,10 @@ public final class Network implements AutoCloseable {
         this.loops = new MultiThreadIoEventLoopGroup(
                 loopCount,
                 new DefaultThreadFactory("hapax-network", true),
-                epoll ? EpollIoHandler.newFactory() : NioIoHandler.newFactory());
+                epoll
+                        ? loop -> new HalfCloseSafeEpoll(
+                                EpollIoHandler.newFactory().newHandler(loop))
+                        : NioIoHandler.newFactory());
         // One arena, so that the pool stays as small as the budget. Event loops cache small buffers themselves.
         this.allocator = new PooledByteBufAllocator(true, 1, 1, PAGE_BYTES, POOL_ORDER, 256, 64, false);
         this.budget = new BufferBudget(bufferBytes);
@@ -125,6 +130,10 @@ public final class Network implements AutoCloseable {
 
     private Listener listenOnPath(ServerBootstrap bootstrap, UnixDomainSocketAddress address) throws IOException {
         Path path = address.getPath();
+        if (path.toString().getBytes(StandardCharsets.UTF_8).length > MAX_SOCKET_PATH_BYTES) {
+            throw new RefusedException("the socket path " + path + " is too long; choose one of at most "
+                    + MAX_SOCKET_PATH_BYTES + " bytes");
+        }
         if (Files.exists(path, LinkOption.NOFOLLOW_LINKS)) {
             removeStaleSocket(address);
         }

@@ -6,6 +6,8 @@ public interface RequestObserver {
     RequestObserver NONE = (protocol, operation, bytes, nanoseconds, failed) -> {};
 
     /**
+     * Called once for each request.
+     *
      * @param protocol {@code nbd} or {@code iscsi}
      * @param operation a lower-case word from a small fixed set, such as {@code read}, {@code write} or {@code flush}
      * @param bytes the length of the range that the request named
