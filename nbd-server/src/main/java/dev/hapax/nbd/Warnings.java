@@ -5,7 +5,7 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Logs what clients cause, at a rate at which they cannot fill the disk. It is thread safe. */
-final class Warnings {
+class Warnings {
     private static final Logger LOG = LoggerFactory.getLogger(NbdServer.class);
     private static final int MAX_PER_MINUTE = 60;
     private static final int MAX_LENGTH = 500;

@@ -1,0 +1,115 @@
+package dev.hapax.nbd;
+
+import static dev.hapax.nbd.Messages.FLUSH;
+import static dev.hapax.nbd.Messages.READ;
+import static dev.hapax.nbd.Messages.WRITE;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
+import dev.hapax.testkit.MemoryCatalog.Gate;
+import dev.hapax.testkit.MemoryCatalog.Operation;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.stream.LongStream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+class LimitsTest extends ServerFixture {
+    private static final Duration SOON = Duration.ofMillis(200);
+
+    @Test
+    void aHandshakeThatStallsIsDropped() throws IOException {
+        limits = new NbdLimits(10, SOON, NEVER);
+        Client client = connect();
+
+        client.take(18);
+
+        assertThat(client.isClosedByServer()).isTrue();
+    }
+
+    @Test
+    void idleSocketsGiveWayButOpenVolumesDoNot() throws IOException {
+        limits = new NbdLimits(2, NEVER, NEVER);
+        Client first = open();
+        Client idle = greeted();
+
+        Client second = open();
+        assertThat(idle.isClosedByServer()).isTrue();
+        assertThat(connect().isClosedByServer()).isTrue();
+
+        assertThat(first.call(READ, 0, 512).error()).isZero();
+        assertThat(second.call(READ, 0, 512).error()).isZero();
+    }
+
+    @Test
+    void aClientThatStopsReadingHoldsOneWindowAndLosesNothing() throws IOException {
+        Client stalled = open();
+        for (int i = 0; i < 100; i++) {
+            stalled.request(READ, 0, MIB);
+        }
+        until(() -> network.budget().usedBytes() == 8 * MIB);
+
+        assertThat(open().call(WRITE, 0, 32 * MIB).error()).isZero();
+
+        assertThat(catalog.count(Operation.READ))
+                .as("the window, and what the sockets hold")
+                .isLessThan(50);
+        for (int i = 0; i < 100; i++) {
+            assertThat(stalled.reply().data()).hasSize(MIB);
+        }
+    }
+
+    @Test
+    void slowStorageStopsTheServerReading() throws IOException {
+        Gate gate = block(Operation.READ);
+        Client client = open();
+        for (int i = 0; i < 1000; i++) {
+            client.request(READ, 0, 512);
+        }
+        until(() -> network.budget().usedBytes() >= 512 * Transmission.MAX_IN_FLIGHT);
+        open().call(FLUSH, 0, 0);
+        assertThat(network.budget().usedBytes()).isEqualTo(512 * Transmission.MAX_IN_FLIGHT);
+
+        gate.close();
+
+        for (int i = 0; i < 1000; i++) {
+            assertThat(client.reply().error()).isZero();
+        }
+    }
+
+    @ParameterizedTest
+    @ValueSource(ints = {READ, WRITE})
+    void stalledClientsAreDroppedOnlyOnceOthersNeedTheirBuffers(int command) throws IOException {
+        limits = new NbdLimits(10, NEVER, SOON);
+        Client small = open();
+        for (int mebibytes : new int[] {32, 24}) {
+            open().request(command, 0, mebibytes * MIB);
+        }
+        until(() -> network.budget().usedBytes() == 56 * MIB);
+        assertThat(small.call(WRITE, 0, MIB).error()).isZero();
+        await().during(SOON.multipliedBy(3))
+                .atMost(Duration.ofSeconds(90))
+                .until(() -> catalog.clients().size() == 3);
+
+        // A request that waits for storage keeps its claim, whatever the speed of this test's client.
+        Gate gate = block(call -> call.offset() == MIB);
+        small.request(READ, MIB, 32 * MIB);
+
+        until(() -> gate.arrivals() == 1 && catalog.clients().size() < 3);
+    }
+
+    @Test
+    void aClientThatKeepsMovingIsNotStalled() {
+        StallWatch watch = new StallWatch();
+        for (long check = 0; check < 100; check++) {
+            assertThat(watch.isStalled(check * MIB / 4)).isFalse();
+        }
+        for (int check = 0; check < 100; check++) {
+            watch.caughtUp();
+            assertThat(watch.isStalled(0)).isFalse();
+        }
+        assertThat(LongStream.range(1, 6).mapToObj(drip -> watch.isStalled(drip * KIB)))
+                .containsExactly(false, false, false, false, true);
+    }
+}
