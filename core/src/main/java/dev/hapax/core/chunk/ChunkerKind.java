@@ -4,5 +4,13 @@ package dev.hapax.core.chunk;
 public enum ChunkerKind {
     FIXED,
     FASTCDC,
-    RABIN
+    RABIN;
+
+    public Chunker chunker() {
+        return switch (this) {
+            case FIXED -> (data, from, to) -> to - from < Chunker.FIXED_BYTES ? -1 : from + Chunker.FIXED_BYTES;
+            case FASTCDC -> new FastCdcChunker();
+            case RABIN -> new RabinChunker();
+        };
+    }
 }

@@ -1,0 +1,58 @@
+package dev.hapax.core.chunk;
+
+import java.nio.ByteBuffer;
+
+/** Cuts by the Rabin fingerprint of the last 48 bytes. Chunks average 8 KiB. */
+final class RabinChunker implements Chunker {
+    private static final int WINDOW_BYTES = 48;
+    private static final int DEGREE = 53;
+
+    /** An irreducible polynomial over GF(2), drawn at random. */
+    private static final long POLYNOMIAL = 0x23233DD11745ADL;
+
+    /** 21 of 2^17 values cut: one in 6 KiB, after the 2 KiB minimum. High ones, so that zeroes never do. */
+    private static final int CUT_MASK = (1 << 17) - 1;
+
+    private static final int FIRST_CUT_VALUE = CUT_MASK - 20;
+
+    /** What to add to reduce a hash whose top byte overflowed, and to take a byte out of the window. */
+    private static final long[] REDUCE = new long[256];
+
+    private static final long[] EXPIRE = new long[256];
+
+    static {
+        for (int value = 0; value < 256; value++) {
+            REDUCE[value] = timesX(value, DEGREE) ^ ((long) value << DEGREE);
+            EXPIRE[value] = timesX(value, 8 * (WINDOW_BYTES - 1));
+        }
+    }
+
+    @Override
+    public int nextCut(ByteBuffer data, int from, int to) {
+        int end = Math.min(to, from + MAX_BYTES);
+        int first = from + MIN_BYTES;
+        long hash = 0;
+        for (int index = first - WINDOW_BYTES; index < end; index++) {
+            if (index >= first) {
+                if ((hash & CUT_MASK) >= FIRST_CUT_VALUE) {
+                    return index;
+                }
+                hash ^= EXPIRE[data.get(index - WINDOW_BYTES) & 0xFF];
+            }
+            hash = (hash << 8 | (data.get(index) & 0xFF)) ^ REDUCE[(int) (hash >>> (DEGREE - 8))];
+        }
+        return end - from == MAX_BYTES ? end : -1;
+    }
+
+    /** {@code value} times x to the {@code power}, modulo the polynomial. */
+    private static long timesX(long value, int power) {
+        long product = value;
+        for (int step = 0; step < power; step++) {
+            product <<= 1;
+            if (product >>> DEGREE != 0) {
+                product ^= POLYNOMIAL;
+            }
+        }
+        return product;
+    }
+}
