@@ -1,0 +1,139 @@
+package dev.hapax.oplog;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.hapax.core.DamageException;
+import dev.hapax.core.io.Checksums;
+import dev.hapax.core.io.Disk;
+import dev.hapax.core.io.DiskFile;
+import dev.hapax.core.io.FileHeader;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The log's file: a page of header, then sectors that positions wrap around.
+ *
+ * <pre>
+ * 0            16         24         32       36     4096
+ * | FileHeader | store id | capacity | CRC32C | zero | sectors ...
+ * </pre>
+ */
+final class Ring implements Closeable {
+    static final int PAGE_BYTES = 4096;
+
+    private static final FileHeader HEADER = new FileHeader("HAPAXLOG", 1);
+    private static final int HEADER_BYTES = 36;
+    private static final int WINDOW_BYTES = 256 << 10;
+
+    private final DiskFile file;
+    private final long storeId;
+    private final long capacityBytes;
+    private final ByteBuffer window;
+
+    /** The part of the ring that {@link #window} holds as read. */
+    private long windowStart;
+
+    private int windowBytes;
+
+    private Ring(DiskFile file, long storeId, long capacityBytes) {
+        this.file = file;
+        this.storeId = storeId;
+        this.capacityBytes = capacityBytes;
+        this.window = ByteBuffer.allocate((int) Math.min(WINDOW_BYTES, capacityBytes));
+    }
+
+    /** Writes every sector, so that a commit never has to change the file's metadata. */
+    static void create(Disk disk, Path path, long storeId, long capacityBytes) throws IOException {
+        try (DiskFile file = disk.create(path)) {
+            new Ring(file, storeId, capacityBytes).write(0, capacityBytes, Sector.UNUSED, ByteBuffer.allocate(0));
+            file.sync();
+            ByteBuffer page = ByteBuffer.allocate(PAGE_BYTES);
+            HEADER.write(page);
+            Checksums.append(page.putLong(storeId).putLong(capacityBytes), 0);
+            file.write(0, page.clear());
+            file.sync();
+        }
+        disk.syncFolder(requireNonNull(path.getParent()));
+    }
+
+    static Ring open(Disk disk, Path path, long storeId) throws IOException {
+        if (!disk.exists(path)) {
+            throw new DamageException(path, "it is missing");
+        }
+        DiskFile file = disk.open(path);
+        try {
+            ByteBuffer header = ByteBuffer.allocate(HEADER_BYTES);
+            file.read(0, header);
+            HEADER.verify(header.flip(), path);
+            if (!Checksums.holds(header, 0, HEADER_BYTES) || header.getLong() != storeId) {
+                throw new DamageException(path, "its header is not that of this store's log");
+            }
+            long capacityBytes = header.getLong();
+            if (capacityBytes <= 0
+                    || capacityBytes % PAGE_BYTES != 0
+                    || file.sizeBytes() - PAGE_BYTES < capacityBytes) {
+                throw new DamageException(path, "it is shorter than its header says");
+            }
+            return new Ring(file, storeId, capacityBytes);
+        } catch (IOException e) {
+            file.close();
+            throw e;
+        }
+    }
+
+    long capacityBytes() {
+        return capacityBytes;
+    }
+
+    /** Fills {@code spanBytes} with sectors that carry {@code payload}. */
+    void write(long position, long spanBytes, Sector sector, ByteBuffer payload) throws IOException {
+        windowBytes = 0;
+        long done = 0;
+        while (done < spanBytes) {
+            long start = (position + done) % capacityBytes;
+            int count = (int) Math.min(Math.min(spanBytes - done, capacityBytes - start), window.capacity());
+            window.clear();
+            for (int offset = 0; offset < count; offset += Sector.BYTES) {
+                sector.write(storeId + start + offset, payload, window);
+            }
+            file.write(PAGE_BYTES + start, window.flip());
+            done += count;
+        }
+    }
+
+    /** The sector at a position, or null if it is damaged. */
+    @Nullable
+    Sector sector(long position) throws IOException {
+        return Sector.read(storeId + position % capacityBytes, window, load(position));
+    }
+
+    /** Adds as much of a sector's payload to {@code target} as fits. */
+    void payload(long position, ByteBuffer target) throws IOException {
+        target.put(
+                window.slice(load(position) + Sector.HEADER_BYTES, Math.min(target.remaining(), Sector.PAYLOAD_BYTES)));
+    }
+
+    private int load(long position) throws IOException {
+        long start = position % capacityBytes;
+        if (start < windowStart || start >= windowStart + windowBytes) {
+            int count = (int) Math.min(window.capacity(), capacityBytes - start);
+            windowBytes = 0;
+            file.read(PAGE_BYTES + start, window.clear().limit(count));
+            windowStart = start;
+            windowBytes = count;
+        }
+        return (int) (start - windowStart);
+    }
+
+    void sync() throws IOException {
+        file.sync();
+    }
+
+    @Override
+    public void close() throws IOException {
+        file.close();
+    }
+}
