@@ -1,0 +1,172 @@
+package dev.hapax.blockindex;
+
+import static java.util.Objects.requireNonNull;
+
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.util.Arrays;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.concurrent.ConcurrentHashMap;
+import kotlin.collections.LongIterator;
+import org.jspecify.annotations.Nullable;
+import org.mapdb.DataInput2;
+import org.mapdb.DataOutput2;
+import org.mapdb.Serializer;
+import org.mapdb.Store;
+
+/**
+ * Keeps the tree's nodes decoded between it and its records. MapDB would otherwise decode every node on the way to a
+ * row and write the leaf anew for each put; this way a sorted batch writes each leaf once.
+ */
+final class NodeStore implements Store {
+    private static final int MAX_DIRTY_NODES = 128;
+
+    /** About what the arrays of a decoded node add to its bytes. */
+    private static final int NODE_OVERHEAD_BYTES = 1024;
+
+    private final Store records;
+    private final Cache<Long, Loaded> clean;
+    private final Map<Long, Changed<?>> dirty = new ConcurrentHashMap<>();
+
+    private record Loaded(Object node, int sizeBytes) {}
+
+    private record Changed<R>(R node, Serializer<R> serializer) {
+        /** MapDB reuses freed space only for a record of the same size, so sizes come in eight steps a doubling. */
+        byte[] encode() throws IOException {
+            DataOutput2 out = new DataOutput2();
+            serializer.serialize(out, node);
+            int step = Math.max(32, Integer.highestOneBit(out.pos) / 8);
+            return Arrays.copyOf(out.copyBytes(), (out.pos + step - 1) / step * step);
+        }
+    }
+
+    NodeStore(Store records, long cacheBytes) {
+        this.records = records;
+        this.clean = Caffeine.newBuilder()
+                .executor(Runnable::run)
+                .maximumWeight(cacheBytes)
+                .weigher((Long id, Loaded loaded) -> loaded.sizeBytes + NODE_OVERHEAD_BYTES)
+                .build();
+    }
+
+    @Override
+    @SuppressWarnings("unchecked") // The tree reads each record with the serializer that wrote it.
+    public <R> R get(long id, Serializer<R> serializer) {
+        Changed<?> changed = dirty.get(id);
+        return (R) (changed != null ? changed.node : clean.get(id, key -> load(key, serializer)).node);
+    }
+
+    private Loaded load(long id, Serializer<?> serializer) {
+        byte[] bytes = requireNonNull(records.get(id, Serializer.BYTE_ARRAY_NOSIZE));
+        try {
+            return new Loaded(serializer.deserialize(new DataInput2.ByteArray(bytes), bytes.length), bytes.length);
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
+    }
+
+    @Override
+    public <R> long put(@Nullable R node, Serializer<R> serializer) {
+        long id = records.preallocate();
+        update(id, node, serializer);
+        return id;
+    }
+
+    @Override
+    public <R> void update(long id, @Nullable R node, Serializer<R> serializer) {
+        dirty.put(id, new Changed<>(requireNonNull(node), serializer));
+        if (dirty.size() > MAX_DIRTY_NODES) {
+            writeBack();
+        }
+    }
+
+    @Override
+    public void commit() {
+        writeBack();
+        records.commit();
+    }
+
+    private void writeBack() {
+        for (Map.Entry<Long, Changed<?>> entry : new TreeMap<>(dirty).entrySet()) {
+            try {
+                byte[] bytes = entry.getValue().encode();
+                records.update(entry.getKey(), bytes, Serializer.BYTE_ARRAY_NOSIZE);
+                // In this order a reader always finds the newest node.
+                clean.put(entry.getKey(), new Loaded(entry.getValue().node, bytes.length));
+                dirty.remove(entry.getKey());
+            } catch (IOException e) {
+                throw new UncheckedIOException(e);
+            }
+        }
+    }
+
+    @Override
+    public boolean isClosed() {
+        return false;
+    }
+
+    @Override
+    public boolean isReadOnly() {
+        return false;
+    }
+
+    @Override
+    public boolean isThreadSafe() {
+        return true;
+    }
+
+    @Override
+    public void checkThreadSafe() {
+        records.checkThreadSafe();
+    }
+
+    // A tree with inline values and no counter calls none of the rest.
+
+    @Override
+    public long preallocate() {
+        throw new UnsupportedOperationException();
+    }
+
+    @Override
+    public <R> boolean compareAndSwap(long id, @Nullable R expected, @Nullable R node, Serializer<R> serializer) {
+        throw new UnsupportedOperationException();
+    }
+
+    @Override
+    public <R> void delete(long id, Serializer<R> serializer) {
+        throw new UnsupportedOperationException();
+    }
+
+    @Override
+    public void compact() {
+        throw new UnsupportedOperationException();
+    }
+
+    @Override
+    public void close() {
+        throw new UnsupportedOperationException();
+    }
+
+    @Override
+    public void verify() {
+        throw new UnsupportedOperationException();
+    }
+
+    @Override
+    public boolean fileLoad() {
+        throw new UnsupportedOperationException();
+    }
+
+    @Override
+    public LongIterator getAllRecids() {
+        throw new UnsupportedOperationException();
+    }
+
+    @Override
+    public Iterable<String> getAllFiles() {
+        throw new UnsupportedOperationException();
+    }
+}

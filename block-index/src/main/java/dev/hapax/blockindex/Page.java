@@ -1,0 +1,43 @@
+package dev.hapax.blockindex;
+
+import dev.hapax.core.DamageException;
+import dev.hapax.core.io.Checksums;
+import dev.hapax.core.io.DiskFile;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+
+/**
+ * A page of a {@link PagedFile}, the same in place and in the journal. Numbers start at 1.
+ *
+ * <pre>
+ * 0         4084          4092     4096
+ * | payload | page number | CRC32C |
+ * </pre>
+ */
+final class Page {
+    static final int BYTES = 4096;
+    static final int PAYLOAD_BYTES = BYTES - Long.BYTES - Checksums.BYTES;
+
+    private Page() {}
+
+    static ByteBuffer seal(byte[] page, long number, long storeId) {
+        ByteBuffer buffer = ByteBuffer.wrap(page).position(PAYLOAD_BYTES).putLong(number);
+        Checksums.append(storeId, buffer, 0);
+        return buffer.flip();
+    }
+
+    /** Reads the page at an index of a file, and checks it. */
+    static byte[] read(DiskFile file, Path path, long index, long storeId) throws IOException {
+        ByteBuffer buffer = ByteBuffer.allocate(BYTES);
+        file.read(index * BYTES, buffer);
+        if (!Checksums.holds(storeId, buffer, 0, BYTES)) {
+            throw new DamageException(path, "page " + index + " fails its checksum");
+        }
+        return buffer.array();
+    }
+
+    static long number(byte[] page) {
+        return ByteBuffer.wrap(page).getLong(PAYLOAD_BYTES);
+    }
+}

@@ -1,0 +1,157 @@
+package dev.hapax.blockindex;
+
+import static com.google.common.base.Preconditions.checkState;
+
+import dev.hapax.core.io.Disk;
+import java.io.Closeable;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.Iterator;
+import java.util.List;
+import java.util.Map;
+import java.util.UUID;
+import org.jspecify.annotations.Nullable;
+import org.mapdb.BTreeMap;
+import org.mapdb.Serializer;
+import org.mapdb.StoreDirect;
+
+/**
+ * MapDB's B+tree over a {@link PagedFile}, which gives it the checksums and the atomic commit that it lacks: MapDB
+ * 3.1.0 writes a write-ahead log, but never replays it.
+ *
+ * <p>MapDB keeps the leaves that removals empty, and a scan walks through them until it meets a row. An owner that
+ * empties tables puts a row after each one that it scans.
+ */
+public final class Tree implements Closeable {
+    private static final int NODE_ROWS = 32;
+
+    /** An empty tree is two records: its root, and then the one that points at the root. */
+    private static final long ROOT_POINTER = 2;
+
+    private final PagedFile file;
+    private final NodeStore nodes;
+
+    /** A UUID is only MapDB's ready-made key of two signed longs. */
+    private final BTreeMap<UUID, byte[]> map;
+
+    private Tree(PagedFile file, boolean isNew, long cacheBytes) {
+        this.file = file;
+        StoreDirect records = StoreDirect.Companion.make(
+                "tree",
+                PagedVolume.factory(file, !isNew),
+                0,
+                false,
+                true,
+                3,
+                1 << 20,
+                0,
+                false,
+                false,
+                false,
+                true,
+                false);
+        this.nodes = new NodeStore(records, cacheBytes);
+        if (isNew) {
+            long pointer = BTreeMap.Companion.putEmptyRoot$mapdb(nodes, Serializer.UUID, Serializer.BYTE_ARRAY);
+            checkState(pointer == ROOT_POINTER, "MapDB numbered its records differently");
+        }
+        this.map = BTreeMap.Companion.make(
+                Serializer.UUID,
+                Serializer.BYTE_ARRAY,
+                nodes,
+                true,
+                ROOT_POINTER,
+                NODE_ROWS,
+                Comparator.<UUID>naturalOrder(),
+                true,
+                0,
+                true,
+                null);
+    }
+
+    /** Starts an empty tree, in place of any that is there. It can be opened after its first commit. */
+    public static Tree create(Disk disk, Path path, long storeId, long cacheBytes) throws IOException {
+        return on(PagedFile.create(disk, path, storeId), true, cacheBytes);
+    }
+
+    public static Tree open(Disk disk, Path path, long storeId, long cacheBytes) throws IOException {
+        return on(PagedFile.open(disk, path, storeId), false, cacheBytes);
+    }
+
+    private static Tree on(PagedFile file, boolean isNew, long cacheBytes) throws IOException {
+        try {
+            return new Tree(file, isNew, cacheBytes);
+        } catch (UncheckedIOException e) {
+            file.close();
+            throw e.getCause();
+        }
+    }
+
+    public byte @Nullable [] get(Key key) throws IOException {
+        try {
+            return map.get(pair(key));
+        } catch (UncheckedIOException e) {
+            throw e.getCause();
+        }
+    }
+
+    /** The first {@code limit} rows from {@code from}, and before {@code to}. */
+    public List<Row> scan(Key from, Key to, int limit) throws IOException {
+        try {
+            List<Row> rows = new ArrayList<>();
+            Iterator<Map.Entry<UUID, byte[]>> entries = map.entryIterator(pair(from), true, pair(to), false);
+            while (rows.size() < limit && entries.hasNext()) {
+                Map.Entry<UUID, byte[]> entry = entries.next();
+                rows.add(new Row(
+                        new Key(
+                                entry.getKey().getMostSignificantBits(),
+                                entry.getKey().getLeastSignificantBits()),
+                        entry.getValue()));
+            }
+            return rows;
+        } catch (UncheckedIOException e) {
+            throw e.getCause();
+        }
+    }
+
+    /** Changes a row, visibly at once and durably at the next commit, and returns its old value. */
+    public byte @Nullable [] apply(Row change) throws IOException {
+        try {
+            return change.isRemoval() ? map.remove(pair(change.key())) : map.put(pair(change.key()), change.value());
+        } catch (UncheckedIOException e) {
+            throw e.getCause();
+        }
+    }
+
+    /** Makes all changes durable at once. It may be tried again after a {@link NoSpaceException}, and no other. */
+    public void commit() throws IOException {
+        try {
+            nodes.commit();
+        } catch (UncheckedIOException e) {
+            throw e.getCause();
+        }
+        file.commit();
+    }
+
+    public long sizeBytes() {
+        return file.sizeBytes();
+    }
+
+    /** Reads every page from the disk, to find damage that the caches hide. */
+    public void verify() throws IOException {
+        file.verify();
+    }
+
+    /** Closes the files, and drops what was not committed. */
+    @Override
+    public void close() throws IOException {
+        file.close();
+    }
+
+    private static UUID pair(Key key) {
+        return new UUID(key.table(), key.id());
+    }
+}
