@@ -1,0 +1,137 @@
+package dev.hapax.containers;
+
+import dev.hapax.core.ChunkAddress;
+import dev.hapax.core.Fingerprint;
+import dev.hapax.core.chunk.Chunker;
+import dev.hapax.core.io.Checksums;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.stream.IntStream;
+
+/** One container in memory: its chunks as they came, and room for its image. It is used again and again. */
+public final class ContainerBuilder implements AutoCloseable {
+    /** A random read of 4 KiB expands a whole frame, so aligned chunks get small ones. Streams get large ones. */
+    private static final int ALIGNED_FRAME_BYTES = 16 << 10;
+
+    private final long storeId;
+    private final Compression compression;
+    private final ByteBuffer data;
+    private final ByteBuffer image;
+    private final ByteBuffer fingerprints = ByteBuffer.allocate(ChunkAddress.MAX_SLOTS * Fingerprint.BYTES);
+    private final char[] slots = new char[ChunkAddress.MAX_SLOTS];
+    private final int[] starts = new int[ChunkAddress.MAX_SLOTS + 1];
+    private final Codecs codecs = new Codecs();
+    private long containerId;
+    private int count;
+
+    /** {@code capacityBytes} is the most that its chunks may add up to. */
+    public ContainerBuilder(long storeId, Compression compression, int capacityBytes) {
+        this.storeId = storeId;
+        this.compression = compression;
+        this.data = ByteBuffer.allocateDirect(capacityBytes);
+        int mostPerChunk = Fingerprint.BYTES + SlotTable.FRAME_OVERHEAD_BYTES;
+        this.image = ByteBuffer.allocateDirect(capacityBytes
+                + SlotTable.sizeBytes(slots.length, slots.length)
+                + slots.length * mostPerChunk
+                + SlotTable.MAX_FRAME_BYTES / 4);
+    }
+
+    /** Empties it, to hold another container. */
+    public synchronized void start(long newContainerId) {
+        containerId = newContainerId;
+        count = 0;
+    }
+
+    synchronized boolean fits(int chunkBytes) {
+        return count < slots.length && starts[count] + chunkBytes <= data.capacity();
+    }
+
+    /** Copies in a chunk that fits. Slots must rise. */
+    public synchronized void add(int slot, Fingerprint fingerprint, ByteBuffer chunk) {
+        data.put(starts[count], chunk, chunk.position(), chunk.remaining());
+        fingerprint.write(fingerprints.position(count * Fingerprint.BYTES));
+        slots[count] = (char) slot;
+        starts[count + 1] = starts[count] + chunk.remaining();
+        count++;
+    }
+
+    synchronized int chunkCount() {
+        return count;
+    }
+
+    /** The lengths of the chunks, in order. */
+    synchronized long[] lengths() {
+        return IntStream.range(0, count)
+                .mapToLong(index -> starts[index + 1] - starts[index])
+                .toArray();
+    }
+
+    /** Shows a new container's chunk to a visitor, unless the builder has moved on to another container. */
+    synchronized boolean visit(ChunkAddress address, ContainerStore.ChunkVisitor visitor) {
+        int slot = address.slot();
+        if (address.containerId() != containerId || slot >= count) {
+            return false;
+        }
+        visitor.accept(
+                address,
+                Fingerprint.read(fingerprints, slot * Fingerprint.BYTES),
+                data.slice(starts[slot], starts[slot + 1] - starts[slot]));
+        return true;
+    }
+
+    /**
+     * An encoded container.
+     *
+     * @param location as if at the start of file 0
+     * @param bytes valid until the builder is next used
+     */
+    public record Image(Location location, ByteBuffer bytes) {}
+
+    /** Compresses the chunks. Nothing may be added meanwhile, but readers do not wait. */
+    public Image encode() {
+        int chunkCount = chunkCount();
+        int[] frameFirstChunks = frames(chunkCount);
+        int frameCount = frameFirstChunks.length - 1;
+        int tableBytes = SlotTable.sizeBytes(chunkCount, frameCount);
+        image.clear().position(tableBytes).put(fingerprints.array(), 0, chunkCount * Fingerprint.BYTES);
+        Checksums.append(storeId + containerId, image, tableBytes);
+        int[] frameStarts = new int[frameCount + 1];
+        for (int frame = 0; frame < frameCount; frame++) {
+            int start = image.position();
+            int first = frameFirstChunks[frame];
+            ByteBuffer raw = data.slice(starts[first], starts[frameFirstChunks[frame + 1]] - starts[first]);
+            Compression used = codecs.compress(compression, raw, image.position(start + 1));
+            image.put(start, (byte) used.ordinal());
+            Checksums.append(storeId + new ChunkAddress(containerId, slots[first]).pack(), image, start);
+            frameStarts[frame + 1] = frameStarts[frame] + image.position() - start;
+        }
+        int imageBytes = image.position();
+        new SlotTable(Arrays.copyOf(slots, chunkCount), starts, frameFirstChunks, frameStarts)
+                .write(image.position(0), storeId, containerId);
+        return new Image(
+                new Location(containerId, 0, 0, imageBytes, tableBytes, chunkCount, starts[chunkCount]),
+                image.slice(0, imageBytes));
+    }
+
+    /** The first chunk of each frame, and then the chunk count. */
+    private int[] frames(int chunkCount) {
+        IntStream.Builder firsts = IntStream.builder().add(0);
+        int first = 0;
+        for (int end = 1; end <= chunkCount; end++) {
+            int rawBytes = starts[end] - starts[first];
+            boolean aligned = starts[end] - starts[end - 1] == Chunker.FIXED_BYTES;
+            if (end == chunkCount
+                    || (aligned && rawBytes >= ALIGNED_FRAME_BYTES)
+                    || starts[end + 1] - starts[first] > SlotTable.MAX_FRAME_BYTES) {
+                firsts.add(end);
+                first = end;
+            }
+        }
+        return firsts.build().toArray();
+    }
+
+    @Override
+    public void close() {
+        codecs.close();
+    }
+}

@@ -1,0 +1,87 @@
+package dev.hapax.containers;
+
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import dev.hapax.core.DamageException;
+import dev.hapax.core.io.Checksums;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.Deque;
+import java.util.concurrent.ConcurrentLinkedDeque;
+
+/** Reads written containers from their medium, and caches their directories. */
+public final class ContainerFiles implements AutoCloseable {
+    private final ContainerMedium medium;
+    private final long storeId;
+    private final Cache<Location, SlotTable> tables;
+    private final Cache<Location, Fingerprints> fingerprints;
+    private final Deque<FrameReader> idleReaders = new ConcurrentLinkedDeque<>();
+
+    public ContainerFiles(ContainerMedium medium, long storeId, long cacheBytes) {
+        this.medium = medium;
+        this.storeId = storeId;
+        this.tables = Caffeine.newBuilder()
+                .executor(Runnable::run)
+                .maximumWeight(cacheBytes / 2)
+                .weigher((Location location, SlotTable table) -> table.memoryBytes())
+                .build();
+        this.fingerprints = Caffeine.newBuilder()
+                .executor(Runnable::run)
+                .maximumWeight(cacheBytes / 2)
+                .weigher((Location location, Fingerprints section) -> section.memoryBytes())
+                .build();
+    }
+
+    /** A reader for one thread, until it is closed. */
+    public FrameReader reader() {
+        FrameReader idle = idleReaders.pollFirst();
+        return idle != null ? idle : new FrameReader(this, medium, storeId, idleReaders::addFirst);
+    }
+
+    public Fingerprints fingerprints(Location location) throws IOException {
+        Fingerprints cached = fingerprints.getIfPresent(location);
+        if (cached != null) {
+            return cached;
+        }
+        ByteBuffer section = read(location, location.tableBytes(), location.fingerprintBytes());
+        if (!Checksums.holds(storeId + location.containerId(), section, 0, section.limit())) {
+            throw new DamageException(
+                    describe(location),
+                    "the fingerprints of container " + location.containerId() + " fail their checksum");
+        }
+        Fingerprints loaded = new Fingerprints(table(location), section);
+        fingerprints.put(location, loaded);
+        return loaded;
+    }
+
+    SlotTable table(Location location) throws IOException {
+        SlotTable table = tables.getIfPresent(location);
+        if (table == null) {
+            table = SlotTable.read(read(location, 0, location.tableBytes()), storeId, location, describe(location));
+            tables.put(location, table);
+        }
+        return table;
+    }
+
+    /** Drops what is cached of a container, so that it is next read from the medium. */
+    public void forget(Location location) throws IOException {
+        tables.invalidate(location);
+        fingerprints.invalidate(location);
+        medium.forget(location.fileId());
+    }
+
+    public String describe(Location location) {
+        return medium.describe(location.fileId());
+    }
+
+    private ByteBuffer read(Location location, int offset, int count) throws IOException {
+        ByteBuffer buffer = ByteBuffer.allocate(count);
+        medium.read(location.fileId(), (long) location.offset() + offset, buffer);
+        return buffer.flip();
+    }
+
+    @Override
+    public void close() {
+        idleReaders.forEach(FrameReader::free);
+    }
+}

@@ -1,0 +1,158 @@
+package dev.hapax.containers;
+
+import static java.util.Objects.requireNonNull;
+
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import com.github.benmanes.caffeine.cache.RemovalCause;
+import dev.hapax.core.DamageException;
+import dev.hapax.core.NoSpaceException;
+import dev.hapax.core.io.Disk;
+import dev.hapax.core.io.DiskFile;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.ByteBuffer;
+import java.nio.channels.ClosedChannelException;
+import java.nio.file.NoSuchFileException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.regex.Pattern;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Keeps container files in a local folder, 4096 to a subfolder. */
+public final class FolderMedium implements ContainerMedium {
+    private static final Logger LOG = LoggerFactory.getLogger(FolderMedium.class);
+    private static final int MAX_OPEN_FILES = 2048;
+    private static final int GROUP_BITS = 12;
+    private static final String SUFFIX = ".hpx";
+    private static final Pattern GROUP_NAME = Pattern.compile("[0-9a-f]{5,13}");
+    private static final Pattern FILE_NAME = Pattern.compile("[0-9a-f]{8,16}\\.hpx");
+
+    private final Disk disk;
+    private final Path folder;
+    private final Cache<Long, DiskFile> openFiles = Caffeine.newBuilder()
+            .executor(Runnable::run)
+            .maximumSize(MAX_OPEN_FILES)
+            .removalListener(FolderMedium::closeEvicted)
+            .build();
+    private long durableGroup = -1;
+
+    public FolderMedium(Disk disk, Path folder) {
+        this.disk = disk;
+        this.folder = folder;
+    }
+
+    @Override
+    public void put(long fileId, ByteBuffer content) throws IOException {
+        ensureGroup(fileId);
+        Path path = path(fileId);
+        try (DiskFile file = disk.create(path)) {
+            file.write(0, content);
+            file.sync();
+        } catch (NoSpaceException e) {
+            disk.delete(path);
+            throw e;
+        }
+        disk.syncFolder(group(fileId));
+    }
+
+    /** A subfolder that exists may be left from a killed process, and not be durable yet. */
+    private synchronized void ensureGroup(long fileId) throws IOException {
+        if (durableGroup != fileId >> GROUP_BITS) {
+            if (!disk.exists(group(fileId))) {
+                disk.createFolder(group(fileId));
+            }
+            disk.syncFolder(folder);
+            durableGroup = fileId >> GROUP_BITS;
+        }
+    }
+
+    @Override
+    public void read(long fileId, long offset, ByteBuffer target) throws IOException {
+        int start = target.position();
+        try {
+            openFiles.get(fileId, this::openUnchecked).read(offset, target);
+        } catch (UncheckedIOException e) {
+            throw e.getCause();
+        } catch (ClosedChannelException e) {
+            // The cache closed it under this reader.
+            try (DiskFile file = open(fileId)) {
+                file.read(offset, target.position(start));
+            }
+        }
+    }
+
+    private DiskFile openUnchecked(long fileId) {
+        try {
+            return open(fileId);
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
+    }
+
+    private DiskFile open(long fileId) throws IOException {
+        try {
+            return disk.open(path(fileId));
+        } catch (NoSuchFileException e) {
+            throw new DamageException(path(fileId), "it is missing", e);
+        }
+    }
+
+    @Override
+    public void delete(long fileId) throws IOException {
+        forget(fileId);
+        if (disk.exists(group(fileId))) {
+            disk.delete(path(fileId));
+            disk.syncFolder(group(fileId));
+        }
+    }
+
+    @Override
+    public List<Long> listFrom(long fileId) throws IOException {
+        List<Long> ids = new ArrayList<>();
+        for (String group : disk.list(folder)) {
+            if (GROUP_NAME.matcher(group).matches() && Long.parseLong(group, 16) >= fileId >> GROUP_BITS) {
+                disk.list(folder.resolve(group)).stream()
+                        .filter(name -> FILE_NAME.matcher(name).matches())
+                        .map(name -> Long.parseUnsignedLong(name.replace(SUFFIX, ""), 16))
+                        .filter(id -> id >= fileId)
+                        .forEach(ids::add);
+            }
+        }
+        return ids;
+    }
+
+    @Override
+    public void forget(long fileId) {
+        openFiles.invalidate(fileId);
+    }
+
+    @Override
+    public String describe(long fileId) {
+        return path(fileId).toString();
+    }
+
+    @Override
+    public void close() {
+        openFiles.invalidateAll();
+    }
+
+    private Path group(long fileId) {
+        return folder.resolve(String.format("%05x", fileId >> GROUP_BITS));
+    }
+
+    private Path path(long fileId) {
+        return group(fileId).resolve(String.format("%08x", fileId) + SUFFIX);
+    }
+
+    private static void closeEvicted(@Nullable Long fileId, @Nullable DiskFile file, RemovalCause cause) {
+        try {
+            requireNonNull(file).close();
+        } catch (IOException e) {
+            LOG.warn("closing container file {} ({}) failed: {}", fileId, cause, e.getMessage());
+        }
+    }
+}
