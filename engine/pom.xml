@@ -35,6 +35,14 @@
       <artifactId>filter-chain</artifactId>
     </dependency>
     <dependency>
+      <groupId>com.github.ben-manes.caffeine</groupId>
+      <artifactId>caffeine</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>org.eclipse.collections</groupId>
+      <artifactId>eclipse-collections</artifactId>
+    </dependency>
+    <dependency>
       <groupId>dev.hapax</groupId>
       <artifactId>testkit</artifactId>
       <scope>test</scope>

@@ -1,0 +1,146 @@
+package dev.hapax.engine;
+
+import dev.hapax.chunkindex.IndexSettings;
+import dev.hapax.core.NoSpaceException;
+import dev.hapax.core.Progress;
+import dev.hapax.core.chunk.ChunkerKind;
+import dev.hapax.engine.api.Administration;
+import dev.hapax.engine.api.CheckReport;
+import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.api.VolumeInfo;
+import java.io.IOException;
+import java.util.List;
+import java.util.function.Consumer;
+import java.util.stream.Stream;
+
+/** Carries out an administrator's requests, and gathers the figures. */
+final class Administrator implements Administration {
+    /** So that the figures show a small delete at once, without waiting long for a large one. */
+    private static final int STATS_CLEANER_ROWS = 64 << 10;
+
+    private final Engine engine;
+
+    Administrator(Engine engine) {
+        this.engine = engine;
+    }
+
+    @Override
+    public List<VolumeInfo> volumes() {
+        return engine.volumes.list();
+    }
+
+    @Override
+    public void create(String name, long sizeBytes, ChunkerKind chunker) throws IOException {
+        engine.volumes.create(name, sizeBytes, chunker);
+    }
+
+    @Override
+    public void resize(String name, long sizeBytes, boolean force) throws IOException {
+        engine.volumes.resize(name, sizeBytes, force);
+    }
+
+    @Override
+    public void rename(String name, String newName) throws IOException {
+        engine.volumes.rename(name, newName);
+    }
+
+    @Override
+    public void delete(String name) throws IOException {
+        engine.volumes.delete(name);
+    }
+
+    @Override
+    public long bytesFreedByDeleting(String name) throws IOException {
+        engine.devices.settleAll();
+        return engine.forecast.bytesFreedWithout(engine.volumes.withSnapshots(name));
+    }
+
+    @Override
+    public void snapshot(String name, String snapshot) throws IOException {
+        engine.volumes.snapshot(name, snapshot);
+    }
+
+    @Override
+    public void cloneVolume(String source, String newName) throws IOException {
+        engine.volumes.cloneVolume(source, newName);
+    }
+
+    @Override
+    public void rollback(String snapshotName) throws IOException {
+        engine.volumes.rollback(snapshotName);
+    }
+
+    @Override
+    public StoreStats stats() throws IOException {
+        try {
+            engine.devices.settleAll();
+            engine.cleaner.cleanSome(STATS_CLEANER_ROWS);
+            engine.checkpointer.run();
+        } catch (IOException e) {
+            // A full or failed store is when the figures and their warnings matter most.
+            if (!(e instanceof NoSpaceException) && !engine.health.hasFailed()) {
+                throw e;
+            }
+        }
+        engine.space.assess(engine.ledger.totals().diskBytes());
+        return recentStats();
+    }
+
+    StoreStats recentStats() throws IOException {
+        Totals totals = engine.ledger.totals();
+        long logicalBytes = volumes().stream()
+                .filter(volume -> !volume.snapshot())
+                .mapToLong(VolumeInfo::mappedBytes)
+                .sum();
+        long fixedBytes = engine.log.capacityBytes() + engine.space.reservedBytes();
+        long diskBytes = totals.diskBytes()
+                + engine.tree.sizeBytes()
+                + engine.indexer.diskBytes()
+                + engine.bloom.diskBytes()
+                + fixedBytes;
+        long metadataBytes = diskBytes - fixedBytes - totals.storedBytes() - totals.reclaimableBytes();
+        return new StoreStats(
+                new StoreStats.Space(
+                        logicalBytes,
+                        totals.uniqueBytes(),
+                        totals.storedBytes(),
+                        totals.reclaimableBytes(),
+                        metadataBytes,
+                        fixedBytes,
+                        diskBytes,
+                        engine.space.freeBytes()),
+                engine.chain.verdictCounts(),
+                engine.indexer.stats(totals.chunkCount(), engine.bloom.memoryBytes()),
+                new StoreStats.Log(
+                        engine.log.usedBytes(),
+                        engine.log.capacityBytes(),
+                        engine.committer.commitCount(),
+                        engine.checkpointer.checkpointCount()),
+                engine.collector.stats(),
+                Stream.concat(engine.health.warnings().stream(), engine.space.warning().stream())
+                        .toList());
+    }
+
+    @Override
+    public long collect(Progress progress) throws IOException {
+        engine.devices.settleAll();
+        long freedBytes = engine.collector.collectAll(progress);
+        engine.space.assess(engine.ledger.totals().diskBytes());
+        return freedBytes;
+    }
+
+    @Override
+    public CheckReport check(boolean repair, Progress progress) throws IOException {
+        return engine.checker.check(repair, progress);
+    }
+
+    @Override
+    public void reindex(IndexSettings index, Progress progress) throws IOException {
+        engine.indexer.rebuild(index, progress);
+    }
+
+    @Override
+    public void describeLog(Consumer<String> lines) throws IOException {
+        LogPrinter.print(engine.checkpointer.last(), engine.committer.readLog(), engine.folders.logFile(), lines);
+    }
+}

@@ -1,0 +1,155 @@
+package dev.hapax.engine;
+
+import dev.hapax.blockindex.BlockIndex;
+import dev.hapax.blockindex.Key;
+import dev.hapax.blockindex.Row;
+import dev.hapax.core.Progress;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.Lock;
+import java.util.concurrent.locks.ReentrantLock;
+
+/**
+ * Clears up after deletes and rollbacks. From a layer that nothing shows, it removes the rows that no heir sees; if
+ * the layer has one child it hands the others down; and if it has at most one, it then removes the layer. No view
+ * changes at any step, so it can stop anywhere and start again from nothing.
+ */
+final class LayerCleaner {
+    private static final int BATCH_ROWS = 512;
+
+    /** Clones overwrite a deleted origin's blocks without any change to the catalog, so it looks now and then. */
+    private static final long REVISIT_NANOS = TimeUnit.MINUTES.toNanos(10);
+
+    private final BlockIndex index;
+    private final Catalog catalog;
+    private final Journal journal;
+    private final InFlight inFlight;
+    private final Throttle throttle;
+    private final Health health;
+    private final Lock lock = new ReentrantLock();
+
+    private volatile long cleanedVersion = -1;
+    private long revisitNanos = System.nanoTime();
+
+    /** The layers with several children that have been looked through since the last revisit. */
+    private final Set<Long> pruned = new HashSet<>();
+
+    LayerCleaner(
+            BlockIndex index, Catalog catalog, Journal journal, InFlight inFlight, Throttle throttle, Health health) {
+        this.index = index;
+        this.catalog = catalog;
+        this.journal = journal;
+        this.inFlight = inFlight;
+        this.throttle = throttle;
+        this.health = health;
+    }
+
+    /** Does all that there is to do. */
+    void cleanAll(Progress progress) throws IOException {
+        lock.lock();
+        try {
+            pruned.clear();
+            clean(Long.MAX_VALUE, progress);
+        } finally {
+            lock.unlock();
+        }
+    }
+
+    /** Does what is due, up to about so many rows, unless another thread is at it. */
+    void cleanSome(long maxRowCount) throws IOException {
+        if (!lock.tryLock()) {
+            return;
+        }
+        try {
+            if (System.nanoTime() - revisitNanos > REVISIT_NANOS) {
+                revisitNanos = System.nanoTime();
+                pruned.clear();
+                cleanedVersion = -1;
+            }
+            if (catalog.version() != cleanedVersion) {
+                clean(maxRowCount, Progress.NONE);
+            }
+        } finally {
+            lock.unlock();
+        }
+    }
+
+    private void clean(long maxRowCount, Progress progress) throws IOException {
+        long version = catalog.version();
+        long rowCount = 0;
+        LayerGraph graph = graph();
+        for (Long layer = graph.hidden().floor(Tables.END);
+                layer != null;
+                layer = graph.hidden().lower(layer)) {
+            boolean shared = graph.children(layer).size() > 1;
+            if (shared && pruned.contains(layer)) {
+                continue;
+            }
+            List<Row> rows = index.scan(layer, 0, Tables.END, BATCH_ROWS);
+            while (!rows.isEmpty()) {
+                if (rowCount >= maxRowCount) {
+                    return;
+                }
+                health.requireRunning();
+                cleanRows(graph, layer, rows);
+                rowCount += rows.size();
+                progress.report("releasing deleted blocks", rowCount, 0);
+                rows = index.scan(layer, rows.get(rows.size() - 1).key().id() + 1, Tables.END, BATCH_ROWS);
+            }
+            if (shared) {
+                pruned.add(layer);
+            } else {
+                remove(layer, graph.children(layer));
+                graph = graph();
+            }
+        }
+        cleanedVersion = version;
+    }
+
+    private void cleanRows(LayerGraph graph, long layer, List<Row> rows) throws IOException {
+        throttle.makeRoom();
+        List<Long> children = graph.children(layer);
+        List<Row> removals = new ArrayList<>();
+        for (Row row : rows) {
+            boolean seen = graph.isSeen(layer, row.key().id());
+            if (seen && children.size() == 1) {
+                handDown(new Row(new Key(children.get(0), row.key().id()), row.value()));
+            }
+            if (!seen || children.size() == 1) {
+                removals.add(Row.removal(row.key()));
+            }
+        }
+        if (!removals.isEmpty()) {
+            // A read that found nothing in the child may still be on its way up here.
+            inFlight.awaitEarlier();
+            journal.rows(removals);
+        }
+    }
+
+    private void handDown(Row row) throws IOException {
+        journal.change(() -> {
+            if (index.get(row.key()) == null) {
+                journal.rows(List.of(row));
+            }
+        });
+    }
+
+    private void remove(long layerId, List<Long> children) throws IOException {
+        throttle.makeRoom();
+        Layer layer = catalog.layer(layerId);
+        for (long child : children) {
+            journal.change(() -> journal.rows(List.of(
+                    new Layer(child, layer.parent(), catalog.layer(child).mappedBytes()).row())));
+        }
+        inFlight.awaitEarlier();
+        journal.rows(layer.removal());
+    }
+
+    private LayerGraph graph() throws IOException {
+        return journal.atomically(() -> new LayerGraph(index, catalog, List.of()));
+    }
+}

@@ -1,0 +1,57 @@
+package dev.hapax.engine;
+
+import com.google.common.util.concurrent.Uninterruptibles;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CountDownLatch;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The background threads. Each repeats one job; none is ever interrupted, since that would close the store's files. */
+final class Maintenance implements AutoCloseable {
+    private static final Logger LOG = LoggerFactory.getLogger(Maintenance.class);
+    private static final long RETRY_MILLIS = 1000;
+
+    private final Health health;
+    private final CountDownLatch stop = new CountDownLatch(1);
+    private final List<Thread> threads = new ArrayList<>();
+
+    Maintenance(Health health) {
+        this.health = health;
+    }
+
+    void repeat(String name, long pauseMillis, Io.Action job) {
+        Thread thread = new Thread(() -> loop(name, pauseMillis, job), "hapax-" + name);
+        thread.setDaemon(true);
+        thread.start();
+        threads.add(thread);
+    }
+
+    private void loop(String name, long pauseMillis, Io.Action job) {
+        String lastComplaint = "";
+        long pause = pauseMillis;
+        while (!Uninterruptibles.awaitUninterruptibly(stop, Duration.ofMillis(pause)) && !health.hasFailed()) {
+            try {
+                job.run();
+                pause = pauseMillis;
+                lastComplaint = "";
+            } catch (IOException e) {
+                if (!health.isStopping() && !health.hasFailed() && !lastComplaint.equals(e.getMessage())) {
+                    LOG.warn("the {} job will try again: {}", name, e.getMessage());
+                }
+                lastComplaint = String.valueOf(e.getMessage());
+                pause = RETRY_MILLIS;
+            } catch (RuntimeException | Error e) {
+                health.writeFailed(e);
+            }
+        }
+    }
+
+    @Override
+    public void close() {
+        stop.countDown();
+        threads.forEach(Uninterruptibles::joinUninterruptibly);
+    }
+}

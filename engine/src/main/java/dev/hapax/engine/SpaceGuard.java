@@ -1,0 +1,165 @@
+package dev.hapax.engine;
+
+import dev.hapax.blockindex.Tree;
+import dev.hapax.core.NoSpaceException;
+import dev.hapax.core.io.Disk;
+import dev.hapax.core.io.DiskFile;
+import dev.hapax.core.io.FileHeader;
+import dev.hapax.engine.api.StoreSettings;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+import java.util.SplittableRandom;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicLong;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Refuses new data while there is still room for commits, checkpoints and merges. If another program takes that room,
+ * it gives up the file {@code reserve}, and takes it back before it admits data again.
+ */
+final class SpaceGuard {
+    static final String RESERVE = "reserve";
+
+    private static final Logger LOG = LoggerFactory.getLogger(SpaceGuard.class);
+    private static final FileHeader HEADER = new FileHeader("HAPAXRSV", 1);
+    private static final long MAX_TREE_HEADROOM_BYTES = 1L << 30;
+    private static final long MAX_WARNING_BYTES = 10L << 30;
+
+    private final Disk disk;
+    private final Tuning tuning;
+    private final Tree tree;
+
+    /** A folder on each file system that the store grows on. */
+    private final Set<Path> homes = new LinkedHashSet<>();
+
+    private final Set<Path> reserved = ConcurrentHashMap.newKeySet();
+
+    /** What may be admitted before the disk is asked again. */
+    private final AtomicLong allowanceBytes = new AtomicLong();
+
+    private volatile long freeBytes;
+    private volatile boolean low;
+
+    SpaceGuard(Disk disk, StoreSettings settings, Tuning tuning, Tree tree) throws IOException {
+        this.disk = disk;
+        this.tuning = tuning;
+        this.tree = tree;
+        for (Path folder : List.of(settings.containersFolder(), settings.indexFolder())) {
+            homes.add(folder.startsWith(settings.folder()) ? settings.folder() : folder);
+        }
+        for (Path home : homes) {
+            if (disk.treeBytes(home.resolve(RESERVE)) == tuning.reserveBytes() / homes.size()) {
+                reserved.add(home);
+            }
+        }
+    }
+
+    /** Says whether so much new data may be written. */
+    void admit(long bytes) throws IOException {
+        if (allowanceBytes.addAndGet(-bytes) < 0) {
+            refresh();
+            if (freeBytes < bytes) {
+                throw new NoSpaceException(
+                        "the store's disk is full; trim or delete volumes and run `hapax gc`, or make room on the disk");
+            }
+        }
+    }
+
+    /** Looks at the disks, and gives up or takes back the reserve. */
+    synchronized void refresh() throws IOException {
+        long headroomBytes = (tuning.builderCount() + 4L) * tuning.containerBytes()
+                + tuning.reserveBytes() / 4
+                + Math.min(tree.sizeBytes(), MAX_TREE_HEADROOM_BYTES);
+        long least = Long.MAX_VALUE;
+        for (Path home : homes) {
+            long free = disk.freeBytes(home);
+            if (reserved.contains(home) && free < tuning.reserveBytes() / 4) {
+                release(home);
+            } else if (!reserved.contains(home) && free > headroomBytes + shareBytes()) {
+                reserve(home);
+            }
+            least = Math.min(least, reserved.contains(home) ? disk.freeBytes(home) - headroomBytes : 0);
+        }
+        freeBytes = Math.max(0, least);
+        allowanceBytes.set(Math.min(freeBytes, tuning.containerBytes()));
+    }
+
+    /** Runs work that may be repeated, and repeats it once with the reserve given up if it finds the disk full. */
+    void withReserve(Io.Action work) throws IOException {
+        try {
+            work.run();
+        } catch (NoSpaceException e) {
+            releaseAll();
+            work.run();
+        }
+    }
+
+    private synchronized void releaseAll() throws IOException {
+        for (Path home : List.copyOf(reserved)) {
+            release(home);
+        }
+        allowanceBytes.set(0);
+    }
+
+    private void release(Path home) throws IOException {
+        LOG.warn("the disk of {} is full; using the reserve", home);
+        disk.delete(home.resolve(RESERVE));
+        reserved.remove(home);
+        disk.syncFolder(home);
+    }
+
+    private void reserve(Path home) throws IOException {
+        // Random, so that a compressing file system sets real space aside.
+        byte[] filler = new byte[(int) Math.min(shareBytes(), 1 << 20)];
+        new SplittableRandom(0).nextBytes(filler);
+        HEADER.write(ByteBuffer.wrap(filler));
+        try (DiskFile file = disk.create(home.resolve(RESERVE))) {
+            for (long offset = 0; offset < shareBytes(); offset += filler.length) {
+                file.write(offset, ByteBuffer.wrap(filler, 0, (int) Math.min(filler.length, shareBytes() - offset)));
+            }
+            file.sync();
+            reserved.add(home);
+        } catch (NoSpaceException e) {
+            disk.delete(home.resolve(RESERVE));
+        }
+    }
+
+    private long shareBytes() {
+        return tuning.reserveBytes() / homes.size();
+    }
+
+    /** Decides whether space is low, beside what the containers take, and says so in the log when it becomes so. */
+    void assess(long usedBytes) throws IOException {
+        refresh();
+        boolean wasLow = low;
+        low = freeBytes < Math.max(tuning.reserveBytes(), Math.min(MAX_WARNING_BYTES, (usedBytes + freeBytes) / 10));
+        if (low && !wasLow) {
+            warning().ifPresent(LOG::warn);
+        }
+    }
+
+    boolean isLow() {
+        return low;
+    }
+
+    Optional<String> warning() {
+        String state = freeBytes < 1 << 20
+                ? "the disk is full, and writes are refused"
+                : "space is low: " + (freeBytes >> 20) + " MiB left before writes are refused";
+        return low ? Optional.of(state + "; trim or delete volumes, or make room on the disk") : Optional.empty();
+    }
+
+    long freeBytes() {
+        return freeBytes;
+    }
+
+    long reservedBytes() {
+        return reserved.size() * shareBytes();
+    }
+}

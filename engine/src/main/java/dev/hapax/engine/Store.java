@@ -1,0 +1,241 @@
+package dev.hapax.engine;
+
+import com.google.common.io.Closer;
+import dev.hapax.blockindex.Row;
+import dev.hapax.blockindex.Tree;
+import dev.hapax.core.DamageException;
+import dev.hapax.core.chunk.ChunkerKind;
+import dev.hapax.core.device.DeviceCatalog;
+import dev.hapax.core.io.LocalDisk;
+import dev.hapax.engine.api.Administration;
+import dev.hapax.engine.api.Draft;
+import dev.hapax.engine.api.StoreSettings;
+import dev.hapax.engine.api.StoreStats;
+import dev.hapax.filters.FilterKind;
+import dev.hapax.oplog.OperationsLog;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.LinkedHashMap;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Consumer;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** An open store, owned by this process until it is closed. Any thread may use it. */
+public final class Store implements Closeable {
+    private static final Logger LOG = LoggerFactory.getLogger(Store.class);
+
+    private final Engine engine;
+    private final Administrator administrator;
+    private final Closer closer;
+    private final AtomicBoolean closed = new AtomicBoolean();
+
+    /** What a folder holds. */
+    public enum Presence {
+        /** Nothing, or only settings, or a store whose creation was cut short. */
+        EMPTY,
+        STORE,
+        FOREIGN
+    }
+
+    enum Mode {
+        CREATE,
+        OPEN,
+        DISCARD_DAMAGED_LOG
+    }
+
+    private Store(Engine engine, Closer closer) {
+        this.engine = engine;
+        this.administrator = new Administrator(engine);
+        this.closer = closer;
+    }
+
+    public static Presence presence(Path folder) throws IOException {
+        return StoreFolders.presence(new LocalDisk(), folder);
+    }
+
+    /** Makes a store with no volumes. */
+    public static Store create(StoreSettings settings) throws IOException {
+        return open(settings, Environment.of(settings), Mode.CREATE);
+    }
+
+    /**
+     * Opens a store, and recovers it if it was not closed.
+     *
+     * @throws StoreLockedException if another process has it
+     */
+    public static Store open(StoreSettings settings) throws IOException {
+        return open(settings, Environment.of(settings), Mode.OPEN);
+    }
+
+    /** Like {@link #open}, but gives up the log from any damage on. */
+    public static Store openDiscardingDamagedLog(StoreSettings settings) throws IOException {
+        return open(settings, Environment.of(settings), Mode.DISCARD_DAMAGED_LOG);
+    }
+
+    static Store open(StoreSettings settings, Environment environment, Mode mode) throws IOException {
+        int compare = settings.filters().indexOf(FilterKind.BYTE_COMPARE);
+        if (compare >= 0 && compare < settings.filters().size() - 1) {
+            LOG.warn("byte-compare confirms only what the filters before it find; put it last in `filters`");
+        }
+        Closer closer = Closer.create();
+        Store store = null;
+        try {
+            StoreFolders folders = closer.register(new StoreFolders(environment.disk(), settings));
+            if (mode == Mode.CREATE) {
+                folders.create(environment.newStoreId(), () -> createFiles(environment, folders));
+            } else {
+                folders.open(mode == Mode.DISCARD_DAMAGED_LOG);
+            }
+            if (mode == Mode.DISCARD_DAMAGED_LOG) {
+                discardDamagedLog(settings, environment, folders);
+            }
+            Tree tree = closer.register(openTree(environment, folders));
+            Checkpoint checkpoint = Checkpoint.read(tree);
+            Engine engine = new Engine(
+                    settings,
+                    environment,
+                    folders,
+                    tree,
+                    closer.register(openLog(environment, folders, checkpoint)),
+                    closer);
+            Optional<OperationsLog.Damage> damage = engine.recover();
+            if (damage.isPresent()) {
+                throw Recovery.refusal(folders.logFile(), Recovery.describe(damage.get()), checkpoint);
+            }
+            engine.start();
+            store = new Store(engine, closer);
+            return store;
+        } finally {
+            if (store == null) {
+                closer.close();
+            }
+        }
+    }
+
+    private static void createFiles(Environment environment, StoreFolders folders) throws IOException {
+        createLog(environment, folders);
+        try (Tree tree = Tree.create(
+                environment.disk(),
+                folders.treeFile(),
+                folders.storeId(),
+                environment.tuning().cacheBytes())) {
+            for (Row row : Tables.initialRows()) {
+                tree.apply(row);
+            }
+            tree.commit();
+        }
+    }
+
+    /** Checkpoints what can be replayed, and only then empties the log. */
+    private static void discardDamagedLog(StoreSettings settings, Environment environment, StoreFolders folders)
+            throws IOException {
+        try (Closer closer = Closer.create()) {
+            Tree tree = closer.register(openTree(environment, folders));
+            OperationsLog log = null;
+            try {
+                log = closer.register(OperationsLog.open(
+                        environment.disk(),
+                        folders.logFile(),
+                        folders.storeId(),
+                        Checkpoint.read(tree).logPosition()));
+            } catch (DamageException e) {
+                LOG.warn(
+                        "{}; giving up any writes after {}",
+                        e.getMessage(),
+                        Checkpoint.read(tree).time());
+            }
+            if (log != null) {
+                Engine engine = new Engine(settings, environment, folders, tree, log, closer);
+                Optional<OperationsLog.Damage> damage = engine.recover();
+                if (damage.isEmpty()) {
+                    return;
+                }
+                LOG.warn("{} is damaged: {}; giving those up", folders.logFile(), Recovery.describe(damage.get()));
+                engine.checkpointer.run();
+            }
+        }
+        createLog(environment, folders);
+    }
+
+    private static void createLog(Environment environment, StoreFolders folders) throws IOException {
+        OperationsLog.create(
+                environment.disk(),
+                folders.logFile(),
+                folders.storeId(),
+                environment.tuning().logBytes());
+    }
+
+    private static Tree openTree(Environment environment, StoreFolders folders) throws IOException {
+        return Tree.open(
+                environment.disk(),
+                folders.treeFile(),
+                folders.storeId(),
+                environment.tuning().cacheBytes());
+    }
+
+    private static OperationsLog openLog(Environment environment, StoreFolders folders, Checkpoint checkpoint)
+            throws IOException {
+        try {
+            return OperationsLog.open(
+                    environment.disk(), folders.logFile(), folders.storeId(), checkpoint.logPosition());
+        } catch (DamageException e) {
+            throw Recovery.refusal(folders.logFile(), e.detail(), checkpoint);
+        }
+    }
+
+    /** Describes the records in a stopped store's log, a line each, without replaying them. */
+    public static void describeLog(StoreSettings settings, Consumer<String> lines) throws IOException {
+        Environment environment = Environment.of(settings);
+        try (StoreFolders folders = new StoreFolders(environment.disk(), settings)) {
+            folders.open(false);
+            Checkpoint checkpoint;
+            try (Tree tree = openTree(environment, folders)) {
+                checkpoint = Checkpoint.read(tree);
+            }
+            try (OperationsLog log = openLog(environment, folders, checkpoint)) {
+                Map<Long, byte[]> commits = new LinkedHashMap<>();
+                Optional<OperationsLog.Damage> damage = log.replay(commits::put);
+                LogPrinter.print(checkpoint, commits, folders.logFile(), lines);
+                if (damage.isPresent()) {
+                    throw Recovery.refusal(folders.logFile(), Recovery.describe(damage.get()), checkpoint);
+                }
+            }
+        }
+    }
+
+    public DeviceCatalog devices() {
+        return engine.devices;
+    }
+
+    public Administration administration() {
+        return administrator;
+    }
+
+    /** Starts an import. */
+    public Draft draft(String name, ChunkerKind chunker) throws IOException {
+        return engine.volumes.draft(name, chunker);
+    }
+
+    /** The figures as of the last checkpoint, which is at most a minute old. They are cheap to get. */
+    public StoreStats recentStats() throws IOException {
+        return administrator.recentStats();
+    }
+
+    Engine engine() {
+        return engine;
+    }
+
+    /** Commits, checkpoints and unlocks. No device may be in use. It throws if the last writes may not be durable. */
+    @Override
+    public void close() throws IOException {
+        if (closed.compareAndSet(false, true)) {
+            try (closer) {
+                engine.stop();
+            }
+        }
+    }
+}

@@ -1,0 +1,76 @@
+package dev.hapax.engine;
+
+import dev.hapax.blockindex.BlockIndex;
+import dev.hapax.containers.ContainerStore;
+import dev.hapax.oplog.OperationsLog;
+import java.io.IOException;
+import java.util.concurrent.TimeUnit;
+
+/** Keeps the auxiliary indexes and the log's buffer within their bounds, by making whoever fills them empty them. */
+final class Throttle {
+    private static final long IDLE_NANOS = TimeUnit.SECONDS.toNanos(5);
+    private static final int LOW_SPACE_DIVISOR = 32;
+
+    private final Tuning tuning;
+    private final BlockIndex index;
+    private final Journal journal;
+    private final OperationsLog log;
+    private final ContainerStore containers;
+    private final Committer committer;
+    private final Checkpointer checkpointer;
+    private final SpaceGuard space;
+    private final Health health;
+    private volatile long lastRequestNanos = System.nanoTime();
+
+    Throttle(
+            Tuning tuning,
+            BlockIndex index,
+            Journal journal,
+            OperationsLog log,
+            ContainerStore containers,
+            Committer committer,
+            Checkpointer checkpointer,
+            SpaceGuard space,
+            Health health) {
+        this.tuning = tuning;
+        this.index = index;
+        this.journal = journal;
+        this.log = log;
+        this.containers = containers;
+        this.committer = committer;
+        this.checkpointer = checkpointer;
+        this.space = space;
+        this.health = health;
+    }
+
+    /** Returns once there is room for a bounded change. The caller holds no lock but perhaps a stream's. */
+    void makeRoom() throws IOException {
+        health.requireWorking();
+        checkpointer.runIf(() -> isOver(2));
+        if (journal.unloggedBytes() > tuning.unloggedBytes()) {
+            committer.commit();
+        }
+    }
+
+    /** Whether a checkpoint should start now, so that nobody has to wait for one later. */
+    boolean isCheckpointDue() {
+        return isOver(1) || log.usedBytes() > log.capacityBytes() / 2;
+    }
+
+    private boolean isOver(int factor) {
+        // On a full disk a checkpoint has to fit the reserve.
+        long blockBytes = tuning.auxiliaryBlockBytes() / (space.freeBytes() == 0 ? LOW_SPACE_DIVISOR : 1);
+        return index.auxiliaryBytes() > factor * blockBytes
+                || containers.lastContainerId() - checkpointer.last().lastContainerId()
+                        > (long) factor * tuning.checkpointContainerCount();
+    }
+
+    void noteRequest() {
+        lastRequestNanos = System.nanoTime();
+    }
+
+    /** Whether clients have been quiet for a few seconds. */
+    boolean isIdle() {
+        return System.nanoTime() - lastRequestNanos > IDLE_NANOS;
+    }
+}

@@ -1,0 +1,162 @@
+package dev.hapax.engine;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.hapax.chunkindex.IndexKind;
+import dev.hapax.chunkindex.IndexSettings;
+import dev.hapax.containers.Compression;
+import dev.hapax.core.FingerprintKind;
+import dev.hapax.core.Fingerprinter;
+import dev.hapax.core.Progress;
+import dev.hapax.core.chunk.ChunkerKind;
+import dev.hapax.core.device.BlockDevice;
+import dev.hapax.engine.api.Administration;
+import dev.hapax.engine.api.StoreSettings;
+import dev.hapax.engine.api.StoreStats;
+import dev.hapax.filters.FilterKind;
+import dev.hapax.testkit.SimulatedDisk;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.List;
+import java.util.SplittableRandom;
+
+/** A store on a simulated disk, with bounds so small that a few megabytes reach all of them. */
+final class Rig implements Closeable {
+    static final Path FOLDER = Path.of("/store");
+
+    SimulatedDisk disk;
+    Store store;
+    IndexSettings index = IndexSettings.of(IndexKind.HASH);
+    List<FilterKind> filters = List.of(FilterKind.values());
+    FingerprintKind fingerprint = FingerprintKind.SHA256;
+    Compression compression = Compression.ZSTD;
+    Fingerprinter fingerprinter;
+    boolean background;
+
+    Rig(long seed) {
+        disk = new SimulatedDisk(seed);
+    }
+
+    static Rig created() throws IOException {
+        return new Rig(1).create();
+    }
+
+    Rig create() throws IOException {
+        return open(Store.Mode.CREATE);
+    }
+
+    Rig open(Store.Mode mode) throws IOException {
+        StoreSettings base = StoreSettings.defaults(FOLDER);
+        StoreSettings settings = new StoreSettings(
+                FOLDER,
+                base.containersFolder(),
+                base.indexFolder(),
+                base.logFolder(),
+                index,
+                filters,
+                fingerprint,
+                compression,
+                base.memoryBytes());
+        Tuning tuning = new Tuning(128 << 10, 3, 512 << 10, 256 << 10, 8 << 10, 8, 256, 256 << 10, 200, background);
+        store = Store.open(
+                settings,
+                new Environment(
+                        disk, tuning, fingerprinter == null ? fingerprint.newFingerprinter() : fingerprinter, 42),
+                mode);
+        return this;
+    }
+
+    void restart() throws IOException {
+        store.close();
+        open(Store.Mode.OPEN);
+    }
+
+    /** Cuts the power, and opens the store again. */
+    void crash() throws IOException {
+        cutPower();
+        open(Store.Mode.OPEN);
+    }
+
+    void cutPower() {
+        disk = disk.powerCut();
+        assertThatThrownBy(() -> {
+                    admin().create("after-the-cut", 512, ChunkerKind.FIXED);
+                })
+                .isInstanceOf(IOException.class);
+        assertThatThrownBy(store::close).isInstanceOf(IOException.class);
+    }
+
+    Administration admin() {
+        return store.administration();
+    }
+
+    BlockDevice attach(String name) throws IOException {
+        return store.devices().attach(name, "test client");
+    }
+
+    /** Creates a volume of fixed chunks that holds these bytes. */
+    void volume(String name, byte[] content) throws IOException {
+        admin().create(name, content.length, ChunkerKind.FIXED);
+        write(name, 0, content);
+    }
+
+    void write(String name, long offset, byte[] content) throws IOException {
+        try (BlockDevice device = attach(name)) {
+            device.write(offset, ByteBuffer.wrap(content));
+            device.flush();
+        }
+    }
+
+    byte[] read(String name) throws IOException {
+        try (BlockDevice device = attach(name)) {
+            return read(device, 0, (int) device.info().sizeBytes());
+        }
+    }
+
+    static byte[] read(BlockDevice device, long offset, int length) throws IOException {
+        byte[] bytes = new byte[length];
+        Arrays.fill(bytes, (byte) 0x5A);
+        device.read(offset, ByteBuffer.wrap(bytes));
+        return bytes;
+    }
+
+    void assertHolds(String name, byte[] expected) throws IOException {
+        assertThat(Arrays.mismatch(read(name), expected))
+                .as("first wrong byte of %s", name)
+                .isEqualTo(-1);
+    }
+
+    void assertSound() throws IOException {
+        assertThat(admin().check(false, Progress.NONE).problems()).isEmpty();
+    }
+
+    StoreStats.Space space() throws IOException {
+        return admin().stats().space();
+    }
+
+    long collect() throws IOException {
+        return admin().collect(Progress.NONE);
+    }
+
+    List<Path> containerFiles() throws IOException {
+        return disk.files(FOLDER.resolve("containers")).stream()
+                .filter(file -> file.toString().endsWith(".hpx"))
+                .sorted()
+                .toList();
+    }
+
+    static byte[] random(long seed, int length) {
+        byte[] bytes = new byte[length];
+        new SplittableRandom(seed).nextBytes(bytes);
+        return bytes;
+    }
+
+    @Override
+    public void close() throws IOException {
+        store.close();
+    }
+}
