@@ -22,7 +22,7 @@ final class BloomFilter {
     boolean mightContain(long keyHash) {
         long hash = keyHash;
         for (int i = 0; i < hashCount; i++, hash = Hashes.next(hash)) {
-            if ((words[Hashes.scale(hash, words.length)] & 1L << (hash >>> 26)) == 0) {
+            if ((words[Hashes.scale(hash, words.length)] & (1L << (hash >>> 26))) == 0) {
                 return false;
             }
         }

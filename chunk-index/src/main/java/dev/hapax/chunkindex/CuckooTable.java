@@ -237,15 +237,15 @@ final class CuckooTable {
     }
 
     private int signature(int slot) {
-        return (int) (words[slot >>> 2] >>> (slot & 3) * Short.SIZE) & 0xFFFF;
+        return (int) (words[slot >>> 2] >>> ((slot & 3) * Short.SIZE)) & 0xFFFF;
     }
 
     private int pointer(int slot) {
-        return (int) (words[bucketCount + (slot >>> 1)] >>> (slot & 1) * Integer.SIZE);
+        return (int) (words[bucketCount + (slot >>> 1)] >>> ((slot & 1) * Integer.SIZE));
     }
 
     private boolean isRecent(int slot) {
-        return (recency[slot / Long.SIZE] & 1L << slot) != 0;
+        return (recency[slot / Long.SIZE] & (1L << slot)) != 0;
     }
 
     private void set(int slot, int signature, int pointer, boolean recent) {
@@ -255,6 +255,6 @@ final class CuckooTable {
     }
 
     private static void setBits(long[] array, int index, int shift, long mask, long value) {
-        array[index] = (array[index] & ~(mask << shift)) | (value & mask) << shift;
+        array[index] = (array[index] & ~(mask << shift)) | ((value & mask) << shift);
     }
 }

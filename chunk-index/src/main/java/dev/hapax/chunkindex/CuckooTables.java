@@ -18,6 +18,7 @@ final class CuckooTables {
     private static final int MAX_TABLES = 5;
     private static final int GROWTH_DIVISOR = 16;
 
+    private final IndexFolder folder;
     private final PageLog log;
     private final int minCapacity;
     /** Oldest first. */
@@ -25,7 +26,8 @@ final class CuckooTables {
 
     private boolean merged;
 
-    CuckooTables(PageLog log, int minCapacity, List<CuckooTable> tables) {
+    CuckooTables(IndexFolder folder, PageLog log, int minCapacity, List<CuckooTable> tables) {
+        this.folder = folder;
         this.log = log;
         this.minCapacity = minCapacity;
         this.tables = new ArrayList<>(tables);
@@ -50,7 +52,7 @@ final class CuckooTables {
 
     synchronized void remove(long hash, long position) {
         int owner = tables.size() - 1;
-        while (tables.get(owner).base() > position) {
+        while (owner > 0 && tables.get(owner).base() > position) {
             owner--;
         }
         tables.get(owner).remove(hash, position);
@@ -116,15 +118,20 @@ final class CuckooTables {
         long base = Math.max(tables.get(from).base(), Math.min(end, log.start() * LogPage.ENTRIES));
         BitSet live = new BitSet();
         BitSet recent = new BitSet();
+        int size = 0;
         for (CuckooTable table : tables.subList(from, to)) {
             table.forEach((position, isRecent) -> {
-                live.set((int) (position - base));
-                if (isRecent) {
-                    recent.set((int) (position - base));
+                if (position >= base && position < Math.min(end, base + CuckooTable.MAX_SPAN)) {
+                    live.set((int) (position - base));
+                    if (isRecent) {
+                        recent.set((int) (position - base));
+                    }
                 }
             });
+            size += table.size();
         }
-        CuckooTable whole = new CuckooTable(base, live.cardinality());
+        folder.require(live.cardinality() == size, "its tables disagree with its log");
+        CuckooTable whole = new CuckooTable(base, size);
         if (!live.isEmpty()) {
             long firstPage = (base + live.nextSetBit(0)) / LogPage.ENTRIES;
             log.scan(firstPage, (base + live.length() - 1) / LogPage.ENTRIES + 1, (page, entries) -> {

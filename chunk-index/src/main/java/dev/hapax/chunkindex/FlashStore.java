@@ -67,7 +67,7 @@ final class FlashStore implements ChunkIndex {
         long tierCommitCount = state.hasRemaining() ? state.getLong() : 0;
         this.log = new PageLog(folder, state, tuning.segmentPages());
         this.checkpoint = new TableCheckpoint(folder, state, oldestPage * LogPage.ENTRIES, tuning.segmentPages() / 4);
-        this.tables = new CuckooTables(log, tuning.tableEntries(), checkpoint.tables());
+        this.tables = new CuckooTables(folder, log, tuning.tableEntries(), checkpoint.tables());
         folder.require(
                 oldestPage >= log.start() && oldestPage <= log.end() && checkpoint.page() <= log.end(),
                 "it names a page outside its log");

@@ -87,7 +87,7 @@ final class HashShard {
         int putCount = 0;
         long[] order = new long[changes.size()];
         for (int i = 0; i < order.length; i++) {
-            order[i] = (long) pageOf(changes.high(i), changes.low(i)) << 32 | i;
+            order[i] = ((long) pageOf(changes.high(i), changes.low(i)) << 32) | i;
             putCount += changes.value(i) > 0 ? 1 : 0;
         }
         long expected = (long) entryCount + putCount - (order.length - putCount);

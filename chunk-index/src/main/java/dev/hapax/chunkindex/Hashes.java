@@ -19,9 +19,9 @@ final class Hashes {
 
     /** The finalizer of SplitMix64. */
     static long mix(long value) {
-        long mixed = (value ^ value >>> 30) * 0xBF58476D1CE4E5B9L;
-        mixed = (mixed ^ mixed >>> 27) * 0x94D049BB133111EBL;
-        return mixed ^ mixed >>> 31;
+        long mixed = (value ^ (value >>> 30)) * 0xBF58476D1CE4E5B9L;
+        mixed = (mixed ^ (mixed >>> 27)) * 0x94D049BB133111EBL;
+        return mixed ^ (mixed >>> 31);
     }
 
     /** Steps a hash to one whose upper half is as good as new. */
@@ -31,6 +31,6 @@ final class Hashes {
 
     /** Maps the upper half of a hash evenly, and in order, onto 0 to {@code count - 1}. */
     static int scale(long hash, int count) {
-        return (int) ((hash >>> 32) * count >>> 32);
+        return (int) (((hash >>> 32) * count) >>> 32);
     }
 }

@@ -55,7 +55,7 @@ final class PageFile implements Closeable {
 
     /** What a page's checksums cover beside its bytes, so that a page in the wrong place fails them. */
     long placeOf(int page) {
-        return id << 32 | page;
+        return (id << 32) | page;
     }
 
     DamageException damage(int page) {

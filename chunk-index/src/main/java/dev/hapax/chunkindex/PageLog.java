@@ -45,7 +45,7 @@ final class PageLog {
         this.minSegmentPages = minSegmentPages;
         if (state.hasRemaining()) {
             end = state.getLong();
-            folder.require(end >= 0 && end < 1L << 52, "a log starts at an impossible page");
+            folder.require(end >= 0 && end < (1L << 52), "a log starts at an impossible page");
             for (int i = state.getInt(); i > 0; i--) {
                 PageFile file = folder.claim(state.getLong(), state.getInt());
                 file.verify();

@@ -69,7 +69,7 @@ final class SlicedFilters {
         int block = shape.blockOf(hash) * shape.blockRows();
         long matches = 0;
         for (int i = 0; i < planes.size(); i++) {
-            matches |= (long) shape.match(planes.get(i), block, hash) << i * PLANE_FILTERS;
+            matches |= (long) shape.match(planes.get(i), block, hash) << (i * PLANE_FILTERS);
         }
         return matches >>> first;
     }
@@ -80,7 +80,7 @@ final class SlicedFilters {
             planes.add(new byte[shape.wordCount() * Long.SIZE]);
         }
         byte[] plane = planes.get(column / PLANE_FILTERS);
-        byte bit = (byte) (1 << column % PLANE_FILTERS);
+        byte bit = (byte) (1 << (column % PLANE_FILTERS));
         for (int word = 0; word < filter.length; word++) {
             for (long bits = filter[word]; bits != 0; bits &= bits - 1) {
                 plane[word * Long.SIZE + Long.numberOfTrailingZeros(bits)] |= bit;
