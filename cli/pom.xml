@@ -9,6 +9,12 @@
   <artifactId>cli</artifactId>
   <description>The hapax command</description>
 
+  <properties>
+    <!-- Set to build only the runnable tree, target/hapax, without the tar.gz and the .deb. -->
+    <hapax.archives.skip>false</hapax.archives.skip>
+    <tree>${project.build.directory}/hapax</tree>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>dev.hapax</groupId>
@@ -27,6 +33,31 @@
       <artifactId>picocli</artifactId>
     </dependency>
     <dependency>
+      <groupId>org.tomlj</groupId>
+      <artifactId>tomlj</artifactId>
+      <version>2.2.0</version>
+    </dependency>
+    <dependency>
+      <groupId>com.fasterxml.jackson.jr</groupId>
+      <artifactId>jackson-jr-objects</artifactId>
+      <version>2.23.0</version>
+    </dependency>
+    <dependency>
+      <groupId>com.github.jnr</groupId>
+      <artifactId>jnr-ffi</artifactId>
+      <version>2.3.7</version>
+    </dependency>
+    <dependency>
+      <groupId>io.prometheus</groupId>
+      <artifactId>prometheus-metrics-core</artifactId>
+      <version>1.10.0</version>
+    </dependency>
+    <dependency>
+      <groupId>io.prometheus</groupId>
+      <artifactId>prometheus-metrics-exposition-textformats</artifactId>
+      <version>1.10.0</version>
+    </dependency>
+    <dependency>
       <groupId>org.slf4j</groupId>
       <artifactId>slf4j-simple</artifactId>
       <scope>compile</scope>
@@ -37,4 +68,150 @@
       <scope>test</scope>
     </dependency>
   </dependencies>
+
+  <build>
+    <plugins>
+      <plugin>
+        <artifactId>maven-jar-plugin</artifactId>
+        <configuration>
+          <archive>
+            <manifest>
+              <addDefaultImplementationEntries>true</addDefaultImplementationEntries>
+            </manifest>
+          </archive>
+        </configuration>
+      </plugin>
+      <plugin>
+        <artifactId>maven-antrun-plugin</artifactId>
+        <version>3.2.0</version>
+        <executions>
+          <execution>
+            <id>tree</id>
+            <phase>package</phase>
+            <goals>
+              <goal>run</goal>
+            </goals>
+            <configuration>
+              <target>
+                <delete file="${tree}.built"/>
+                <!-- New files, never overwritten ones: a server may be running from the old jars. -->
+                <delete dir="${tree}"/>
+                <copy todir="${tree}/lib" flatten="true">
+                  <restrict>
+                    <path refid="maven.runtime.classpath"/>
+                    <name name="*.jar"/>
+                  </restrict>
+                </copy>
+                <copy file="${project.build.directory}/${project.build.finalName}.jar" tofile="${tree}/lib/hapax.jar"/>
+                <copy file="src/dist/bin/hapax" todir="${tree}/bin"/>
+                <chmod file="${tree}/bin/hapax" perm="755"/>
+                <touch file="${tree}.built"/>
+              </target>
+            </configuration>
+          </execution>
+          <execution>
+            <id>archives</id>
+            <phase>package</phase>
+            <goals>
+              <goal>run</goal>
+            </goals>
+            <configuration>
+              <skip>${hapax.archives.skip}</skip>
+              <target>
+                <property name="share" location="${project.build.directory}/share"/>
+                <property name="top" value="hapax-${project.version}"/>
+                <delete dir="${share}"/>
+                <mkdir dir="${share}/man/man1"/>
+                <mkdir dir="${share}/bash-completion/completions"/>
+                <java classname="dev.hapax.cli.Manual" classpath="${tree}/lib/*" fork="true" failonerror="true">
+                  <arg file="${project.build.directory}/hapax.1"/>
+                  <arg file="${share}/bash-completion/completions/hapax"/>
+                </java>
+                <gzip src="${project.build.directory}/hapax.1" destfile="${share}/man/man1/hapax.1.gz"/>
+                <copy todir="${share}/doc/hapax">
+                  <fileset dir=".." includes="README.md LICENSE* docs/"/>
+                </copy>
+                <tar destfile="${project.build.directory}/${top}.tar.gz" compression="gzip" longfile="posix">
+                  <tarfileset dir="${tree}/bin" prefix="${top}/bin" filemode="755"/>
+                  <tarfileset dir="${tree}/lib" prefix="${top}/lib"/>
+                  <tarfileset dir="${share}" prefix="${top}/share"/>
+                  <tarfileset dir="src/dist" includes="hapax.*" prefix="${top}/share/systemd"/>
+                </tar>
+              </target>
+            </configuration>
+          </execution>
+        </executions>
+      </plugin>
+      <plugin>
+        <groupId>org.vafer</groupId>
+        <artifactId>jdeb</artifactId>
+        <version>1.15</version>
+        <executions>
+          <execution>
+            <phase>package</phase>
+            <goals>
+              <goal>jdeb</goal>
+            </goals>
+            <configuration>
+              <skip>${hapax.archives.skip}</skip>
+              <deb>${project.build.directory}/hapax_${project.version}_all.deb</deb>
+              <controlDir>${project.basedir}/src/dist/deb</controlDir>
+              <attach>false</attach>
+              <!-- The jars are compressed already. -->
+              <compression>none</compression>
+              <dataSet>
+                <data>
+                  <type>directory</type>
+                  <src>${tree}/bin</src>
+                  <mapper>
+                    <type>perm</type>
+                    <prefix>/usr/lib/hapax/bin</prefix>
+                    <filemode>755</filemode>
+                  </mapper>
+                </data>
+                <data>
+                  <type>directory</type>
+                  <src>${tree}/lib</src>
+                  <mapper>
+                    <type>perm</type>
+                    <prefix>/usr/lib/hapax/lib</prefix>
+                    <filemode>644</filemode>
+                  </mapper>
+                </data>
+                <data>
+                  <type>directory</type>
+                  <src>${project.build.directory}/share</src>
+                  <mapper>
+                    <type>perm</type>
+                    <prefix>/usr/share</prefix>
+                    <filemode>644</filemode>
+                  </mapper>
+                </data>
+                <data>
+                  <type>file</type>
+                  <src>${project.basedir}/src/dist/hapax.service</src>
+                  <mapper>
+                    <type>perm</type>
+                    <prefix>/lib/systemd/system</prefix>
+                    <filemode>644</filemode>
+                  </mapper>
+                </data>
+                <data>
+                  <type>file</type>
+                  <src>${project.basedir}/src/dist/hapax.default</src>
+                  <dst>/etc/default/hapax</dst>
+                  <conffile>true</conffile>
+                </data>
+                <data>
+                  <type>link</type>
+                  <linkName>/usr/bin/hapax</linkName>
+                  <linkTarget>../lib/hapax/bin/hapax</linkTarget>
+                </data>
+              </dataSet>
+            </configuration>
+          </execution>
+        </executions>
+      </plugin>
+    </plugins>
+  </build>
 </project>

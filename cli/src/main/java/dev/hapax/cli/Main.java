@@ -1,0 +1,98 @@
+package dev.hapax.cli;
+
+import com.google.common.base.Throwables;
+import dev.hapax.cli.text.Messages;
+import java.util.Map;
+import java.util.Objects;
+import java.util.stream.Stream;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ScopeType;
+
+/** The entry point. */
+@Command(
+        name = "hapax",
+        header = "Deduplicating block storage, served over NBD and iSCSI.",
+        description = "STORE is a folder. Commands work the same whether or not it is being served. "
+                + "Sizes read 2G, 2GiB, 1.5T or bytes, in powers of 1024.",
+        footer = {"  hapax serve store", "  hapax volume create store vm1 20G", "  hapax volume create --help"},
+        synopsisSubcommandLabel = "COMMAND",
+        subcommands = {
+            ServeCommand.class,
+            VolumeCommands.class,
+            ImportCommand.class,
+            ExportCommand.class,
+            StatsCommand.class,
+            GcCommand.class,
+            CheckCommand.class,
+            LogCommand.class,
+            ReindexCommand.class
+        })
+public final class Main {
+    @Option(
+            names = {"-h", "--help"},
+            usageHelp = true,
+            scope = ScopeType.INHERIT,
+            description = "Show this help.")
+    boolean help;
+
+    @Option(
+            names = {"-V", "--version"},
+            versionHelp = true,
+            description = "Show the version.")
+    boolean version;
+
+    private Main() {}
+
+    public static void main(String[] words) {
+        // Looking for Groovy would open every jar.
+        System.setProperty("picocli.disable.closures", "true");
+        logToStandardError(words.length > 0 && words[0].equals("serve"));
+        System.exit(commandLine().execute(helpAsOption(words)));
+    }
+
+    static CommandLine commandLine() {
+        CommandLine line = new CommandLine(new Main())
+                .setExpandAtFiles(false)
+                .setUsageHelpWidth(100)
+                .setUsageHelpLongOptionsMaxWidth(24)
+                .setParameterExceptionHandler((mistake, words) -> Usage.report(mistake))
+                .setExecutionExceptionHandler((failure, command, parsed) -> report(failure));
+        line.getCommandSpec().version("hapax " + version());
+        Usage.configure(line);
+        return line;
+    }
+
+    static String version() {
+        return Objects.requireNonNullElse(Main.class.getPackage().getImplementationVersion(), "unpackaged");
+    }
+
+    static int report(Throwable failure) {
+        System.err.println("hapax: " + Messages.printable(Messages.explain(failure)));
+        if (System.getenv("HAPAX_DEBUG") != null) {
+            System.err.print(Throwables.getStackTraceAsString(failure));
+        }
+        return 1;
+    }
+
+    /** {@code hapax help volume} means {@code hapax volume --help}. */
+    private static String[] helpAsOption(String[] words) {
+        return words.length > 0 && words[0].equals("help")
+                ? Stream.concat(Stream.of(words).skip(1), Stream.of("--help")).toArray(String[]::new)
+                : words;
+    }
+
+    private static void logToStandardError(boolean server) {
+        // The journal has its own clock.
+        boolean clock = server && System.getenv("JOURNAL_STREAM") == null;
+        Map.of(
+                        "defaultLogLevel", "warn",
+                        "log.dev.hapax", System.getenv("HAPAX_DEBUG") != null ? "debug" : server ? "info" : "warn",
+                        "showDateTime", String.valueOf(clock),
+                        "dateTimeFormat", "yyyy-MM-dd HH:mm:ss",
+                        "showThreadName", "false",
+                        "showLogName", "false")
+                .forEach((key, value) -> System.getProperties().putIfAbsent("org.slf4j.simpleLogger." + key, value));
+    }
+}

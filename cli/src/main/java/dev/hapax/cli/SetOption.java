@@ -1,0 +1,30 @@
+package dev.hapax.cli;
+
+import dev.hapax.cli.settings.Assignment;
+import java.util.ArrayList;
+import java.util.List;
+import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ParameterException;
+import picocli.CommandLine.Spec;
+
+/** The {@code --set} option, for any command that takes it. */
+@SuppressWarnings("NullAway.Init")
+final class SetOption {
+    @Option(
+            names = "--set",
+            paramLabel = "KEY=VALUE",
+            description = "Override a setting of hapax.toml. A new store records it.")
+    List<String> texts = new ArrayList<>();
+
+    @Spec(Spec.Target.MIXEE)
+    CommandSpec command;
+
+    List<Assignment> assignments() {
+        try {
+            return texts.stream().map(Assignment::parse).toList();
+        } catch (IllegalArgumentException e) {
+            throw new ParameterException(command.commandLine(), "--set: " + e.getMessage(), e);
+        }
+    }
+}

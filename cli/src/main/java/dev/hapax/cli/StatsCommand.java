@@ -1,0 +1,92 @@
+package dev.hapax.cli;
+
+import dev.hapax.cli.control.Caller;
+import dev.hapax.cli.text.Messages;
+import dev.hapax.cli.text.Sizes;
+import dev.hapax.cli.text.Table;
+import dev.hapax.cli.watch.Json;
+import dev.hapax.core.Labels;
+import dev.hapax.engine.api.StoreStats;
+import dev.hapax.filters.Verdict;
+import java.io.IOException;
+import java.util.List;
+import java.util.Locale;
+import java.util.function.Function;
+import java.util.stream.Stream;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+
+@Command(
+        name = "stats",
+        header = "Show the space used and saved.",
+        description = "Counts of events, such as the filters' verdicts, start at zero when a server starts.",
+        footer = {"  hapax stats store", "  hapax stats store --json"})
+final class StatsCommand extends StoreCommand {
+    @Option(names = "--json", description = "Print every figure as JSON, with sizes in bytes.")
+    boolean json;
+
+    @Override
+    void run(Session session, Caller caller) throws IOException {
+        StoreStats stats = session.administration().stats();
+        if (json) {
+            caller.print(Json.lines(Json.of(stats)));
+            return;
+        }
+        caller.print(space(stats.space()));
+        caller.print("");
+        caller.print("Chunk index: " + Labels.of(stats.index().kind()) + ", "
+                + Messages.count(stats.index().chunkCount(), "chunk") + ", "
+                + Sizes.format(stats.index().memoryBytes()) + " of RAM");
+        if (stats.verdicts().values().stream()
+                .flatMap(counts -> counts.values().stream())
+                .anyMatch(count -> count > 0)) {
+            caller.print("");
+            caller.print(verdicts(stats));
+        }
+        for (String warning : stats.warnings()) {
+            caller.print("Warning: " + warning);
+        }
+    }
+
+    private static List<String> space(StoreStats.Space space) {
+        Table table = new Table(1);
+        table.add("Logical", Sizes.format(space.logicalBytes()), "mapped by volumes");
+        table.add(
+                "Unique",
+                Sizes.format(space.uniqueBytes()),
+                saving("deduplication", space.logicalBytes(), space.uniqueBytes()));
+        table.add(
+                "Stored",
+                Sizes.format(space.storedBytes()),
+                saving("compression", space.uniqueBytes(), space.storedBytes()));
+        table.add("+ Reclaimable", Sizes.format(space.reclaimableBytes()), "unused data that collection will free");
+        table.add("+ Metadata", Sizes.format(space.metadataBytes()), "indexes and container directories");
+        table.add("+ Log and reserve", Sizes.format(space.fixedBytes()));
+        table.add("= On disk", Sizes.format(space.diskBytes()));
+        table.add("Free", Sizes.format(space.freeBytes()), "left for writes");
+        return table.lines();
+    }
+
+    private static String saving(String means, long before, long after) {
+        if (after == 0 || after >= before) {
+            return "after " + means;
+        }
+        return String.format(
+                Locale.ROOT, "%s saves %s (%.2fx)", means, Sizes.format(before - after), (double) before / after);
+    }
+
+    private static List<String> verdicts(StoreStats stats) {
+        Table table = new Table(1, 2, 3, 4);
+        table.add(row("FILTER", verdict -> Labels.of(verdict).toUpperCase(Locale.ROOT)));
+        stats.verdicts()
+                .forEach((filter, counts) -> table.add(row(
+                        Labels.of(filter),
+                        verdict -> String.format(Locale.ROOT, "%,d", counts.getOrDefault(verdict, 0L)))));
+        return table.lines();
+    }
+
+    private static String[] row(String first, Function<Verdict, String> cell) {
+        return Stream.concat(Stream.of(first), Stream.of(Verdict.values()).map(cell))
+                .toArray(String[]::new);
+    }
+}

@@ -1,0 +1,91 @@
+package dev.hapax.cli;
+
+import dev.hapax.cli.control.Caller;
+import dev.hapax.cli.image.FileSink;
+import dev.hapax.cli.image.ImageReader;
+import dev.hapax.cli.image.ImageSink;
+import dev.hapax.cli.text.Messages;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.Locale;
+import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
+
+/** This process's own streams and files. */
+final class Terminal implements Caller, Closeable {
+    private static final int BAR_COLUMNS = 30;
+
+    private final Path image;
+    private final boolean overwrite;
+    /** Java cannot ask about standard error alone, so the launcher does. */
+    private final boolean interactive = Boolean.getBoolean("hapax.terminal");
+    /** Off a terminal, progress is a line now and then, so that a log shows life without filling up. */
+    private final long intervalNanos = TimeUnit.MILLISECONDS.toNanos(interactive ? 100 : 10_000);
+
+    private long drawnAt = System.nanoTime() - (interactive ? intervalNanos : 0);
+    private boolean barShown;
+    private @Nullable FileSink sink;
+
+    Terminal(Path image, boolean overwrite) {
+        this.image = image;
+        this.overwrite = overwrite;
+    }
+
+    @Override
+    public void print(String line) throws IOException {
+        clearBar();
+        System.out.println(Messages.printable(line));
+        if (System.out.checkError()) {
+            throw new IOException("standard output is closed or full");
+        }
+    }
+
+    @Override
+    public void note(String line) {
+        clearBar();
+        System.err.println(Messages.printable(line));
+    }
+
+    @Override
+    public synchronized void report(String stage, long done, long total) {
+        if (System.nanoTime() - drawnAt < intervalNanos) {
+            return;
+        }
+        drawnAt = System.nanoTime();
+        String figure = String.format(Locale.ROOT, ": %,d", done);
+        if (total > 0) {
+            double share = Math.min(1, (double) done / total);
+            int filled = (int) (share * BAR_COLUMNS);
+            figure = " [" + "#".repeat(filled) + ".".repeat(BAR_COLUMNS - filled) + "] " + (int) (100 * share) + "%";
+        }
+        System.err.print(interactive ? "\r" + stage + figure + "\033[K" : stage + figure + "\n");
+        barShown = interactive;
+    }
+
+    @Override
+    public void readImage(ImageSink target) throws IOException {
+        ImageReader.readFile(image, target, this);
+    }
+
+    @Override
+    public ImageSink writeImage() throws IOException {
+        sink = FileSink.open(image, overwrite);
+        return sink;
+    }
+
+    @Override
+    public void close() throws IOException {
+        clearBar();
+        if (sink != null) {
+            sink.close();
+        }
+    }
+
+    private synchronized void clearBar() {
+        if (barShown) {
+            System.err.print("\r\033[K");
+            barShown = false;
+        }
+    }
+}

@@ -1,0 +1,42 @@
+package dev.hapax.cli.image;
+
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
+import java.util.Map;
+import java.util.Optional;
+
+/**
+ * An image that is not raw.
+ *
+ * @param format as {@code qemu-img -f} spells it
+ * @param sizeBytes of the disk inside, or 0 if the start of the file does not say
+ */
+public record ForeignImage(String format, long sizeBytes) {
+    private static final int HEADER_BYTES = 32;
+
+    public static Optional<ForeignImage> recognise(ByteBuffer start) {
+        byte[] header = new byte[HEADER_BYTES];
+        start.get(start.position(), header, 0, Math.min(header.length, start.remaining()));
+        String magic = new String(header, StandardCharsets.ISO_8859_1);
+        ByteBuffer fields = ByteBuffer.wrap(header);
+        if (magic.startsWith("QFI\u00fb")) {
+            return Optional.of(new ForeignImage(fields.getInt(4) == 1 ? "qcow" : "qcow2", fields.getLong(24)));
+        }
+        if (magic.startsWith("KDMV")) {
+            return Optional.of(new ForeignImage(
+                    "vmdk", fields.order(ByteOrder.LITTLE_ENDIAN).getLong(12) * 512));
+        }
+        return Map.of(
+                        "# Disk DescriptorFile", "vmdk",
+                        "vhdxfile", "vhdx",
+                        "conectix", "vpc",
+                        "<<< Oracle VM VirtualBox", "vdi",
+                        "<<< QEMU VM Virtual Disk", "vdi")
+                .entrySet()
+                .stream()
+                .filter(known -> magic.startsWith(known.getKey()))
+                .findFirst()
+                .map(known -> new ForeignImage(known.getValue(), 0));
+    }
+}

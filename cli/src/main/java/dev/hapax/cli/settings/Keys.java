@@ -1,0 +1,165 @@
+package dev.hapax.cli.settings;
+
+import static dev.hapax.cli.settings.Setting.Use.COMMENTED;
+import static dev.hapax.cli.settings.Setting.Use.OPTIONAL;
+import static dev.hapax.cli.settings.Setting.Use.WRITTEN;
+
+import dev.hapax.chunkindex.IndexKind;
+import dev.hapax.chunkindex.IndexSettings;
+import dev.hapax.cli.text.Spelling;
+import dev.hapax.containers.Compression;
+import dev.hapax.core.FingerprintKind;
+import dev.hapax.filters.FilterKind;
+import dev.hapax.nbd.AccessRule;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Function;
+
+/** Every setting, in the order of the file. */
+public final class Keys {
+    private static final List<Setting<?>> ALL = new ArrayList<>();
+
+    static final Setting<Long> MEMORY = add(
+            "memory",
+            WRITTEN,
+            "\"512M\"",
+            Values::memory,
+            "The bound on all caches and queues, at least 128M. The process takes less than twice this, "
+                    + "plus the chunk index's RAM.");
+    static final Setting<Compression> COMPRESSION = add(
+            "compression",
+            WRITTEN,
+            "\"zstd\"",
+            Values.choice(Compression.class),
+            "How new data is compressed: zstd, lz4, deflate or none.");
+    static final Setting<FingerprintKind> FINGERPRINT = add(
+            "fingerprint",
+            WRITTEN,
+            "\"sha256\"",
+            Values.choice(FingerprintKind.class),
+            "How chunks are recognised: sha256 or sha1. It cannot change after the store is created.");
+    static final Setting<List<FilterKind>> FILTERS = add(
+            "filters",
+            WRITTEN,
+            "[\"block-index\", \"bloom\", \"container-cache\", \"chunk-index\", \"byte-compare\"]",
+            Values::filters,
+            "The filters that decide whether a chunk is new, in order.");
+    static final Setting<IndexKind> INDEX = add(
+            "index",
+            WRITTEN,
+            "\"hash\"",
+            Values.choice(IndexKind.class),
+            "The chunk index: hash, flashstore, bloomstore or bufferhash. Change it with hapax reindex.");
+    static final Setting<Long> INDEX_BUDGET = add(
+            "index-budget",
+            COMMENTED,
+            "0",
+            Values::size,
+            "The flash that flashstore or bufferhash may take, such as \"4G\", or 0 for no limit.");
+    static final Setting<IndexSettings.Eviction> INDEX_EVICTION = add(
+            "index-eviction",
+            COMMENTED,
+            "\"fifo\"",
+            Values.choice(IndexSettings.Eviction.class),
+            "What bufferhash forgets when its budget is spent: fifo, lru, update or priority.");
+    static final Setting<Integer> INDEX_SAMPLE = add(
+            "index-sample",
+            COMMENTED,
+            "0",
+            Values::count,
+            "How many chunks at the start of each container flashstore indexes, or 0 for all.");
+    static final Setting<Path> CONTAINERS = add(
+            "paths.containers",
+            COMMENTED,
+            "\"containers\"",
+            Values::path,
+            "The folder of the data. A relative path starts at the store.");
+    static final Setting<Path> INDEX_FOLDER =
+            add("paths.index", COMMENTED, "\"index\"", Values::path, "The folder of the indexes, best on an SSD.");
+    static final Setting<Path> LOG =
+            add("paths.log", COMMENTED, "\"log\"", Values::path, "The folder of the log, best on an SSD.");
+    static final Setting<Path> TLS_CERTIFICATES = add(
+            "tls.certificates",
+            OPTIONAL,
+            "\"/etc/pki/hapax\"",
+            Values::path,
+            "Turns on TLS for NBD: a folder with server-cert.pem, server-key.pem and ca-cert.pem.");
+    static final Setting<Boolean> TLS_REQUIRED = add(
+            "tls.required", COMMENTED, "true", Values::flag, "Whether NBD clients that do not start TLS are refused.");
+    static final Setting<Boolean> TLS_VERIFY_CLIENTS = add(
+            "tls.verify-clients",
+            COMMENTED,
+            "true",
+            Values::flag,
+            "Whether TLS clients must show a certificate signed by ca-cert.pem.");
+    static final Setting<List<AccessRule>> ACCESS = add(
+            "access",
+            OPTIONAL,
+            "[{ volume = \"vm-*\", client = \"192.0.2.0/24\", allow = \"read-write\" }]",
+            Values::access,
+            "Which NBD clients may use which volumes. The first rule that matches decides; "
+                    + "a client that none matches gets no access.");
+    static final Setting<String> CHAP_USER = add(
+            "chap.user",
+            OPTIONAL,
+            "\"initiator\"",
+            Values::text,
+            "Turns on CHAP for iSCSI: the name that initiators log in with.");
+    static final Setting<String> CHAP_SECRET =
+            add("chap.secret", OPTIONAL, "\"\"", Values::text, "The initiators' secret, of 12 to 255 bytes.");
+    static final Setting<String> CHAP_TARGET_USER = add(
+            "chap.target-user",
+            OPTIONAL,
+            "\"hapax\"",
+            Values::text,
+            "Turns on mutual CHAP: the name that the server answers with.");
+    static final Setting<String> CHAP_TARGET_SECRET = add(
+            "chap.target-secret",
+            OPTIONAL,
+            "\"\"",
+            Values::text,
+            "The server's secret, which differs from the initiators'.");
+    static final Setting<Map<String, List<String>>> CHAP_ALLOW = add(
+            "chap.allow",
+            OPTIONAL,
+            "{ vm1 = [\"iqn.1993-08.org.debian:01:host1\"] }",
+            Values::initiators,
+            "The iSCSI initiators that may use each volume. \"*\" stands for all other volumes, or for any initiator.");
+
+    private Keys() {}
+
+    public static List<Setting<?>> all() {
+        return List.copyOf(ALL);
+    }
+
+    static Optional<Setting<?>> find(String key) {
+        return ALL.stream()
+                .filter(setting -> setting.key().equals(Spelling.fold(key)))
+                .findFirst();
+    }
+
+    /** Says that there is no such key, and which one may be meant. */
+    static String unknown(String key) {
+        List<String> keys = ALL.stream().map(Setting::key).toList();
+        String lastPart = Spelling.fold(key.substring(key.lastIndexOf('.') + 1));
+        String remedy = Spelling.nearest(key, keys)
+                .map(near -> "did you mean " + near + "?")
+                .or(() -> find(lastPart).map(top -> "write " + top.key() + " alone, above the first [table]"))
+                .or(() -> keys.stream()
+                        .filter(known -> known.endsWith("." + lastPart))
+                        .findFirst()
+                        .map(near -> "did you mean " + near + "?"))
+                .orElse("the settings are " + String.join(", ", keys));
+        return "unknown setting \"" + key + "\"; " + remedy;
+    }
+
+    private static <T> Setting<T> add(
+            String key, Setting.Use use, String toml, Function<Object, T> reader, String help) {
+        Setting<T> setting = new Setting<>(key, use, toml, help, reader);
+        ALL.add(setting);
+        return setting;
+    }
+}

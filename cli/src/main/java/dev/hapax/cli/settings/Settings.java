@@ -1,0 +1,174 @@
+package dev.hapax.cli.settings;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.hapax.chunkindex.IndexSettings;
+import dev.hapax.core.RefusedException;
+import dev.hapax.engine.api.StoreSettings;
+import dev.hapax.iscsi.ChapCredentials;
+import dev.hapax.iscsi.IscsiAccess;
+import dev.hapax.nbd.AccessRule;
+import dev.hapax.nbd.TlsOptions;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
+
+/** A store's settings: the defaults, under its file, under the command line. */
+public final class Settings {
+    public static final String FILE_NAME = "hapax.toml";
+
+    private final Path folder;
+    private final SettingsFile file;
+    private final List<Assignment> overrides;
+    private final Map<Setting<?>, Given> given = new HashMap<>();
+
+    private record Given(Object value, String origin) {}
+
+    private Settings(Path folder, SettingsFile file, List<Assignment> overrides) throws RefusedException {
+        this.folder = folder;
+        this.file = file;
+        this.overrides = overrides;
+        file.entries()
+                .forEach((setting, entry) -> given.put(setting, new Given(entry.value(), file.where(entry.line()))));
+        overrides.forEach(override -> given.put(override.setting(), new Given(override.value(), "--set")));
+        checkValues();
+        checkFolders();
+        checkNeeds(Keys.TLS_REQUIRED, Keys.TLS_CERTIFICATES);
+        checkNeeds(Keys.TLS_VERIFY_CLIENTS, Keys.TLS_CERTIFICATES);
+        iscsiAccess();
+    }
+
+    /** The settings of an existing store. */
+    public static Settings load(Path folder, List<Assignment> overrides) throws IOException {
+        Path path = folder.resolve(FILE_NAME);
+        if (Files.notExists(path)) {
+            throw new RefusedException(
+                    path + " is missing; restore it, or create it empty if the store used the defaults");
+        }
+        return new Settings(folder, SettingsFile.read(path), overrides);
+    }
+
+    /** The settings for a store that is about to be made. A file that the user put there first is honoured. */
+    public static Settings forNewStore(Path folder, List<Assignment> overrides) throws IOException {
+        Path path = folder.resolve(FILE_NAME);
+        return new Settings(
+                folder, Files.exists(path) ? SettingsFile.read(path) : SettingsFile.template(path), overrides);
+    }
+
+    /** Writes the file, with the overrides in it. */
+    public void save() throws IOException {
+        SettingsFile edited = file;
+        for (Assignment override : overrides) {
+            edited = edited.with(override);
+        }
+        edited.save();
+    }
+
+    public StoreSettings store() {
+        return new StoreSettings(
+                folder.toAbsolutePath(),
+                resolve(get(Keys.CONTAINERS)),
+                resolve(get(Keys.INDEX_FOLDER)),
+                resolve(get(Keys.LOG)),
+                new IndexSettings(
+                        get(Keys.INDEX), get(Keys.INDEX_BUDGET), get(Keys.INDEX_EVICTION), get(Keys.INDEX_SAMPLE)),
+                get(Keys.FILTERS),
+                get(Keys.FINGERPRINT),
+                get(Keys.COMPRESSION),
+                get(Keys.MEMORY));
+    }
+
+    public Optional<TlsOptions> tls() {
+        return find(Keys.TLS_CERTIFICATES)
+                .map(path -> new TlsOptions(resolve(path), get(Keys.TLS_REQUIRED), get(Keys.TLS_VERIFY_CLIENTS)));
+    }
+
+    public List<AccessRule> nbdAccess() {
+        return find(Keys.ACCESS).orElse(List.of());
+    }
+
+    public IscsiAccess iscsiAccess() throws RefusedException {
+        ChapCredentials initiator = credentials(Keys.CHAP_USER, Keys.CHAP_SECRET);
+        ChapCredentials target = credentials(Keys.CHAP_TARGET_USER, Keys.CHAP_TARGET_SECRET);
+        try {
+            return new IscsiAccess(initiator, target, find(Keys.CHAP_ALLOW).orElse(Map.of()));
+        } catch (IllegalArgumentException e) {
+            throw refusal(Keys.CHAP_TARGET_SECRET, e.getMessage());
+        }
+    }
+
+    private @Nullable ChapCredentials credentials(Setting<String> user, Setting<String> secret)
+            throws RefusedException {
+        checkNeeds(user, secret);
+        checkNeeds(secret, user);
+        try {
+            return given.containsKey(user) ? new ChapCredentials(get(user), get(secret)) : null;
+        } catch (IllegalArgumentException e) {
+            throw refusal(secret, e.getMessage());
+        }
+    }
+
+    private <T> Optional<T> find(Setting<T> setting) {
+        return Optional.ofNullable(given.get(setting)).map(Given::value).map(setting.reader());
+    }
+
+    private <T> T get(Setting<T> setting) {
+        return find(setting)
+                .orElseGet(() ->
+                        setting.reader().apply(Assignment.read(setting.toml()).orElseThrow()));
+    }
+
+    private Path resolve(Path path) {
+        return folder.toAbsolutePath().resolve(path);
+    }
+
+    private void checkValues() throws RefusedException {
+        for (Setting<?> setting : Keys.all()) {
+            Given entry = given.get(setting);
+            if (entry == null) {
+                continue;
+            }
+            if (entry.value() instanceof String text && text.indexOf('\ufffd') >= 0) {
+                throw refusal(setting, "this is not UTF-8; save the file as UTF-8");
+            }
+            try {
+                requireNonNull(setting.reader().apply(entry.value()));
+            } catch (IllegalArgumentException e) {
+                throw refusal(setting, e.getMessage());
+            }
+        }
+    }
+
+    /** Each part of a store clears its folder of what it does not know, so none may hold another. */
+    private void checkFolders() throws RefusedException {
+        List<Setting<Path>> parts = List.of(Keys.CONTAINERS, Keys.INDEX_FOLDER, Keys.LOG);
+        for (Setting<Path> part : parts) {
+            Path path = resolve(get(part)).normalize();
+            if (folder.toAbsolutePath().normalize().startsWith(path)) {
+                throw refusal(part, path + " holds the store itself; give each path a folder of its own");
+            }
+            for (Setting<Path> other : parts) {
+                if (!other.equals(part) && resolve(get(other)).normalize().startsWith(path)) {
+                    throw refusal(
+                            given.containsKey(other) ? other : part,
+                            part.key() + " and " + other.key() + " overlap; give each a folder of its own");
+                }
+            }
+        }
+    }
+
+    private void checkNeeds(Setting<?> setting, Setting<?> needed) throws RefusedException {
+        if (given.containsKey(setting) && !given.containsKey(needed)) {
+            throw refusal(setting, "set " + needed.key() + " too, or remove this");
+        }
+    }
+
+    private RefusedException refusal(Setting<?> setting, @Nullable String cause) {
+        return new RefusedException(requireNonNull(given.get(setting)).origin() + ": " + setting.key() + ": " + cause);
+    }
+}

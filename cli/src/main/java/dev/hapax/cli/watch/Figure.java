@@ -1,0 +1,43 @@
+package dev.hapax.cli.watch;
+
+import dev.hapax.engine.api.StoreStats;
+import java.util.List;
+import java.util.function.ToLongFunction;
+
+/**
+ * One number about a store.
+ *
+ * @param name its key in JSON, and after {@code hapax_} its metric
+ * @param counter whether it only rises while the store is open
+ */
+record Figure(String name, boolean counter, ToLongFunction<StoreStats> value, String help) {
+    static final List<Figure> ALL = List.of(
+            gauge("logical_bytes", s -> s.space().logicalBytes(), "Data mapped by volumes."),
+            gauge("unique_bytes", s -> s.space().uniqueBytes(), "Data after deduplication, with snapshots."),
+            gauge("stored_bytes", s -> s.space().storedBytes(), "Unique data after compression."),
+            gauge("reclaimable_bytes", s -> s.space().reclaimableBytes(), "Unused data that collection will free."),
+            gauge("metadata_bytes", s -> s.space().metadataBytes(), "Indexes and container directories."),
+            gauge("log_and_reserve_bytes", s -> s.space().fixedBytes(), "The log and the reserve."),
+            gauge("disk_bytes", s -> s.space().diskBytes(), "Everything that the store takes."),
+            gauge("free_bytes", s -> s.space().freeBytes(), "Space that writes may still take."),
+            gauge("index_chunks", s -> s.index().chunkCount(), "Chunks in the chunk index."),
+            gauge("index_auxiliary_chunks", s -> s.index().auxiliaryCount(), "Chunks indexed only in memory so far."),
+            gauge("index_memory_bytes", s -> s.index().memoryBytes(), "RAM that grows with the store."),
+            counter("index_lookups", s -> s.index().lookupCount(), "Lookups in the persistent chunk index."),
+            counter("index_page_reads", s -> s.index().pageReadCount(), "Pages that the chunk index has read."),
+            gauge("log_used_bytes", s -> s.log().usedBytes(), "Log that a restart would replay."),
+            gauge("log_capacity_bytes", s -> s.log().capacityBytes(), "The size of the log."),
+            counter("log_commits", s -> s.log().commitCount(), "Commits."),
+            counter("log_checkpoints", s -> s.log().checkpointCount(), "Checkpoints."),
+            counter("gc_dropped_chunks", s -> s.collector().droppedChunkCount(), "Chunks that collection dropped."),
+            counter("gc_merged_files", s -> s.collector().mergedFileCount(), "Container files that it merged."),
+            counter("gc_freed_bytes", s -> s.collector().freedBytes(), "Space that it gave back."));
+
+    private static Figure gauge(String name, ToLongFunction<StoreStats> value, String help) {
+        return new Figure(name, false, value, help);
+    }
+
+    private static Figure counter(String name, ToLongFunction<StoreStats> value, String help) {
+        return new Figure(name, true, value, help);
+    }
+}

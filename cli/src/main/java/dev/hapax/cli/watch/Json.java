@@ -1,0 +1,62 @@
+package dev.hapax.cli.watch;
+
+import com.fasterxml.jackson.jr.ob.JSON;
+import dev.hapax.core.Labels;
+import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.api.VolumeInfo;
+import dev.hapax.filters.Verdict;
+import java.io.IOException;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+
+/** The JSON of {@code --json} and of the status page. */
+public final class Json {
+    private Json() {}
+
+    public static Map<String, Object> of(StoreStats stats) {
+        Map<String, Object> fields = new LinkedHashMap<>();
+        Figure.ALL.forEach(figure -> fields.put(figure.name(), figure.value().applyAsLong(stats)));
+        StoreStats.Space space = stats.space();
+        fields.put("deduplication_ratio", ratio(space.logicalBytes(), space.uniqueBytes()));
+        fields.put("compression_ratio", ratio(space.uniqueBytes(), space.storedBytes()));
+        fields.put("index", Labels.of(stats.index().kind()));
+        Map<String, Object> filters = new LinkedHashMap<>();
+        stats.verdicts().forEach((filter, counts) -> {
+            Map<String, Long> verdicts = new LinkedHashMap<>();
+            for (Verdict verdict : Verdict.values()) {
+                verdicts.put(Labels.of(verdict).replace('-', '_'), counts.getOrDefault(verdict, 0L));
+            }
+            filters.put(Labels.of(filter), verdicts);
+        });
+        fields.put("filters", filters);
+        fields.put("warnings", stats.warnings());
+        return fields;
+    }
+
+    public static Map<String, Object> of(VolumeInfo volume) {
+        Map<String, Object> fields = new LinkedHashMap<>();
+        fields.put("name", volume.name());
+        fields.put("snapshot", volume.snapshot());
+        fields.put("size_bytes", volume.sizeBytes());
+        fields.put("mapped_bytes", volume.mappedBytes());
+        fields.put("chunker", Labels.of(volume.chunker()));
+        fields.put("origin", volume.origin());
+        fields.put("created", volume.created().toString());
+        fields.put("clients", volume.clients());
+        return fields;
+    }
+
+    /** Maps, lists, text and numbers, indented. */
+    public static List<String> lines(Object value) throws IOException {
+        return JSON.std
+                .with(JSON.Feature.PRETTY_PRINT_OUTPUT)
+                .asString(value)
+                .lines()
+                .toList();
+    }
+
+    private static double ratio(long before, long after) {
+        return after == 0 ? 1 : Math.round(1000.0 * before / after) / 1000.0;
+    }
+}
