@@ -15,7 +15,7 @@ import org.jspecify.annotations.Nullable;
 /** The rows as they are now: the auxiliary index, then the changes that a checkpoint is storing, then the tree. */
 public final class BlockIndex {
     /** About what the map's node, key and row add to a value. */
-    private static final int ROW_OVERHEAD_BYTES = 128;
+    private static final long ROW_OVERHEAD_BYTES = 128;
 
     private final Tree tree;
     private volatile Layers layers = new Layers(new ConcurrentSkipListMap<>(), Collections.emptyNavigableMap());

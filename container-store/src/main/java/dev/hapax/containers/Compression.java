@@ -1,6 +1,6 @@
 package dev.hapax.containers;
 
-/** How frames are compressed. The ordinal is a frame's codec byte. */
+/** How frames are compressed.  */
 public enum Compression {
     NONE,
     ZSTD,

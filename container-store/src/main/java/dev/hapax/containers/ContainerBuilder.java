@@ -101,7 +101,7 @@ public final class ContainerBuilder implements AutoCloseable {
             int first = frameFirstChunks[frame];
             ByteBuffer raw = data.slice(starts[first], starts[frameFirstChunks[frame + 1]] - starts[first]);
             Compression used = codecs.compress(compression, raw, image.position(start + 1));
-            image.put(start, (byte) used.ordinal());
+            image.put(start, (byte) SlotTable.CODECS.indexOf(used));
             Checksums.append(storeId + new ChunkAddress(containerId, slots[first]).pack(), image, start);
             frameStarts[frame + 1] = frameStarts[frame] + image.position() - start;
         }

@@ -17,7 +17,6 @@ import org.jspecify.annotations.Nullable;
 public final class FrameReader implements AutoCloseable {
     private static final int KEPT_FRAMES = 4;
     private static final int BUFFER_BYTES = SlotTable.MAX_FRAME_BYTES + SlotTable.FRAME_OVERHEAD_BYTES;
-    private static final Compression[] CODECS = Compression.values();
 
     private final ContainerFiles files;
     private final ContainerMedium medium;
@@ -88,11 +87,12 @@ public final class FrameReader implements AutoCloseable {
     }
 
     private boolean expand(Frame frame, int payloadBytes, int rawBytes) {
-        int codec = input.get(0) & 0xFF;
-        if (codec >= CODECS.length) {
+        int codecByte = input.get(0) & 0xFF;
+        if (codecByte >= SlotTable.CODECS.size()) {
             return false;
         }
-        if (CODECS[codec] == Compression.NONE) {
+        Compression codec = SlotTable.CODECS.get(codecByte);
+        if (codec == Compression.NONE) {
             ByteBuffer spare = frame.buffer;
             frame.buffer = input;
             frame.start = 1;
@@ -101,9 +101,7 @@ public final class FrameReader implements AutoCloseable {
         }
         frame.start = 0;
         return codecs.expand(
-                CODECS[codec],
-                input.slice(1, payloadBytes),
-                frame.buffer.clear().limit(rawBytes));
+                codec, input.slice(1, payloadBytes), frame.buffer.clear().limit(rawBytes));
     }
 
     @Override

@@ -8,6 +8,7 @@ import dev.hapax.core.io.FileHeader;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
+import java.util.List;
 
 /**
  * The first part of a container's image, which says where each chunk is. The whole image is
@@ -24,6 +25,10 @@ import java.util.Arrays;
 final class SlotTable {
     static final int MAX_FRAME_BYTES = 64 << 10;
     static final int FRAME_OVERHEAD_BYTES = 1 + Checksums.BYTES;
+
+    /** By a frame's codec byte. */
+    static final List<Compression> CODECS =
+            List.of(Compression.NONE, Compression.ZSTD, Compression.LZ4, Compression.DEFLATE);
 
     private static final FileHeader HEADER = new FileHeader("HAPAXCON", 1);
 

@@ -100,23 +100,7 @@ final class Engine {
         medium = closer.register(new FolderMedium(disk, settings.containersFolder()));
         Supplier<ContainerBuilder> newBuilder =
                 () -> new ContainerBuilder(storeId, settings.compression(), tuning.containerBytes());
-        ExecutorService writers = Executors.newFixedThreadPool(
-                tuning.builderCount(),
-                new ThreadFactoryBuilder()
-                        .setDaemon(true)
-                        .setNameFormat("hapax-container-%d")
-                        .build());
-        containers = new ContainerStore(
-                medium,
-                newBuilder,
-                tuning.builderCount(),
-                new WriteListener(table, health),
-                tuning.background() ? writers : unused -> {});
-        closer.register(containers::close);
-        closer.register(() -> {
-            writers.shutdown();
-            Uninterruptibles.awaitTerminationUninterruptibly(writers);
-        });
+        containers = startContainers(tuning, medium, newBuilder, new WriteListener(table, health), closer);
         ContainerFiles files = new ContainerFiles(medium, storeId, cacheBytes * 3 / 2);
         closer.register(files::close);
         Chunks chunks = new Chunks(containers, table, files, mappings, health);
@@ -172,6 +156,28 @@ final class Engine {
                 checkpointer,
                 health);
         forecast = new Forecast(index, catalog, journal, ledger, cleaner, checkpointer, cacheBytes);
+    }
+
+    private static ContainerStore startContainers(
+            Tuning tuning,
+            ContainerMedium medium,
+            Supplier<ContainerBuilder> newBuilder,
+            WriteListener listener,
+            Closer closer) {
+        ExecutorService writers = Executors.newFixedThreadPool(
+                tuning.builderCount(),
+                new ThreadFactoryBuilder()
+                        .setDaemon(true)
+                        .setNameFormat("hapax-container-%d")
+                        .build());
+        ContainerStore containers = new ContainerStore(
+                medium, newBuilder, tuning.builderCount(), listener, tuning.background() ? writers : unused -> {});
+        closer.register(() -> {
+            writers.shutdown();
+            Uninterruptibles.awaitTerminationUninterruptibly(writers);
+            containers.close();
+        });
+        return containers;
     }
 
     private static Filter filter(
