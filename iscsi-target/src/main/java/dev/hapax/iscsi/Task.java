@@ -28,6 +28,8 @@ final class Task {
     private int burstTag = Header.NO_TAG;
     private int nextDataNumber;
     private int requestCount;
+    /** RFC 7143 section 7.9 takes a wrong DataSN for a lost PDU, which fails the command once the burst is over. */
+    private boolean misnumbered;
 
     Task(Pdu pdu, Nexus nexus, Parameters parameters, PduWriter writer, ByteBufAllocator allocator) {
         this.parameters = parameters;
@@ -68,10 +70,8 @@ final class Task {
 
     void receiveData(Pdu pdu) throws ProtocolException {
         require(awaitsData() && pdu.field(Header.TRANSFER_TAG) == burstTag, "it sent data that was not asked for");
-        require(
-                pdu.field(Header.DATA_NUMBER) == nextDataNumber && pdu.field(Header.BUFFER_OFFSET) == receivedBytes,
-                "it sent data out of order");
-        nextDataNumber++;
+        require(pdu.field(Header.BUFFER_OFFSET) == receivedBytes, "it sent data out of order");
+        misnumbered |= pdu.field(Header.DATA_NUMBER) != nextDataNumber++;
         store(pdu.data());
         if (pdu.has(Header.FINAL)) {
             require(burstTag == Header.NO_TAG || !awaitsData(), "it sent less data than was asked for");
@@ -85,7 +85,7 @@ final class Task {
     }
 
     boolean lacksData() {
-        return receivedBytes < wantedBytes;
+        return receivedBytes < wantedBytes && !misnumbered;
     }
 
     /** Sends an R2T for the next burst. */
@@ -104,7 +104,7 @@ final class Task {
 
     /** Runs on a worker. */
     Outcome execute() {
-        return command.execute(buffer.nioBuffer(0, command.bufferBytes()));
+        return misnumbered ? Outcome.lostInTransit() : command.execute(buffer.nioBuffer(0, command.bufferBytes()));
     }
 
     /** Sends the data and the status. {@code sent} runs when the buffer is no longer needed. */

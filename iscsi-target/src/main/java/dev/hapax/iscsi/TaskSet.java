@@ -232,7 +232,7 @@ final class TaskSet {
             release(entry);
         } else if (outcome == null) {
             release(entry);
-            channel.close(); // the worker met an Error, and the initiator would wait for ever
+            channel.close(); // unless it is closed already, the worker met an Error and no reply will come
         } else {
             unsentReplyCount++;
             entry.task.reply(outcome, () -> {

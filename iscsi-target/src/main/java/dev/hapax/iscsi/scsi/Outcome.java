@@ -15,6 +15,11 @@ public record Outcome(int status, ByteBuffer sense, long transferBytes) {
         return new Outcome(0, NO_SENSE, transferBytes);
     }
 
+    /** For a command that the transport could not deliver whole. Initiators send it again. */
+    public static Outcome lostInTransit() {
+        return new ScsiException(Sense.PROTOCOL_SERVICE_CRC_ERROR).toOutcome(0);
+    }
+
     public boolean isGood() {
         return status == 0;
     }

@@ -32,6 +32,7 @@ enum Sense {
     SPACE_ALLOCATION_FAILED(0x7, 0x2707),
     COPY_ABORTED(0xa, 0x0000),
     UNREACHABLE_COPY_TARGET(0xa, 0x0804),
+    PROTOCOL_SERVICE_CRC_ERROR(0xb, 0x4705),
     MISCOMPARE(0xe, 0x1d00);
 
     private final byte key;
