@@ -118,6 +118,9 @@ public final class Command {
                 checkNotAborted();
                 nexus.checkAccess(access);
                 operation.handler().run(request);
+                if (access == Access.WRITE) {
+                    nexus.flushUnlessCached();
+                }
             });
         }
     }

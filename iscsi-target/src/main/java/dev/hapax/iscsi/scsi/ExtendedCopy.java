@@ -60,6 +60,7 @@ final class ExtendedCopy implements AutoCloseable {
                 long from = segment.sourceAddress() * Limits.BLOCK_BYTES;
                 long to = segment.targetAddress() * Limits.BLOCK_BYTES;
                 target.device().copyFrom(source.device(), from, to, lengthBytes);
+                target.flushUnlessCached();
             }
         });
         doneBytes += lengthBytes;

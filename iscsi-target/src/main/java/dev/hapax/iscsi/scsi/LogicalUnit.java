@@ -1,5 +1,6 @@
 package dev.hapax.iscsi.scsi;
 
+import dev.hapax.core.device.BlockDevice;
 import java.io.IOException;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -19,14 +20,14 @@ final class LogicalUnit {
     private final List<Nexus> nexuses = new CopyOnWriteArrayList<>();
     private final AtomicReference<@Nullable Nexus> reserver = new AtomicReference<>();
     private final AtomicLong warnedNanos = new AtomicLong(System.nanoTime() - WARNING_INTERVAL_NANOS);
-    private volatile Reservations reservations;
+    private volatile SavedState saved;
 
     interface Work {
         void run() throws ScsiException, IOException;
     }
 
-    LogicalUnit(Reservations reservations) {
-        this.reservations = reservations;
+    LogicalUnit(SavedState saved) {
+        this.saved = saved;
     }
 
     /** The work must take no other unit's lock. */
@@ -62,12 +63,17 @@ final class LogicalUnit {
     }
 
     Reservations reservations() {
-        return reservations;
+        return saved.reservations();
     }
 
-    /** Call under the exclusive lock, once the state is durable. */
-    void setReservations(Reservations saved) {
-        reservations = saved;
+    SavedState saved() {
+        return saved;
+    }
+
+    /** Call under the exclusive lock. The state holds only once it is durable. */
+    void save(BlockDevice device, SavedState next) throws IOException {
+        device.saveReservations(next.encode());
+        saved = next;
     }
 
     /** The session that holds a RESERVE. */

@@ -45,7 +45,7 @@ public final class LogicalUnits {
         DeviceInfo info = device.info();
         LogicalUnit unit = open.get(info.identity());
         if (unit == null) {
-            unit = new LogicalUnit(Reservations.decode(device.reservations(), info.name()));
+            unit = new LogicalUnit(SavedState.decode(device.reservations(), info.name()));
             open.put(info.identity(), unit);
         }
         Nexus nexus = new Nexus(this, unit, device, initiator);

@@ -61,6 +61,13 @@ public final class Nexus implements AutoCloseable {
         }
     }
 
+    /** Call after a change, under the unit's shared lock. */
+    void flushUnlessCached() throws IOException {
+        if (!unit.saved().writeCache()) {
+            device.flush();
+        }
+    }
+
     /** Whether a range lies on the disk. The address is unsigned. */
     boolean holds(long address, long blockCount) {
         return address >= 0 && address <= capacityBlocks() - blockCount;

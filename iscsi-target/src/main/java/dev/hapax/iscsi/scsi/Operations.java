@@ -57,7 +57,8 @@ final class Operations {
         add(OTHER, STATUS, NONE, request -> {}, "00 00000000 00");
         add(OTHER, ALWAYS, REPLY, UnitStatus::requestSense, "03 01 0000 ff 00");
         add(OTHER, ALWAYS, Transfer.reply(cdb -> cdb.u16(3)), Inquiry::run, "12 01 ff ffff 00");
-        add(OTHER, READ, REPLY, ModeSense::run, "1a 08 ff ff ff 00", "5a 18 ff ff 000000 ffff 00");
+        add(OTHER, READ, REPLY, ModePages::sense, "1a 08 ff ff ff 00", "5a 18 ff ff 000000 ffff 00");
+        add(OTHER, OWN_RULES, PARAMETERS, ModePages::select, "15 11 0000 ff 00", "55 11" + COUNT_10);
         add(OTHER, STATUS, NONE, UnitStatus::startStop, "1b 01 00 0f f7 00");
         add(OTHER, STATUS, Transfer.reply(cdb -> 8), UnitStatus::readCapacity10, "25 0000000000000000 00");
         add(OTHER, STATUS, REPLY, UnitStatus::readCapacity16, "9e 10" + COUNT_16);

@@ -63,8 +63,8 @@ final class PersistentReserveOut {
                     default -> preempt();
                 };
         if (!after.equals(before)) {
-            sender.device().saveReservations(after.encode());
-            sender.unit().setReservations(after);
+            LogicalUnit unit = sender.unit();
+            unit.save(sender.device(), new SavedState(unit.saved().writeCache(), after));
             tellOthers(after);
         }
     }

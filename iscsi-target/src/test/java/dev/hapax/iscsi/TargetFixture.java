@@ -1,0 +1,98 @@
+package dev.hapax.iscsi;
+
+import dev.hapax.core.net.Network;
+import dev.hapax.testkit.MemoryCatalog;
+import dev.hapax.testkit.iscsi.RawInitiator;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Random;
+import java.util.concurrent.Callable;
+import java.util.concurrent.CopyOnWriteArrayList;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
+/** A target over devices in memory. After each test, nothing may be attached and no buffer claimed. */
+abstract class TargetFixture {
+    static final long DISK_BYTES = 64 << 20;
+    static final String DISK = TargetNames.of("disk");
+    static final String ALICE = "iqn.2026-12.test:alice";
+    static final String BOB = "iqn.2026-12.test:bob";
+    static final Duration PATIENCE = Duration.ofMinutes(1);
+
+    final MemoryCatalog catalog = new MemoryCatalog().add("disk", DISK_BYTES);
+    final List<String> observed = new CopyOnWriteArrayList<>();
+    final Network network = new Network(0, (protocol, operation, bytes, nanoseconds, failed) ->
+            observed.add(protocol + " " + operation + " " + bytes + (failed ? " failed" : "")));
+    IscsiServer server;
+
+    private final List<AutoCloseable> resources = new ArrayList<>();
+
+    @BeforeEach
+    void serve() throws IOException {
+        restart(IscsiAccess.OPEN);
+    }
+
+    @AfterEach
+    void stop() throws Exception {
+        for (AutoCloseable resource : resources) {
+            resource.close();
+        }
+        server.close();
+        assertThat(catalog.clients()).isEmpty();
+        eventually(() -> network.budget().usedBytes() == 0);
+        network.close();
+    }
+
+    void restart(IscsiAccess access) throws IOException {
+        restart(access, Duration.ofHours(1));
+    }
+
+    void restart(IscsiAccess access, Duration tick) throws IOException {
+        if (server != null) {
+            server.close();
+        }
+        InetSocketAddress address = new InetSocketAddress(InetAddress.getLoopbackAddress(), 0);
+        server = IscsiServer.start(new Portal(network, catalog, access), address, tick);
+    }
+
+    RawInitiator connect(String name, long isid) throws IOException {
+        RawInitiator host = new RawInitiator(server.address(), name, isid);
+        resources.add(host);
+        return host;
+    }
+
+    RawInitiator connect(String name) throws IOException {
+        return connect(name, 1);
+    }
+
+    RawInitiator session(String name, String... offers) throws IOException {
+        return connect(name).open(DISK, offers);
+    }
+
+    /** Holds back the device's calls at one offset. */
+    MemoryCatalog.Gate blockAt(long offset) {
+        MemoryCatalog.Gate gate = catalog.block(call -> call.offset() == offset);
+        resources.add(gate);
+        return gate;
+    }
+
+    String portalUrl() {
+        return "iscsi://127.0.0.1:" + server.address().getPort();
+    }
+
+    static void eventually(Callable<Boolean> condition) {
+        await().atMost(PATIENCE).pollInterval(Duration.ofMillis(5)).until(condition);
+    }
+
+    static byte[] noise(int lengthBytes) {
+        byte[] bytes = new byte[lengthBytes];
+        new Random(lengthBytes).nextBytes(bytes);
+        return bytes;
+    }
+}
