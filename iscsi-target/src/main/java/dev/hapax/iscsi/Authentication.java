@@ -1,5 +1,7 @@
 package dev.hapax.iscsi;
 
+import static java.util.Objects.requireNonNull;
+
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
 import java.security.MessageDigest;
@@ -9,7 +11,6 @@ import java.util.Base64;
 import java.util.HexFormat;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
-import static java.util.Objects.requireNonNull;
 
 /** The security stage of one login: no authentication, or CHAP in one or both directions. */
 final class Authentication {
@@ -49,7 +50,9 @@ final class Authentication {
             require(step == Step.METHOD, "it offered AuthMethod twice");
             require(
                     TextKeys.list(methods).contains(needed),
-                    access.chap() == null ? "it insists on authentication, and none is set up" : "it did not offer CHAP");
+                    access.chap() == null
+                            ? "it insists on authentication, and none is set up"
+                            : "it did not offer CHAP");
             answers.put("AuthMethod", needed);
             step = access.chap() == null ? Step.DONE : Step.ALGORITHM;
         }

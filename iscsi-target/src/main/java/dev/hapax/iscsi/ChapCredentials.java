@@ -1,7 +1,8 @@
 package dev.hapax.iscsi;
 
-import java.nio.charset.StandardCharsets;
 import static com.google.common.base.Preconditions.checkArgument;
+
+import java.nio.charset.StandardCharsets;
 
 /** The name and secret by which one side of a CHAP exchange proves itself. */
 public record ChapCredentials(String user, String secret) {

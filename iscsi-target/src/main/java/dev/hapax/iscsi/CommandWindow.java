@@ -1,7 +1,5 @@
 package dev.hapax.iscsi;
 
-
-
 /** The command numbers that the initiator may use next. All comparisons allow for numbers that wrap around. */
 final class CommandWindow {
     static final int SIZE = 64;

@@ -1,10 +1,10 @@
 package dev.hapax.iscsi;
 
-import dev.hapax.iscsi.scsi.Initiator;
-import dev.hapax.iscsi.scsi.Nexus;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.device.DeviceInfo;
 import dev.hapax.core.net.Listener;
+import dev.hapax.iscsi.scsi.Initiator;
+import dev.hapax.iscsi.scsi.Nexus;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
@@ -150,7 +150,9 @@ final class Connection extends ChannelInboundHandlerAdapter {
     private void attach(Login.Result result, DeviceInfo device) {
         String name = result.initiatorName();
         Initiator initiator = new Initiator(
-                result.port(), "iscsi " + peer + " " + name, other -> portal.access().admits(name, other));
+                result.port(),
+                "iscsi " + peer + " " + name,
+                other -> portal.access().admits(name, other));
         try {
             Nexus nexus = portal.units().connect(device, initiator);
             channel.eventLoop().execute(() -> begin(result, nexus));

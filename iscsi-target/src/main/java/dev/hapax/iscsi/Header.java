@@ -1,7 +1,5 @@
 package dev.hapax.iscsi;
 
-
-
 /**
  * The basic header segment of every PDU. Fields that share an offset belong to different opcodes.
  *

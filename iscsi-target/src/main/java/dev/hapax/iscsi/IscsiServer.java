@@ -25,8 +25,8 @@ public final class IscsiServer implements AutoCloseable {
      *
      * @throws dev.hapax.core.RefusedException if the address cannot be had
      */
-    public static IscsiServer start(Network network, DeviceCatalog catalog, InetSocketAddress address, IscsiAccess access)
-            throws IOException {
+    public static IscsiServer start(
+            Network network, DeviceCatalog catalog, InetSocketAddress address, IscsiAccess access) throws IOException {
         return start(new Portal(network, catalog, access), address, TICK);
     }
 

@@ -1,5 +1,7 @@
 package dev.hapax.iscsi;
 
+import static dev.hapax.iscsi.LoginException.refuseUnless;
+
 import dev.hapax.core.device.DeviceInfo;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
@@ -11,7 +13,6 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
-import static dev.hapax.iscsi.LoginException.refuseUnless;
 
 /** The login phase of one connection. An initiator learns whether a target exists only once it has authenticated. */
 final class Login {
@@ -47,7 +48,11 @@ final class Login {
      * @param device null for discovery
      */
     record Result(
-            String initiatorName, long isid, short connectionId, @Nullable DeviceInfo device, Parameters parameters) {
+            String initiatorName,
+            long isid,
+            short connectionId,
+            @Nullable DeviceInfo device,
+            Parameters parameters) {
         /** The SCSI name of the initiator's port. */
         String port() {
             return String.format("%s,i,0x%012x", initiatorName, isid);

@@ -1,7 +1,5 @@
 package dev.hapax.iscsi;
 
-
-
 /** Refuses a login with one of the standard's status codes. The message holds no secret. */
 final class LoginException extends Exception {
     static final int INITIATOR_ERROR = 0x0200;

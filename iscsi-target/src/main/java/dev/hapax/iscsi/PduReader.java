@@ -1,9 +1,10 @@
 package dev.hapax.iscsi;
 
+import static dev.hapax.iscsi.ProtocolException.require;
+
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
 import org.jspecify.annotations.Nullable;
-import static dev.hapax.iscsi.ProtocolException.require;
 
 /** Cuts a byte stream into PDUs. Only a PDU that arrives in pieces is copied. */
 final class PduReader implements AutoCloseable {

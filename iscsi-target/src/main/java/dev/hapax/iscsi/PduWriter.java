@@ -98,7 +98,8 @@ final class PduWriter {
         if (paddingBytes == 0 && !digests.data()) {
             return channel.write(data);
         }
-        ByteBuf trailer = channel.alloc().directBuffer(paddingBytes + Digests.BYTES).writeZero(paddingBytes);
+        ByteBuf trailer =
+                channel.alloc().directBuffer(paddingBytes + Digests.BYTES).writeZero(paddingBytes);
         if (digests.data()) {
             trailer.writeIntLE(Digests.of(data, data.readerIndex(), dataBytes, paddingBytes));
         }

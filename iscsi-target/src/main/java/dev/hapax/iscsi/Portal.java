@@ -1,9 +1,9 @@
 package dev.hapax.iscsi;
 
-import dev.hapax.iscsi.scsi.LogicalUnits;
 import dev.hapax.core.device.DeviceCatalog;
 import dev.hapax.core.device.DeviceInfo;
 import dev.hapax.core.net.Network;
+import dev.hapax.iscsi.scsi.LogicalUnits;
 import java.util.Optional;
 
 /** What all connections to one listening address share. */

@@ -1,7 +1,5 @@
 package dev.hapax.iscsi;
 
-
-
 /** The initiator broke the protocol, which costs it the connection. The message quotes nothing that it sent. */
 final class ProtocolException extends Exception {
     private static final long serialVersionUID = 1;

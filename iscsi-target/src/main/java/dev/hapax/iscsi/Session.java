@@ -1,7 +1,7 @@
 package dev.hapax.iscsi;
 
-import dev.hapax.iscsi.scsi.Nexus;
 import dev.hapax.core.net.Listener;
+import dev.hapax.iscsi.scsi.Nexus;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;

@@ -1,13 +1,14 @@
 package dev.hapax.iscsi;
 
+import static dev.hapax.iscsi.ProtocolException.require;
+
+import dev.hapax.iscsi.scsi.Command;
 import dev.hapax.iscsi.scsi.Nexus;
 import dev.hapax.iscsi.scsi.Outcome;
-import dev.hapax.iscsi.scsi.Command;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
 import io.netty.buffer.Unpooled;
 import java.nio.ByteBuffer;
-import static dev.hapax.iscsi.ProtocolException.require;
 
 /** One command's data on the wire: what the initiator sends, asked or unasked, and what it gets back. */
 final class Task {

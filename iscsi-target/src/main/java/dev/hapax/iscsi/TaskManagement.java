@@ -2,7 +2,6 @@ package dev.hapax.iscsi;
 
 import dev.hapax.iscsi.scsi.Nexus;
 
-
 /** Task management requests. Each is answered only when the commands that it aborts can have no further effect. */
 final class TaskManagement {
     private static final int MAX_PENDING = 2 * CommandWindow.SIZE;

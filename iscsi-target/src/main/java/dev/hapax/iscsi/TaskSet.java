@@ -1,9 +1,9 @@
 package dev.hapax.iscsi;
 
-import dev.hapax.iscsi.scsi.Nexus;
-import dev.hapax.iscsi.scsi.Outcome;
 import dev.hapax.core.net.BufferBudget;
 import dev.hapax.core.net.Network;
+import dev.hapax.iscsi.scsi.Nexus;
+import dev.hapax.iscsi.scsi.Outcome;
 import io.netty.channel.Channel;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -62,7 +62,13 @@ final class TaskSet {
         }
     }
 
-    TaskSet(Network network, Channel channel, PduWriter writer, CommandWindow window, Parameters parameters, Nexus nexus) {
+    TaskSet(
+            Network network,
+            Channel channel,
+            PduWriter writer,
+            CommandWindow window,
+            Parameters parameters,
+            Nexus nexus) {
         this.network = network;
         this.channel = channel;
         this.writer = writer;

@@ -32,7 +32,8 @@ final class TextExchange {
             request = new TextKeys();
             unsent = ByteBuffer.allocate(0);
         } else {
-            ProtocolException.require(pdu.field(Header.TRANSFER_TAG) == transferTag, "a text request continues nothing");
+            ProtocolException.require(
+                    pdu.field(Header.TRANSFER_TAG) == transferTag, "a text request continues nothing");
         }
         request.append(pdu.data());
         if (!pdu.has(Header.CONTINUE) && !unsent.hasRemaining()) {
@@ -43,7 +44,8 @@ final class TextExchange {
         transferTag = last ? Header.NO_TAG : (transferTag + 1) & Integer.MAX_VALUE;
         int flags = last ? Header.FINAL : unsent.hasRemaining() ? Header.CONTINUE : 0;
         writer.send(
-                writer.statusHeader(Header.TEXT_RESPONSE, flags, pdu.taskTag()).setInt(Header.TRANSFER_TAG, transferTag),
+                writer.statusHeader(Header.TEXT_RESPONSE, flags, pdu.taskTag())
+                        .setInt(Header.TRANSFER_TAG, transferTag),
                 Unpooled.wrappedBuffer(part));
     }
 
@@ -65,7 +67,8 @@ final class TextExchange {
                 case SEND_TARGETS -> listTargets(offer.getValue(), answers);
                 case Parameters.SEGMENT_KEY -> login.parameters().declareSegmentBytes(offer.getValue());
                 case "InitiatorAlias" -> {}
-                default -> put(answers, offer.getKey(), offer.getKey().startsWith("X") ? "NotUnderstood" : Parameters.REJECT);
+                default ->
+                    put(answers, offer.getKey(), offer.getKey().startsWith("X") ? "NotUnderstood" : Parameters.REJECT);
             }
         }
         return answers.toByteArray();

@@ -1,5 +1,7 @@
 package dev.hapax.iscsi;
 
+import static dev.hapax.iscsi.ProtocolException.require;
+
 import com.google.common.base.Splitter;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
@@ -9,7 +11,6 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.regex.Pattern;
-import static dev.hapax.iscsi.ProtocolException.require;
 
 /** Gathers the {@code key=value} pairs of a login or text request, which may span several PDUs. */
 final class TextKeys {
@@ -52,6 +53,8 @@ final class TextKeys {
         if (!NUMBER.matcher(value).matches()) {
             return -1;
         }
-        return value.regionMatches(true, 0, "0x", 0, 2) ? Long.parseLong(value.substring(2), 16) : Long.parseLong(value);
+        return value.regionMatches(true, 0, "0x", 0, 2)
+                ? Long.parseLong(value.substring(2), 16)
+                : Long.parseLong(value);
     }
 }

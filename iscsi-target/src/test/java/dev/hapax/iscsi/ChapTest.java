@@ -1,5 +1,8 @@
 package dev.hapax.iscsi;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import dev.hapax.testkit.Tool;
 import dev.hapax.testkit.iscsi.Cdbs;
 import dev.hapax.testkit.iscsi.Frame;
@@ -17,8 +20,6 @@ import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 class ChapTest extends TargetFixture {
     private static final ChapCredentials HOSTS = new ChapCredentials("host", "secret-of-hosts");
@@ -56,7 +57,8 @@ class ChapTest extends TargetFixture {
         Frame challenge = challenge(host, "99," + code + ",5");
         String response = "CHAP_R=0b" + Base64.getEncoder().encodeToString(respond(challenge, algorithm));
 
-        assertThat(host.loginStep(0x83, List.of("CHAP_N=host", response)).flags()).isEqualTo(0x83);
+        assertThat(host.loginStep(0x83, List.of("CHAP_N=host", response)).flags())
+                .isEqualTo(0x83);
     }
 
     @Test
@@ -82,12 +84,15 @@ class ChapTest extends TargetFixture {
         challenge(replay, "5");
 
         assertThat(host.loginStep(0x81, reflection).loginStatus()).isEqualTo(0x0201);
-        assertThat(replay.loginStep(0x81, List.of("CHAP_N=host", response)).loginStatus()).isEqualTo(0x0201);
+        assertThat(replay.loginStep(0x81, List.of("CHAP_N=host", response)).loginStatus())
+                .isEqualTo(0x0201);
     }
 
     @Test
     void weakSettingsAreRefusedAndSecretsNeverPrinted() {
-        assertThatThrownBy(() -> new ChapCredentials("host", "tiny")).hasMessageContaining("12").hasMessageNotContaining("tiny");
+        assertThatThrownBy(() -> new ChapCredentials("host", "tiny"))
+                .hasMessageContaining("12")
+                .hasMessageNotContaining("tiny");
         assertThatThrownBy(() -> new IscsiAccess(HOSTS, HOSTS, Map.of())).hasMessageContaining("must differ");
         assertThatThrownBy(() -> new IscsiAccess(null, TARGET, Map.of())).hasMessageContaining("initiators too");
         assertThat(new IscsiAccess(HOSTS, TARGET, Map.of()).toString()).doesNotContain("secret-of");

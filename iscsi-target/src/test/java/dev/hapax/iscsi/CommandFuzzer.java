@@ -1,5 +1,7 @@
 package dev.hapax.iscsi;
 
+import static com.google.common.base.Preconditions.checkState;
+
 import dev.hapax.iscsi.scsi.Command;
 import dev.hapax.iscsi.scsi.Initiator;
 import dev.hapax.iscsi.scsi.LogicalUnits;
@@ -9,7 +11,6 @@ import dev.hapax.testkit.MemoryCatalog;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
-import static com.google.common.base.Preconditions.checkState;
 
 /** The input is a CDB and its data. No command may fail inside the target, as one that the device refuses would. */
 public final class CommandFuzzer {

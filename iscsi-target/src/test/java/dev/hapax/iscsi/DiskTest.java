@@ -1,5 +1,7 @@
 package dev.hapax.iscsi;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import dev.hapax.core.DamageException;
 import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.UnavailableException;
@@ -22,7 +24,6 @@ import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class DiskTest extends TargetFixture {
     private RawInitiator host;
@@ -43,10 +44,15 @@ class DiskTest extends TargetFixture {
         catalog.resize("disk", 1L << 50);
         long last = (1L << 41) - 1;
 
-        assertThat(host.read("12 00 00 0024", 36).result()).as("INQUIRY passes a unit attention").isEqualTo("GOOD");
-        assertThat(host.run(Cdbs.TEST_UNIT_READY).result()).as("capacity changed").isEqualTo("6/2a09");
+        assertThat(host.read("12 00 00 0024", 36).result())
+                .as("INQUIRY passes a unit attention")
+                .isEqualTo("GOOD");
+        assertThat(host.run(Cdbs.TEST_UNIT_READY).result())
+                .as("capacity changed")
+                .isEqualTo("6/2a09");
         assertThat(host.read("25", 8).good().getInt(0)).isEqualTo(-1);
-        assertThat(host.read("9e 10 0000000000000000 00000020", 32).good().getLong(0)).isEqualTo(last);
+        assertThat(host.read("9e 10 0000000000000000 00000020", 32).good().getLong(0))
+                .isEqualTo(last);
         assertThat(host.write(Cdbs.write(last, 2), noise(1024)).result()).isEqualTo("5/2100");
         host.write(Cdbs.write(last, 1), noise(512)).good();
         assertThat(catalog.bytes("disk", last * 512, 512)).isEqualTo(noise(512));
@@ -95,7 +101,10 @@ class DiskTest extends TargetFixture {
     })
     void whatPromisesDurabilityFlushes(String cdb, int dataBytes, int flushCount) throws IOException {
         catalog.add("large", 1L << 30);
-        connect(ALICE).open(TargetNames.of("large")).write(cdb, new byte[dataBytes]).good();
+        connect(ALICE)
+                .open(TargetNames.of("large"))
+                .write(cdb, new byte[dataBytes])
+                .good();
 
         assertThat(catalog.count(Operation.FLUSH)).isEqualTo(flushCount);
     }
@@ -192,7 +201,8 @@ class DiskTest extends TargetFixture {
     @Test
     void anUnmapWithOneBadRangeChangesNothing() throws IOException {
         catalog.put("disk", 0, noise(4096));
-        byte[] list = Cdbs.bytes("0026 0020 00000000 0000000000000000 00000008 00000000 000000000001ffff 00000002 00000000");
+        byte[] list =
+                Cdbs.bytes("0026 0020 00000000 0000000000000000 00000008 00000000 000000000001ffff 00000002 00000000");
 
         assertThat(host.write("42 00 0000000000 0028", list).result()).isEqualTo("5/2100");
         assertThat(catalog.bytes("disk", 0, 4096)).isEqualTo(noise(4096));
@@ -202,16 +212,20 @@ class DiskTest extends TargetFixture {
     void lbaStatusStartsAtTheBlockAskedFor() throws IOException {
         catalog.put("disk", 8192, noise(8192));
 
-        assertThat(host.read("9e 12 0000000000000009 00000100", 256).good().array()).isEqualTo(Cdbs.bytes(
-                "00000034 00000000 0000000000000009 00000007 01000000"
+        assertThat(host.read("9e 12 0000000000000009 00000100", 256).good().array())
+                .isEqualTo(Cdbs.bytes("00000034 00000000 0000000000000009 00000007 01000000"
                         + "0000000000000010 00000010 00000000 0000000000000020 0001ffe0 01000000"));
     }
 
     private static Void increment(RawInitiator counter, int times) throws IOException {
         for (int done = 0; done < times; ) {
             int seen = counter.read(Cdbs.read(0, 1), 512).good().getInt(0);
-            byte[] both = ByteBuffer.allocate(1024).putInt(0, seen).putInt(512, seen + 1).array();
-            String result = counter.write("89 00 0000000000000000 00000001", both).result();
+            byte[] both = ByteBuffer.allocate(1024)
+                    .putInt(0, seen)
+                    .putInt(512, seen + 1)
+                    .array();
+            String result =
+                    counter.write("89 00 0000000000000000 00000001", both).result();
             assertThat(result).isIn("GOOD", "e/1d00");
             done += result.equals("GOOD") ? 1 : 0;
         }

@@ -1,5 +1,7 @@
 package dev.hapax.iscsi;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import dev.hapax.testkit.MemoryCatalog.Operation;
 import dev.hapax.testkit.iscsi.Cdbs;
 import dev.hapax.testkit.iscsi.RawInitiator;
@@ -8,7 +10,6 @@ import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class ExtendedCopyTest extends TargetFixture {
     private static final String STATUS_OF_LIST_7 = "84 00 07 00000000000000 00000100";
@@ -30,12 +31,14 @@ class ExtendedCopyTest extends TargetFixture {
     @Test
     void aCopyGoesBetweenVolumesWithoutReadsOrWrites() throws IOException {
         assertThat(Cdbs.copy(host, disk, 0, other, 8, 16)).isEqualTo("GOOD");
-        assertThat(host.read(STATUS_OF_LIST_7, 256).good().array()).isEqualTo(Cdbs.bytes("00000008 01 0001 00 00002000"));
+        assertThat(host.read(STATUS_OF_LIST_7, 256).good().array())
+                .isEqualTo(Cdbs.bytes("00000008 01 0001 00 00002000"));
         assertThat(Cdbs.copy(host, other, 8, disk, 100, 16)).isEqualTo("GOOD");
 
         assertThat(catalog.bytes("other", 4096, 8192)).isEqualTo(noise(8192));
         assertThat(catalog.bytes("disk", 51200, 8192)).isEqualTo(noise(8192));
-        assertThat(catalog.count(Operation.READ) + catalog.count(Operation.WRITE)).isZero();
+        assertThat(catalog.count(Operation.READ) + catalog.count(Operation.WRITE))
+                .isZero();
         assertThat(catalog.clients()).hasSize(2);
     }
 
@@ -59,7 +62,8 @@ class ExtendedCopyTest extends TargetFixture {
     void aCopyObeysTheOtherVolumesReservations() throws IOException {
         onOther.run("16").good();
 
-        assertThat(List.of(Cdbs.copy(host, disk, 0, other, 0, 1), Cdbs.copy(host, other, 0, disk, 0, 1))).containsOnly("CONFLICT");
+        assertThat(List.of(Cdbs.copy(host, disk, 0, other, 0, 1), Cdbs.copy(host, other, 0, disk, 0, 1)))
+                .containsOnly("CONFLICT");
     }
 
     @Test
@@ -67,6 +71,7 @@ class ExtendedCopyTest extends TargetFixture {
         restart(new IscsiAccess(null, null, Map.of("disk", List.of(ALICE), "*", List.of(BOB))));
         host = session(ALICE);
 
-        assertThat(List.of(Cdbs.copy(host, disk, 0, other, 0, 1), Cdbs.copy(host, other, 0, disk, 0, 1))).containsOnly("a/0804");
+        assertThat(List.of(Cdbs.copy(host, disk, 0, other, 0, 1), Cdbs.copy(host, other, 0, disk, 0, 1)))
+                .containsOnly("a/0804");
     }
 }

@@ -1,10 +1,11 @@
 package dev.hapax.iscsi;
 
+import static com.google.common.base.Preconditions.checkState;
+
 import io.netty.buffer.Unpooled;
 import java.nio.charset.StandardCharsets;
 import java.util.HashMap;
 import java.util.Map;
-import static com.google.common.base.Preconditions.checkState;
 
 /** Each line is the text of one login request. None may authenticate, or lead to limits that cannot be kept. */
 public final class KeyFuzzer {

@@ -1,5 +1,7 @@
 package dev.hapax.iscsi;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import dev.hapax.testkit.Tool;
 import dev.hapax.testkit.iscsi.Cdbs;
 import dev.hapax.testkit.iscsi.Frame;
@@ -14,11 +16,9 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
-import java.util.zip.CRC32C;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class LoginTest extends TargetFixture {
     @Test
@@ -62,7 +62,9 @@ class LoginTest extends TargetFixture {
         Frame start = host.loginRequest(0x44).with("InitiatorName=iqn.20".getBytes(StandardCharsets.UTF_8));
 
         assertThat(host.exchange(start).flags()).isEqualTo(0x04);
-        assertThat(host.loginStep(0x87, List.of("26-12.test:bob", "TargetName=" + DISK)).flags()).isEqualTo(0x87);
+        assertThat(host.loginStep(0x87, List.of("26-12.test:bob", "TargetName=" + DISK))
+                        .flags())
+                .isEqualTo(0x87);
         assertThat(catalog.clients()).singleElement().asString().endsWith(BOB);
     }
 
@@ -83,7 +85,8 @@ class LoginTest extends TargetFixture {
     void aBadLoginIsToldWhyAndClosed(int flags, String keys, int status) throws IOException {
         RawInitiator host = connect(ALICE);
 
-        assertThat(host.loginStep(flags, List.of(keys.split(" "))).loginStatus()).isEqualTo(status);
+        assertThat(host.loginStep(flags, List.of(keys.split(" "))).loginStatus())
+                .isEqualTo(status);
         assertThat(host.isClosedByTarget()).isTrue();
     }
 
@@ -92,8 +95,10 @@ class LoginTest extends TargetFixture {
         RawInitiator later = connect(ALICE);
         RawInitiator joining = connect(BOB);
 
-        assertThat(later.exchange(later.loginRequest(0x87).set(0, 0x43870101)).loginStatus()).isEqualTo(0x0205);
-        assertThat(joining.exchange(joining.loginRequest(0x87).set(12, 1)).loginStatus()).isEqualTo(0x020a);
+        assertThat(later.exchange(later.loginRequest(0x87).set(0, 0x43870101)).loginStatus())
+                .isEqualTo(0x0205);
+        assertThat(joining.exchange(joining.loginRequest(0x87).set(12, 1)).loginStatus())
+                .isEqualTo(0x020a);
     }
 
     @Test
@@ -107,15 +112,17 @@ class LoginTest extends TargetFixture {
             List<String> keys = new ArrayList<>(part.keys());
             while (part.flags() != 0x80) {
                 assertThat(part.flags()).isEqualTo(0x40);
-                part = host.exchange(host.request(0x04, 0x80).set(16, part.tag()).set(20, part.word(20)));
+                part = host.exchange(
+                        host.request(0x04, 0x80).set(16, part.tag()).set(20, part.word(20)));
                 keys.addAll(part.keys());
             }
 
             String address = "TargetAddress=127.0.0.2:" + other.address().getPort() + ",1";
             assertThat(part.word(20)).isEqualTo(-1);
-            assertThat(keys).isEqualTo(catalog.devices().stream()
-                    .flatMap(device -> Stream.of("TargetName=" + TargetNames.of(device.name()), address))
-                    .toList());
+            assertThat(keys)
+                    .isEqualTo(catalog.devices().stream()
+                            .flatMap(device -> Stream.of("TargetName=" + TargetNames.of(device.name()), address))
+                            .toList());
         }
     }
 
@@ -138,8 +145,10 @@ class LoginTest extends TargetFixture {
         discovery.logIn(null);
         RawInitiator normal = session(BOB);
 
-        assertThat(discovery.exchange(discovery.command(0x81, "00", 0)).opcode()).isEqualTo(0x3f);
-        assertThat(normal.exchange(normal.request(0x04, 0x80).withKeys(List.of("SendTargets="))).keys())
+        assertThat(discovery.exchange(discovery.command(0x81, "00", 0)).opcode())
+                .isEqualTo(0x3f);
+        assertThat(normal.exchange(normal.request(0x04, 0x80).withKeys(List.of("SendTargets=")))
+                        .keys())
                 .hasSize(2)
                 .contains("TargetName=" + DISK);
     }
@@ -147,15 +156,20 @@ class LoginTest extends TargetFixture {
     @Test
     void anAllowListHidesAndRefusesAndASnapshotFollowsItsVolume() throws IOException {
         catalog.snapshot("disk", "monday").add("unlisted", 512).add("public", 512);
-        Map<String, List<String>> lists = Map.of("disk", List.of(ALICE.toUpperCase(Locale.ROOT)), "public", List.of("*"));
+        Map<String, List<String>> lists =
+                Map.of("disk", List.of(ALICE.toUpperCase(Locale.ROOT)), "public", List.of("*"));
         restart(new IscsiAccess(null, null, lists));
 
         assertThat(Tool.output("iscsi-ls", "-i", ALICE, portalUrl()).lines()).hasSize(3);
-        assertThat(Tool.output("iscsi-ls", "-i", BOB, portalUrl()).lines()).singleElement().asString().contains(":public");
+        assertThat(Tool.output("iscsi-ls", "-i", BOB, portalUrl()).lines())
+                .singleElement()
+                .asString()
+                .contains(":public");
         assertThat(connect(ALICE).logIn(DISK + ":monday").loginStatus()).isZero();
         assertThat(connect(BOB).logIn(DISK + ":monday").loginStatus()).isEqualTo(0x0202);
         assertThat(connect(BOB).logIn(DISK).loginStatus()).isEqualTo(0x0202);
-        assertThat(connect(ALICE).logIn(TargetNames.of("unlisted")).loginStatus()).isEqualTo(0x0202);
+        assertThat(connect(ALICE).logIn(TargetNames.of("unlisted")).loginStatus())
+                .isEqualTo(0x0202);
     }
 
     @Test

@@ -1,5 +1,9 @@
 package dev.hapax.iscsi;
 
+import static dev.hapax.testkit.iscsi.Cdbs.reserveIn;
+import static dev.hapax.testkit.iscsi.Cdbs.reserveOut;
+import static org.assertj.core.api.Assertions.assertThat;
+
 import dev.hapax.core.NoSpaceException;
 import dev.hapax.testkit.MemoryCatalog;
 import dev.hapax.testkit.iscsi.Cdbs;
@@ -11,9 +15,6 @@ import java.nio.charset.StandardCharsets;
 import java.util.List;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import static dev.hapax.testkit.iscsi.Cdbs.reserveIn;
-import static dev.hapax.testkit.iscsi.Cdbs.reserveOut;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class ReservationTest extends TargetFixture {
     private static final int REGISTER = 0;
@@ -39,7 +40,8 @@ class ReservationTest extends TargetFixture {
         alice.run("56").good();
         bob.run("57").good();
 
-        assertThat(List.of(write(bob), bob.run("16").result(), reserveOut(bob, REGISTER, 0, 0, 0xb))).containsOnly("CONFLICT");
+        assertThat(List.of(write(bob), bob.run("16").result(), reserveOut(bob, REGISTER, 0, 0, 0xb)))
+                .containsOnly("CONFLICT");
         assertThat(bob.read("12 00 00 0024", 36).result()).isEqualTo("GOOD");
         assertThat(write(alice)).isEqualTo("GOOD");
         alice.run("17").good();
@@ -53,7 +55,11 @@ class ReservationTest extends TargetFixture {
         restart(IscsiAccess.OPEN);
         logIn();
 
-        assertThat(List.of(write(bob), write(connect(ALICE, 2).open(DISK)), bob.run("16").result())).containsOnly("CONFLICT");
+        assertThat(List.of(
+                        write(bob),
+                        write(connect(ALICE, 2).open(DISK)),
+                        bob.run("16").result()))
+                .containsOnly("CONFLICT");
         assertThat(write(alice)).isEqualTo("GOOD");
         ByteBuffer status = reserveIn(bob, 3);
         assertThat(status.getLong(8)).isEqualTo(0xa);
@@ -80,7 +86,8 @@ class ReservationTest extends TargetFixture {
         eventually(() -> gate.arrivals() == 1);
 
         byte[] list = ByteBuffer.allocate(24).putLong(0xb).putLong(0xa).array();
-        Frame preempt = bob.send(bob.command(0xa1, "5f 0" + PREEMPT_AND_ABORT + " 05 0000 00000018", 24).with(list));
+        Frame preempt = bob.send(bob.command(0xa1, "5f 0" + PREEMPT_AND_ABORT + " 05 0000 00000018", 24)
+                .with(list));
         bob.ping();
         gate.close();
         bob.finish(preempt, list).good();
@@ -88,7 +95,10 @@ class ReservationTest extends TargetFixture {
 
         alice.finish(running, list).good();
         assertThat(alice.finish(queued, list).result()).isIn("ABORTED", "GOOD");
-        Frame data = Frame.of(0x05, 0x80).set(16, unfed.tag()).set(20, request.word(20)).with(noise(512));
+        Frame data = Frame.of(0x05, 0x80)
+                .set(16, unfed.tag())
+                .set(20, request.word(20))
+                .with(noise(512));
         assertThat(alice.exchange(data).octet(3)).as("TASK ABORTED").isEqualTo(0x40);
         assertThat(List.of(write(alice), write(alice))).containsExactly("6/2a05", "CONFLICT");
         assertThat(catalog.bytes("disk", 0, 4096)).isEqualTo(fenced);

@@ -1,5 +1,7 @@
 package dev.hapax.iscsi;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import dev.hapax.core.net.BufferBudget;
 import dev.hapax.testkit.MemoryCatalog;
 import dev.hapax.testkit.iscsi.Cdbs;
@@ -10,7 +12,6 @@ import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class SessionTest extends TargetFixture {
     private static final int SIMPLE_WRITE = 0xa1;
@@ -75,9 +76,12 @@ class SessionTest extends TargetFixture {
         RawInitiator host = session(ALICE);
         MemoryCatalog.Gate gate = blockAt(0);
         List<Frame> writes = List.of(
-                startWrite(host, SIMPLE_WRITE, 0), startWrite(host, ORDERED_WRITE, 10), startWrite(host, SIMPLE_WRITE, 20));
+                startWrite(host, SIMPLE_WRITE, 0),
+                startWrite(host, ORDERED_WRITE, 10),
+                startWrite(host, SIMPLE_WRITE, 20));
 
-        assertThat(host.finish(host.send(host.command(0x83, "00", 0)), new byte[0]).result())
+        assertThat(host.finish(host.send(host.command(0x83, "00", 0)), new byte[0])
+                        .result())
                 .as("a command at the head of the queue")
                 .isEqualTo("GOOD");
         assertAnsweredInOrderOnceOpen(host, gate, writes);
@@ -89,7 +93,9 @@ class SessionTest extends TargetFixture {
         RawInitiator host = session(ALICE);
         MemoryCatalog.Gate gate = blockAt(0);
         List<Frame> writes = List.of(
-                startWrite(host, SIMPLE_WRITE, 0), startWrite(host, SIMPLE_WRITE, 1), startWrite(host, SIMPLE_WRITE, 2));
+                startWrite(host, SIMPLE_WRITE, 0),
+                startWrite(host, SIMPLE_WRITE, 1),
+                startWrite(host, SIMPLE_WRITE, 2));
 
         assertThat(host.write(Cdbs.write(100, 1), noise(512)).result()).isEqualTo("GOOD");
         assertAnsweredInOrderOnceOpen(host, gate, writes);
@@ -102,7 +108,10 @@ class SessionTest extends TargetFixture {
         Frame request = host.exchange(write);
 
         assertThat(host.exchange(abort(host, write)).word(0)).isEqualTo(0x22800000);
-        host.send(Frame.of(0x05, 0x80).set(16, write.tag()).set(20, request.word(20)).with(noise(512)));
+        host.send(Frame.of(0x05, 0x80)
+                .set(16, write.tag())
+                .set(20, request.word(20))
+                .with(noise(512)));
 
         assertThat(host.read(Cdbs.read(0, 1), 512).good().array()).containsOnly(0);
     }
@@ -119,7 +128,9 @@ class SessionTest extends TargetFixture {
         gate.close();
 
         assertThat(host.receive().word(0)).isEqualTo(0x22800000);
-        assertThat(host.exchange(abort(host, write)).octet(2)).as("no such task").isEqualTo(1);
+        assertThat(host.exchange(abort(host, write)).octet(2))
+                .as("no such task")
+                .isEqualTo(1);
     }
 
     @Test
@@ -141,7 +152,10 @@ class SessionTest extends TargetFixture {
 
         assertThat(alice.exchange(alice.request(0x42, 0x85)).word(0)).isEqualTo(0x22800000);
 
-        Frame data = Frame.of(0x05, 0x80).set(16, write.tag()).set(20, request.word(20)).with(noise(512));
+        Frame data = Frame.of(0x05, 0x80)
+                .set(16, write.tag())
+                .set(20, request.word(20))
+                .with(noise(512));
         assertThat(bob.exchange(data).octet(3)).as("TASK ABORTED").isEqualTo(0x40);
         assertThat(bob.run(Cdbs.TEST_UNIT_READY).result()).isEqualTo("6/2903");
         assertThat(alice.run(Cdbs.TEST_UNIT_READY).result()).isEqualTo("6/2903");
@@ -185,7 +199,9 @@ class SessionTest extends TargetFixture {
     void aLogoutIsAnsweredOnceTheVolumeIsFree() throws IOException {
         RawInitiator host = session(ALICE);
 
-        assertThat(host.exchange(host.request(0x46, 0x82)).octet(2)).as("no recovery").isEqualTo(2);
+        assertThat(host.exchange(host.request(0x46, 0x82)).octet(2))
+                .as("no recovery")
+                .isEqualTo(2);
         assertThat(host.exchange(host.request(0x06, 0x80)).word(0)).isEqualTo(0x26800000);
         assertThat(catalog.clients()).isEmpty();
         assertThat(host.isClosedByTarget()).isTrue();
@@ -201,7 +217,9 @@ class SessionTest extends TargetFixture {
 
         for (int i = 0; i < 4; i++) {
             Frame ping = alive.receive();
-            assertThat(ping.word(20)).as("a transfer tag, which asks for an answer").isNotEqualTo(-1);
+            assertThat(ping.word(20))
+                    .as("a transfer tag, which asks for an answer")
+                    .isNotEqualTo(-1);
             alive.send(Frame.of(0x40, 0x80).set(16, -1).set(20, ping.word(20)));
         }
 

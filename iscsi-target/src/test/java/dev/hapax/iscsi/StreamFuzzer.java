@@ -1,12 +1,12 @@
 package dev.hapax.iscsi;
 
-import java.util.concurrent.BlockingQueue;
-import java.util.concurrent.LinkedBlockingQueue;
+import static com.google.common.base.Preconditions.checkState;
+
+import com.code_intelligence.jazzer.api.BugDetectors;
 import dev.hapax.core.net.Listener;
 import dev.hapax.core.net.Network;
 import dev.hapax.core.net.RequestObserver;
 import dev.hapax.testkit.MemoryCatalog;
-import com.code_intelligence.jazzer.api.BugDetectors;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import java.io.IOException;
@@ -15,8 +15,9 @@ import java.net.InetSocketAddress;
 import java.net.Socket;
 import java.nio.ByteBuffer;
 import java.time.Duration;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.atomic.AtomicReference;
-import static com.google.common.base.Preconditions.checkState;
 
 /** Plays bytes to a real connection, which must end, free all it held, and meet no unchecked exception. */
 public final class StreamFuzzer {
@@ -32,16 +33,19 @@ public final class StreamFuzzer {
     public static void fuzzerInitialize() throws IOException {
         listener = NETWORK.listen(new InetSocketAddress(InetAddress.getLoopbackAddress(), 0), channel -> {
             Connection connection = new Connection(PORTAL, channel, Duration.ofHours(1));
-            channel.pipeline().addLast(new ChannelInboundHandlerAdapter() {
-                @Override
-                public void channelRead(ChannelHandlerContext context, Object bytes) {
-                    try {
-                        connection.channelRead(context, bytes);
-                    } catch (RuntimeException | Error e) {
-                        FAILURE.set(e);
-                    }
-                }
-            }, connection);
+            channel.pipeline()
+                    .addLast(
+                            new ChannelInboundHandlerAdapter() {
+                                @Override
+                                public void channelRead(ChannelHandlerContext context, Object bytes) {
+                                    try {
+                                        connection.channelRead(context, bytes);
+                                    } catch (RuntimeException | Error e) {
+                                        FAILURE.set(e);
+                                    }
+                                }
+                            },
+                            connection);
             ACCEPTED.add(connection);
         });
         // Jazzer takes any connection that was not declared for a finding. The only one is to this listener.

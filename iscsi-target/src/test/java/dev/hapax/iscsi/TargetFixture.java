@@ -1,5 +1,8 @@
 package dev.hapax.iscsi;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
 import dev.hapax.core.net.Network;
 import dev.hapax.testkit.MemoryCatalog;
 import dev.hapax.testkit.iscsi.RawInitiator;
@@ -14,8 +17,6 @@ import java.util.concurrent.Callable;
 import java.util.concurrent.CopyOnWriteArrayList;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.awaitility.Awaitility.await;
 
 /** A target over devices in memory. After each test, nothing may be attached and no buffer claimed. */
 abstract class TargetFixture {
@@ -27,8 +28,10 @@ abstract class TargetFixture {
 
     final MemoryCatalog catalog = new MemoryCatalog().add("disk", DISK_BYTES);
     final List<String> observed = new CopyOnWriteArrayList<>();
-    final Network network = new Network(0, (protocol, operation, bytes, nanoseconds, failed) ->
-            observed.add(protocol + " " + operation + " " + bytes + (failed ? " failed" : "")));
+    final Network network = new Network(
+            0,
+            (protocol, operation, bytes, nanoseconds, failed) ->
+                    observed.add(protocol + " " + operation + " " + bytes + (failed ? " failed" : "")));
     IscsiServer server;
 
     private final List<AutoCloseable> resources = new ArrayList<>();

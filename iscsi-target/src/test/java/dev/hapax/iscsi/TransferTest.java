@@ -1,5 +1,7 @@
 package dev.hapax.iscsi;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import dev.hapax.testkit.MemoryCatalog;
 import dev.hapax.testkit.Tool;
 import dev.hapax.testkit.iscsi.Cdbs;
@@ -14,17 +16,17 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class TransferTest extends TargetFixture {
     @ParameterizedTest
-    @ValueSource(strings = {
-        "InitialR2T=Yes ImmediateData=No",
-        "InitialR2T=Yes ImmediateData=Yes MaxBurstLength=5000 FirstBurstLength=512 MaxRecvDataSegmentLength=1023",
-        "InitialR2T=No ImmediateData=No MaxRecvDataSegmentLength=512",
-        "InitialR2T=No ImmediateData=Yes MaxBurstLength=65536 MaxRecvDataSegmentLength=262144",
-        "InitialR2T=No HeaderDigest=CRC32C DataDigest=CRC32C MaxRecvDataSegmentLength=4097"
-    })
+    @ValueSource(
+            strings = {
+                "InitialR2T=Yes ImmediateData=No",
+                "InitialR2T=Yes ImmediateData=Yes MaxBurstLength=5000 FirstBurstLength=512 MaxRecvDataSegmentLength=1023",
+                "InitialR2T=No ImmediateData=No MaxRecvDataSegmentLength=512",
+                "InitialR2T=No ImmediateData=Yes MaxBurstLength=65536 MaxRecvDataSegmentLength=262144",
+                "InitialR2T=No HeaderDigest=CRC32C DataDigest=CRC32C MaxRecvDataSegmentLength=4097"
+            })
     void dataCrossesIntactWithinTheInitiatorsLimits(String offers) throws IOException {
         RawInitiator host = session(ALICE, offers.split(" "));
         for (int blockCount : new int[] {1, 3, 128, 129, 2049}) {
@@ -46,7 +48,8 @@ class TransferTest extends TargetFixture {
 
         host.write(Cdbs.write(0, 65536), data).good();
 
-        assertThat(host.read(Cdbs.read(0, 65536), data.length).good().mismatch(ByteBuffer.wrap(data))).isEqualTo(-1);
+        assertThat(host.read(Cdbs.read(0, 65536), data.length).good().mismatch(ByteBuffer.wrap(data)))
+                .isEqualTo(-1);
         assertThat(host.read(Cdbs.read(0, 65537), data.length + 512).result()).isEqualTo("5/2400");
     }
 
@@ -85,7 +88,11 @@ class TransferTest extends TargetFixture {
     void aMisnumberedDataOutFailsItsCommandAndWritesNothing() throws IOException {
         RawInitiator host = session(ALICE, "InitialR2T=No");
         Frame command = host.send(host.command(0x21, Cdbs.write(0, 1), 512));
-        host.send(Frame.of(0x05, 0x80).set(16, command.tag()).set(20, -1).set(36, 9).with(noise(512)));
+        host.send(Frame.of(0x05, 0x80)
+                .set(16, command.tag())
+                .set(20, -1)
+                .set(36, 9)
+                .with(noise(512)));
 
         assertThat(host.finish(command, new byte[0]).result()).isEqualTo("b/4705");
         assertThat(catalog.count(MemoryCatalog.Operation.WRITE)).isZero();
@@ -95,7 +102,8 @@ class TransferTest extends TargetFixture {
     @ValueSource(ints = {20, 60})
     void aWrongHeaderOrDataDigestEndsTheConnectionAndWritesNothing(int flippedByte) throws IOException {
         RawInitiator host = session(ALICE, "HeaderDigest=CRC32C", "DataDigest=CRC32C");
-        byte[] bytes = host.command(0xa1, Cdbs.write(0, 1), 512).with(noise(512)).encode(true);
+        byte[] bytes =
+                host.command(0xa1, Cdbs.write(0, 1), 512).with(noise(512)).encode(true);
         bytes[flippedByte] ^= 1;
 
         host.sendBytes(bytes);
@@ -105,22 +113,37 @@ class TransferTest extends TargetFixture {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"oversized segment", "excess data", "wrong offset", "wrong tag", "short burst", "reused tag", "login"})
+    @ValueSource(
+            strings = {
+                "oversized segment",
+                "excess data",
+                "wrong offset",
+                "wrong tag",
+                "short burst",
+                "reused tag",
+                "login"
+            })
     void aMalformedPduCostsOnlyItsOwnConnection(String fault) throws IOException {
         RawInitiator bystander = session(BOB);
         RawInitiator host = session(ALICE);
         Frame request = host.exchange(host.command(0xa1, Cdbs.write(0, 2), 1024));
-        Frame data = Frame.of(0x05, 0x80).set(16, request.tag()).set(20, request.word(20)).with(noise(1024));
+        Frame data = Frame.of(0x05, 0x80)
+                .set(16, request.tag())
+                .set(20, request.word(20))
+                .with(noise(1024));
 
-        host.sendBytes(switch (fault) {
-            case "oversized segment" -> data.set(4, (256 << 10) + 1).header().array();
-            case "excess data" -> data.with(noise(1028)).encode(false);
-            case "wrong offset" -> data.set(40, 512).encode(false);
-            case "wrong tag" -> data.set(20, -1).encode(false);
-            case "short burst" -> data.with(noise(512)).encode(false);
-            case "reused tag" -> host.command(0x81, "00", 0).set(16, request.tag()).encode(false);
-            default -> host.loginRequest(0x87).encode(false);
-        });
+        host.sendBytes(
+                switch (fault) {
+                    case "oversized segment" ->
+                        data.set(4, (256 << 10) + 1).header().array();
+                    case "excess data" -> data.with(noise(1028)).encode(false);
+                    case "wrong offset" -> data.set(40, 512).encode(false);
+                    case "wrong tag" -> data.set(20, -1).encode(false);
+                    case "short burst" -> data.with(noise(512)).encode(false);
+                    case "reused tag" ->
+                        host.command(0x81, "00", 0).set(16, request.tag()).encode(false);
+                    default -> host.loginRequest(0x87).encode(false);
+                });
 
         assertThat(host.isClosedByTarget()).isTrue();
         assertThat(bystander.read(Cdbs.read(0, 2), 1024).good().array()).containsOnly(0);

@@ -1,7 +1,5 @@
 package dev.hapax.iscsi.scsi;
 
-
-
 /** What a command does, as far as unit attentions and reservations care. */
 enum Access {
     /** Answered whatever the unit's state, and for any LUN. */

@@ -59,16 +59,15 @@ final class Inquiry {
     }
 
     private static ByteBuffer page(int code, DeviceInfo info) throws ScsiException {
-        byte[] body =
-                switch (code) {
-                    case 0x00 -> PAGES;
-                    case 0x80 -> ascii(serial(info));
-                    case 0x83 -> identification(info);
-                    case 0xb0 -> blockLimits();
-                    case 0xb1 -> characteristics();
-                    case 0xb2 -> provisioning();
-                    default -> throw ScsiException.invalidField(2);
-                };
+        byte[] body = switch (code) {
+            case 0x00 -> PAGES;
+            case 0x80 -> ascii(serial(info));
+            case 0x83 -> identification(info);
+            case 0xb0 -> blockLimits();
+            case 0xb1 -> characteristics();
+            case 0xb2 -> provisioning();
+            default -> throw ScsiException.invalidField(2);
+        };
         return ByteBuffer.allocate(4 + body.length)
                 .putShort((short) code)
                 .putShort((short) body.length)

@@ -77,7 +77,8 @@ final class LogicalUnit {
     }
 
     /** The session that holds a RESERVE. */
-    @Nullable Nexus reserver() {
+    @Nullable
+    Nexus reserver() {
         return reserver.get();
     }
 

@@ -108,7 +108,8 @@ public final class Nexus implements AutoCloseable {
     /** The same initiator's view of another disk, which the caller closes, if it may use one of that designator. */
     Optional<Nexus> reach(ByteBuffer designator) throws IOException {
         for (DeviceInfo other : units.devices()) {
-            if (initiator.mayUse().test(other.name()) && Inquiry.designator(other).equals(designator)) {
+            if (initiator.mayUse().test(other.name())
+                    && Inquiry.designator(other).equals(designator)) {
                 return Optional.of(units.connect(other, initiator));
             }
         }

@@ -1,10 +1,5 @@
 package dev.hapax.iscsi.scsi;
 
-import java.nio.ByteBuffer;
-import java.util.List;
-import java.util.NavigableMap;
-import java.util.TreeMap;
-import org.jspecify.annotations.Nullable;
 import static dev.hapax.iscsi.scsi.Access.ALWAYS;
 import static dev.hapax.iscsi.scsi.Access.OWN_RULES;
 import static dev.hapax.iscsi.scsi.Access.READ;
@@ -16,6 +11,12 @@ import static dev.hapax.iscsi.scsi.Transfer.BLOCKS_OUT;
 import static dev.hapax.iscsi.scsi.Transfer.NONE;
 import static dev.hapax.iscsi.scsi.Transfer.PARAMETERS;
 import static dev.hapax.iscsi.scsi.Transfer.REPLY;
+
+import java.nio.ByteBuffer;
+import java.util.List;
+import java.util.NavigableMap;
+import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
 
 /** The table of commands. It drives both dispatch and REPORT SUPPORTED OPERATION CODES, so the two cannot disagree. */
 final class Operations {
@@ -140,7 +141,9 @@ final class Operations {
     private static ByteBuffer describe(Operation operation, boolean timeouts) {
         byte[] usage = operation.usageMap();
         ByteBuffer data = ByteBuffer.allocate(4 + usage.length + TIMEOUTS_BYTES);
-        data.putShort((short) (timeouts ? 0x83 : 0x03)).putShort((short) usage.length).put(usage);
+        data.putShort((short) (timeouts ? 0x83 : 0x03))
+                .putShort((short) usage.length)
+                .put(usage);
         putTimeouts(data, timeouts);
         return data.flip();
     }

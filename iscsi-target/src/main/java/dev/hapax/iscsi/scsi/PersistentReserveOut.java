@@ -54,14 +54,13 @@ final class PersistentReserveOut {
                 || (!registering && key == 0)) {
             throw ScsiException.conflict();
         }
-        Reservations after =
-                switch (action) {
-                    case REGISTER, REGISTER_AND_IGNORE -> register();
-                    case RESERVE -> reserve();
-                    case RELEASE -> release();
-                    case CLEAR -> before.withKeys(Map.of());
-                    default -> preempt();
-                };
+        Reservations after = switch (action) {
+            case REGISTER, REGISTER_AND_IGNORE -> register();
+            case RESERVE -> reserve();
+            case RELEASE -> release();
+            case CLEAR -> before.withKeys(Map.of());
+            default -> preempt();
+        };
         if (!after.equals(before)) {
             LogicalUnit unit = sender.unit();
             unit.save(sender.device(), new SavedState(unit.saved().writeCache(), after));

@@ -29,7 +29,8 @@ final class ReadWrite {
     static void prefetch(Request request) throws ScsiException, IOException {
         Cdb cdb = request.cdb();
         long offset = request.checkedOffset(cdb.blockAddress(), cdb.blockCount());
-        long blockCount = cdb.blockCount() == 0 ? request.nexus().capacityBlocks() - cdb.blockAddress() : cdb.blockCount();
+        long blockCount =
+                cdb.blockCount() == 0 ? request.nexus().capacityBlocks() - cdb.blockAddress() : cdb.blockCount();
         if (blockCount > 0) {
             request.device().prefetch(offset, Math.min(blockCount, Limits.MAX_TRANSFER_BLOCKS) * Limits.BLOCK_BYTES);
         }

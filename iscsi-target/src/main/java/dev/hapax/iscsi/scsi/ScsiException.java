@@ -12,17 +12,17 @@ final class ScsiException extends Exception {
     private static final int TASK_ABORTED = 0x40;
 
     private final int status;
-    private final byte[] sense;
+    private final transient ByteBuffer sense;
 
     ScsiException(Sense sense) {
         this(sense.fixedFormat());
     }
 
     private ScsiException(ByteBuffer sense) {
-        this(CHECK_CONDITION, sense.array());
+        this(CHECK_CONDITION, sense);
     }
 
-    private ScsiException(int status, byte[] sense) {
+    private ScsiException(int status, ByteBuffer sense) {
         super(null, null, false, false);
         this.status = status;
         this.sense = sense;
@@ -40,18 +40,18 @@ final class ScsiException extends Exception {
     }
 
     static ScsiException busy() {
-        return new ScsiException(BUSY, new byte[0]);
+        return new ScsiException(BUSY, ByteBuffer.allocate(0));
     }
 
     static ScsiException conflict() {
-        return new ScsiException(RESERVATION_CONFLICT, new byte[0]);
+        return new ScsiException(RESERVATION_CONFLICT, ByteBuffer.allocate(0));
     }
 
     static ScsiException aborted() {
-        return new ScsiException(TASK_ABORTED, new byte[0]);
+        return new ScsiException(TASK_ABORTED, ByteBuffer.allocate(0));
     }
 
     Outcome toOutcome(long transferBytes) {
-        return new Outcome(status, ByteBuffer.wrap(sense), transferBytes);
+        return new Outcome(status, sense, transferBytes);
     }
 }

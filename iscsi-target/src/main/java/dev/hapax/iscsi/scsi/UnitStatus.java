@@ -8,17 +8,17 @@ final class UnitStatus {
     private UnitStatus() {}
 
     static void requestSense(Request request) {
-        Sense sense = request.command().unitExists() ? request.nexus().takeAttention() : Sense.LOGICAL_UNIT_NOT_SUPPORTED;
+        Sense sense =
+                request.command().unitExists() ? request.nexus().takeAttention() : Sense.LOGICAL_UNIT_NOT_SUPPORTED;
         request.reply(request.cdb().flag(0x01) ? sense.descriptorFormat() : sense.fixedFormat());
     }
 
     static void reportLuns(Request request) throws ScsiException {
-        int listBytes =
-                switch (request.cdb().u8(2)) {
-                    case 0x00, 0x02 -> 8;
-                    case 0x01 -> 0; // only well-known units
-                    default -> throw ScsiException.invalidField(2);
-                };
+        int listBytes = switch (request.cdb().u8(2)) {
+            case 0x00, 0x02 -> 8;
+            case 0x01 -> 0; // only well-known units
+            default -> throw ScsiException.invalidField(2);
+        };
         request.reply(ByteBuffer.allocate(8 + listBytes).putInt(0, listBytes));
     }
 

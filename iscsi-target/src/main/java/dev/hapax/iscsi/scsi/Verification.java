@@ -24,12 +24,11 @@ final class Verification {
 
     static void verify(Request request) throws ScsiException, IOException {
         long offset = request.checkedOffset(Limits.MAX_TRANSFER_BLOCKS);
-        ByteBuffer expected =
-                switch (byteCheck(request.cdb())) {
-                    case READ_ONLY -> ByteBuffer.allocate(0);
-                    case COMPARE, COMPARE_WITH_ONE_BLOCK -> request.exactData();
-                    default -> throw ScsiException.invalidField(1);
-                };
+        ByteBuffer expected = switch (byteCheck(request.cdb())) {
+            case READ_ONLY -> ByteBuffer.allocate(0);
+            case COMPARE, COMPARE_WITH_ONE_BLOCK -> request.exactData();
+            default -> throw ScsiException.invalidField(1);
+        };
         check(request.device(), offset, (int) request.cdb().blockCount() * Limits.BLOCK_BYTES, expected);
     }
 

@@ -28,12 +28,14 @@ public final class Cdbs {
     public static String reserveOut(RawInitiator host, int action, int type, long key, long actionKey)
             throws IOException {
         byte[] list = ByteBuffer.allocate(24).putLong(key).putLong(actionKey).array();
-        return host.write(String.format("5f %02x %02x 0000 00000018", action, type), list).result();
+        return host.write(String.format("5f %02x %02x 0000 00000018", action, type), list)
+                .result();
     }
 
     /** PERSISTENT RESERVE IN. */
     public static ByteBuffer reserveIn(RawInitiator host, int action) throws IOException {
-        return host.read(String.format("5e %02x 0000000000 ffff", action), 0xffff).good();
+        return host.read(String.format("5e %02x 0000000000 ffff", action), 0xffff)
+                .good();
     }
 
     /** The first designation descriptor of the device identification page. */
@@ -42,13 +44,19 @@ public final class Cdbs {
     }
 
     /** EXTENDED COPY with list id 7 and one segment. Returns {@link Reply#result}. */
-    public static String copy(RawInitiator host, byte[] from, long fromAddress, byte[] to, long toAddress, int blockCount)
+    public static String copy(
+            RawInitiator host, byte[] from, long fromAddress, byte[] to, long toAddress, int blockCount)
             throws IOException {
-        ByteBuffer list = ByteBuffer.allocate(108).putInt(0x07000040).putLong(28).putInt(0);
+        ByteBuffer list =
+                ByteBuffer.allocate(108).putInt(0x07000040).putLong(28).putInt(0);
         for (byte[] designator : List.of(from, to)) {
             list.putInt(0xe4000000).put(designator).putLong(512);
         }
-        list.putInt(0x02000018).putInt(1).putInt(blockCount).putLong(fromAddress).putLong(toAddress);
+        list.putInt(0x02000018)
+                .putInt(1)
+                .putInt(blockCount)
+                .putLong(fromAddress)
+                .putLong(toAddress);
         return host.write("83 00 0000000000000000 0000006c", list.array()).result();
     }
 }

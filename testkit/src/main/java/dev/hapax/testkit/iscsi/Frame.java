@@ -56,7 +56,7 @@ public record Frame(ByteBuffer header, ByteBuffer data) {
     }
 
     public List<String> keys() {
-        return Stream.of(new String(data.array(), StandardCharsets.UTF_8).split("\0", -1))
+        return Stream.of(new String(bytesOf(data), StandardCharsets.UTF_8).split("\0", -1))
                 .filter(pair -> !pair.isEmpty())
                 .toList();
     }
@@ -72,15 +72,21 @@ public record Frame(ByteBuffer header, ByteBuffer data) {
 
     public byte[] encode(boolean digests) {
         header.putInt(4, octet(4) << 24 | data.limit());
-        byte[] padded = Arrays.copyOf(data.array(), (data.limit() + 3) & ~3);
+        byte[] padded = Arrays.copyOf(bytesOf(data), (data.limit() + 3) & ~3);
         ByteArrayOutputStream out = new ByteArrayOutputStream();
-        for (byte[] part : List.of(header.array(), padded)) {
+        for (byte[] part : List.of(bytesOf(header), padded)) {
             out.writeBytes(part);
             if (digests && part.length > 0) {
                 out.writeBytes(digest(part));
             }
         }
         return out.toByteArray();
+    }
+
+    private static byte[] bytesOf(ByteBuffer buffer) {
+        byte[] bytes = new byte[buffer.limit()];
+        buffer.get(0, bytes);
+        return bytes;
     }
 
     static byte[] digest(byte[] bytes) {

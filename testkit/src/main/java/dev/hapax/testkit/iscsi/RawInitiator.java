@@ -1,5 +1,7 @@
 package dev.hapax.testkit.iscsi;
 
+import static com.google.common.base.Preconditions.checkState;
+
 import java.io.BufferedInputStream;
 import java.io.ByteArrayOutputStream;
 import java.io.Closeable;
@@ -15,7 +17,6 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
-import static com.google.common.base.Preconditions.checkState;
 
 /** One connection. It offers single PDUs, and whole logins and commands built on them. */
 public final class RawInitiator implements Closeable {
@@ -221,7 +222,8 @@ public final class RawInitiator implements Closeable {
     private byte[] readDigested(int lengthBytes) throws IOException {
         byte[] bytes = new byte[lengthBytes];
         in.readFully(bytes);
-        checkState(!digests || lengthBytes == 0 || Arrays.equals(in.readNBytes(4), Frame.digest(bytes)), "A wrong digest");
+        checkState(
+                !digests || lengthBytes == 0 || Arrays.equals(in.readNBytes(4), Frame.digest(bytes)), "A wrong digest");
         return bytes;
     }
 

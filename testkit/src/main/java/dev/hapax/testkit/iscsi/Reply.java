@@ -1,7 +1,8 @@
 package dev.hapax.testkit.iscsi;
 
-import java.nio.ByteBuffer;
 import static com.google.common.base.Preconditions.checkState;
+
+import java.nio.ByteBuffer;
 
 /**
  * How a SCSI command ended.
