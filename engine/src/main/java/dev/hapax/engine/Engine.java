@@ -51,6 +51,7 @@ final class Engine {
     final Catalog catalog;
     final Journal journal;
     final Ledger ledger;
+    final Chunks chunks;
     final SpaceGuard space;
     final Checkpointer checkpointer;
     final Committer committer;
@@ -103,7 +104,7 @@ final class Engine {
         containers = startContainers(tuning, medium, newBuilder, new WriteListener(table, health), closer);
         ContainerFiles files = new ContainerFiles(medium, storeId, cacheBytes * 3 / 2);
         closer.register(files::close);
-        Chunks chunks = new Chunks(containers, table, files, mappings, health);
+        chunks = new Chunks(containers, table, files, mappings, health);
 
         checkpointer = new Checkpointer(last, journal, index, ledger, log, containers, table, space, health);
         committer = new Committer(journal, log, containers, table, checkpointer, space, health);

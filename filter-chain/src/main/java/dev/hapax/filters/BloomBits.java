@@ -59,7 +59,7 @@ public final class BloomBits {
         int line = line(fingerprint);
         long probes = fingerprint.second();
         for (int probe = 0; probe < PROBE_COUNT; probe++, probes >>>= 9) {
-            if ((words.get(line + (int) (probes >>> 6 & 7)) & (1L << probes)) == 0) {
+            if ((words.get(line + (int) ((probes >>> 6) & 7)) & (1L << probes)) == 0) {
                 return false;
             }
         }

@@ -1,0 +1,99 @@
+package dev.hapax.containers;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.hapax.core.DamageException;
+import dev.hapax.core.FingerprintKind;
+import dev.hapax.core.Fingerprinter;
+import dev.hapax.core.chunk.Chunker;
+import dev.hapax.testkit.SimulatedDisk;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.util.Map;
+import java.util.Random;
+import java.util.TreeMap;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
+
+class ContainerImageTest {
+    private static final Fingerprinter SHA = FingerprintKind.SHA256.newFingerprinter();
+
+    private final SimulatedDisk disk = new SimulatedDisk(1);
+    private final FolderMedium medium = new FolderMedium(disk, Path.of("/"));
+    private final Map<Integer, ByteBuffer> chunks = new TreeMap<>();
+
+    /** Writes a container with gaps in its slots. {@code mask} limits the bytes' values, to make them compress. */
+    private Location write(Compression compression, int mask) throws IOException {
+        Random random = new Random(1);
+        try (ContainerBuilder builder = new ContainerBuilder(3, compression, 1 << 20)) {
+            builder.start(7);
+            for (int slot = 0; slot < 60; slot += 1 + slot / 30) {
+                byte[] bytes = new byte[slot < 20 ? 4096 : random.nextInt(1, Chunker.MAX_BYTES + 1)];
+                random.nextBytes(bytes);
+                IntStream.range(0, bytes.length).forEach(at -> bytes[at] &= (byte) mask);
+                chunks.put(slot, ByteBuffer.wrap(bytes));
+                builder.add(slot, SHA.of(chunks.get(slot)), chunks.get(slot));
+            }
+            ContainerBuilder.Image image = builder.encode();
+            medium.put(1, image.bytes());
+            return image.location().at(1, 0);
+        }
+    }
+
+    /** Reads every chunk, and returns how many were refused as damaged. */
+    private int readAll(Location location, long storeId) throws IOException {
+        int refusedCount = 0;
+        try (ContainerFiles files = new ContainerFiles(medium, storeId, 1 << 20);
+                FrameReader reader = files.reader()) {
+            for (Map.Entry<Integer, ByteBuffer> chunk : chunks.entrySet()) {
+                try {
+                    assertThat(reader.chunk(location, chunk.getKey()).equals(chunk.getValue()))
+                            .isTrue();
+                    assertThat(files.fingerprints(location).get(chunk.getKey())).isEqualTo(SHA.of(chunk.getValue()));
+                } catch (DamageException e) {
+                    assertThat(e).hasMessageStartingWith(medium.describe(1));
+                    refusedCount++;
+                }
+            }
+        }
+        return refusedCount;
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void compressesAndGivesEveryChunkBack(Compression compression) throws IOException {
+        Location location = write(compression, 1);
+        assertThat(readAll(location, 3)).isZero();
+        assertThat(location.imageBytes() < location.rawBytes() * 3 / 4).isEqualTo(compression != Compression.NONE);
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void storesIncompressibleDataRaw(Compression compression) throws IOException {
+        Location location = write(compression, 0xFF);
+        assertThat(readAll(location, 3)).isZero();
+        assertThat(location).isEqualTo(write(Compression.NONE, 0xFF));
+    }
+
+    @Test
+    void everyFlippedBitIsNoticedAndOneInAFrameCostsOnlyThatFrame() throws IOException {
+        Location location = write(Compression.ZSTD, 1);
+        Path file = Path.of(medium.describe(1));
+        for (int offset = 0; offset < location.imageBytes(); offset += offset < location.directoryBytes() ? 23 : 1999) {
+            disk.flipBit(file, offset, offset % 8);
+            assertThat(readAll(location, 3)).isBetween(1, offset < location.directoryBytes() ? chunks.size() : 8);
+            disk.flipBit(file, offset, offset % 8);
+        }
+    }
+
+    @Test
+    void neverReadsAnotherStoresOrAnotherContainersFile() throws IOException {
+        Location at = write(Compression.ZSTD, 1);
+        assertThat(readAll(at, 4)).isEqualTo(chunks.size());
+        assertThat(readAll(new Location(8, 1, 0, at.imageBytes(), at.tableBytes(), at.chunkCount(), at.rawBytes()), 3))
+                .isEqualTo(chunks.size());
+    }
+}
