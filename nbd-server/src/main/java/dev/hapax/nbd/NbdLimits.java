@@ -7,7 +7,7 @@ import java.time.Duration;
  *
  * @param maxConnections on all addresses together
  * @param handshakeTime from connecting until a volume is open, TLS included
- * @param stallTime how long a client may take to send or accept a mebibyte while others wait for its buffers
+ * @param stallTime how long a client may take to send or accept 256 KiB while others wait for its buffers
  */
 public record NbdLimits(int maxConnections, Duration handshakeTime, Duration stallTime) {
     public static final NbdLimits DEFAULT = new NbdLimits(512, Duration.ofSeconds(30), Duration.ofSeconds(5));

@@ -1,9 +1,9 @@
 package dev.hapax.nbd;
 
-/** Notices a client that keeps the server waiting while it moves less than a mebibyte in {@link #CHECKS} checks. */
+/** Notices a client that keeps the server waiting while it moves less than 256 KiB in {@link #CHECKS} checks. */
 final class StallWatch {
     static final int CHECKS = 5;
-    static final int PROGRESS_BYTES = 1 << 20;
+    static final int PROGRESS_BYTES = 256 << 10;
 
     private long markBytes;
     private int checkCount;

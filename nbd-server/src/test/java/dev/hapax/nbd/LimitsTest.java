@@ -103,7 +103,7 @@ class LimitsTest extends ServerFixture {
     void aClientThatKeepsMovingIsNotStalled() {
         StallWatch watch = new StallWatch();
         for (long check = 0; check < 100; check++) {
-            assertThat(watch.isStalled(check * MIB / 4)).isFalse();
+            assertThat(watch.isStalled(check * 64 * KIB)).isFalse();
         }
         for (int check = 0; check < 100; check++) {
             watch.caughtUp();
