@@ -67,7 +67,7 @@ public final class BloomBits {
     }
 
     private int line(Fingerprint fingerprint) {
-        return (int) ((fingerprint.first() >>> 32) * lineCount >>> 32) * LINE_WORDS;
+        return (int) (((fingerprint.first() >>> 32) * lineCount) >>> 32) * LINE_WORDS;
     }
 
     /** Whether it has had more chunks, live or dead, than it was made for, and a larger one could be made. */
