@@ -51,7 +51,8 @@ public final class Tree implements Closeable {
                 false,
                 false,
                 false,
-                true,
+                // No header checksum: the pages have theirs, and MapDB's takes thousands of small reads a commit.
+                false,
                 false);
         this.nodes = new NodeStore(records, cacheBytes);
         if (isNew) {
