@@ -17,10 +17,10 @@ final class Checker {
     private final InFlight inFlight;
     private final ContainerCheck containers;
     private final UsageCheck usage;
+    private final LayerCleaner cleaner;
     private final Sweeper sweeper;
     private final Collector collector;
     private final Checkpointer checkpointer;
-
     private final Health health;
 
     Checker(
@@ -30,6 +30,7 @@ final class Checker {
             InFlight inFlight,
             ContainerCheck containers,
             UsageCheck usage,
+            LayerCleaner cleaner,
             Sweeper sweeper,
             Collector collector,
             Checkpointer checkpointer,
@@ -40,10 +41,10 @@ final class Checker {
         this.inFlight = inFlight;
         this.containers = containers;
         this.usage = usage;
+        this.cleaner = cleaner;
         this.sweeper = sweeper;
         this.collector = collector;
         this.checkpointer = checkpointer;
-
         this.health = health;
     }
 
@@ -57,6 +58,8 @@ final class Checker {
                 usage.run(repair, findings, stoppable);
                 if (repair) {
                     // With the counts known to be right, damage to chunks that nothing uses can simply be dropped.
+                    cleaner.cleanAll(stoppable);
+                    checkpointer.run();
                     sweeper.sweep(stoppable);
                 }
             });
@@ -68,7 +71,6 @@ final class Checker {
                 }
             }
             if (repair && !findings.treeDamaged) {
-
                 checkpointer.run();
             }
             CheckReport report = findings.report();

@@ -13,6 +13,8 @@ import dev.hapax.core.UnavailableException;
 import dev.hapax.filters.StoredChunks;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -21,12 +23,16 @@ import org.slf4j.LoggerFactory;
 /** Finds chunks wherever they are: in memory, in a file, or in a copy that stands in. Callers are {@link InFlight}. */
 final class Chunks {
     private static final Logger LOG = LoggerFactory.getLogger(Chunks.class);
+    private static final int MAX_SUSPECTS = 16 << 10;
 
     private final ContainerStore unwritten;
     private final ContainerTable table;
     private final ContainerFiles files;
     private final Mappings mappings;
     private final Health health;
+
+    /** The containers in which a read has failed. There a matching fingerprint is not enough, whatever the filters. */
+    private final Set<Long> suspects = ConcurrentHashMap.newKeySet();
 
     Chunks(ContainerStore unwritten, ContainerTable table, ContainerFiles files, Mappings mappings, Health health) {
         this.unwritten = unwritten;
@@ -97,6 +103,9 @@ final class Chunks {
             } catch (DamageException e) {
                 ChunkAddress standIn = mappings.standIn(address);
                 if (standIn == null) {
+                    if (suspects.size() < MAX_SUSPECTS) {
+                        suspects.add(address.containerId());
+                    }
                     health.damageFound(String.valueOf(e.getMessage()));
                     throw e;
                 }
@@ -132,8 +141,12 @@ final class Chunks {
             if (container.isSetAside(address.slot())) {
                 return Match.UNREADABLE;
             }
-            return compare(() -> same =
-                    fingerprint.equals(files.fingerprints(container.location()).get(address.slot())));
+            return compare(() -> {
+                same = fingerprint.equals(files.fingerprints(container.location()).get(address.slot()));
+                if (same && suspects.contains(container.id())) {
+                    visit(address, readable -> {});
+                }
+            });
         }
 
         @Override
