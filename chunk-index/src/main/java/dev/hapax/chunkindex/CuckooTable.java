@@ -13,7 +13,7 @@ import java.util.List;
  * a log position less the table's base.
  *
  * <pre>
- * words: | for each bucket: 4 signatures | for each bucket: 4 pointers |
+ * words: | for each bucket: 4 signatures, 4 pointers |
  * state: | base 8 | buckets 4 | room 4 | overflow count 4 | for each: bucket 4, signature 4, pointer 4 |
  * </pre>
  */
@@ -37,6 +37,8 @@ final class CuckooTable {
 
     private int size;
     private boolean changed = true;
+    /** Spares a cache miss for each insertion while no bit was ever set, as without a flash budget. */
+    private boolean hasRecent;
 
     private record Homeless(int bucket, int signature, int pointer) {}
 
@@ -73,6 +75,19 @@ final class CuckooTable {
                 visitor.visit(base + entry.pointer, true);
             }
         }
+    }
+
+    /**
+     * Reads the buckets of many keys in a loop without branches, so that their cache misses overlap. The result only
+     * keeps the compiler from dropping the loop.
+     */
+    long prefetch(long[] hashes, int count) {
+        long sum = 0;
+        for (int i = 0; i < count; i++) {
+            int bucket = Hashes.scale(hashes[i], bucketCount);
+            sum += words[bucket * BUCKET_WORDS] + words[otherBucket(bucket, signatureOf(hashes[i])) * BUCKET_WORDS];
+        }
+        return sum;
     }
 
     boolean hasRoomFor(long position) {
@@ -202,8 +217,8 @@ final class CuckooTable {
     private void findIn(int bucket, int signature, boolean touch, Visitor visitor) {
         for (int slot = bucket * BUCKET_SLOTS; slot < (bucket + 1) * BUCKET_SLOTS; slot++) {
             if (signature(slot) == signature) {
-                if (touch) {
-                    recency[slot / Long.SIZE] |= 1L << slot;
+                if (touch && !isRecent(slot)) {
+                    flipRecency(slot);
                 }
                 visitor.visit(base + pointer(slot), isRecent(slot));
             }
@@ -222,13 +237,14 @@ final class CuckooTable {
 
     private int freeSlot(int bucket) {
         // Sets the top bit of the lowest signature that is 0, and of none below it.
-        long zeroes = (words[bucket] - 0x0001_0001_0001_0001L) & ~words[bucket] & 0x8000_8000_8000_8000L;
+        long signatures = words[bucket * BUCKET_WORDS];
+        long zeroes = (signatures - 0x0001_0001_0001_0001L) & ~signatures & 0x8000_8000_8000_8000L;
         return zeroes == 0 ? -1 : bucket * BUCKET_SLOTS + Long.numberOfTrailingZeros(zeroes) / Short.SIZE;
     }
 
     private int otherBucket(int bucket, int signature) {
         int other = Hashes.scale(Hashes.mix(signature), bucketCount) - bucket;
-        return other < 0 ? other + bucketCount : other;
+        return other + (bucketCount & (other >> 31));
     }
 
     /** Never 0, which marks a free slot. */
@@ -237,21 +253,36 @@ final class CuckooTable {
     }
 
     private int signature(int slot) {
-        return (int) (words[slot >>> 2] >>> ((slot & 3) * Short.SIZE)) & 0xFFFF;
+        return (int) (words[signatureWord(slot)] >>> ((slot & 3) * Short.SIZE)) & 0xFFFF;
     }
 
     private int pointer(int slot) {
-        return (int) (words[bucketCount + (slot >>> 1)] >>> ((slot & 1) * Integer.SIZE));
+        return (int) (words[pointerWord(slot)] >>> ((slot & 1) * Integer.SIZE));
     }
 
     private boolean isRecent(int slot) {
-        return (recency[slot / Long.SIZE] & (1L << slot)) != 0;
+        return hasRecent && (recency[slot / Long.SIZE] & (1L << slot)) != 0;
     }
 
     private void set(int slot, int signature, int pointer, boolean recent) {
-        setBits(words, slot >>> 2, (slot & 3) * Short.SIZE, 0xFFFF, signature);
-        setBits(words, bucketCount + (slot >>> 1), (slot & 1) * Integer.SIZE, 0xFFFF_FFFFL, pointer);
-        setBits(recency, slot / Long.SIZE, slot % Long.SIZE, 1, recent ? 1 : 0);
+        setBits(words, signatureWord(slot), (slot & 3) * Short.SIZE, 0xFFFF, signature);
+        setBits(words, pointerWord(slot), (slot & 1) * Integer.SIZE, 0xFFFF_FFFFL, pointer);
+        if (recent != isRecent(slot)) {
+            flipRecency(slot);
+        }
+    }
+
+    private void flipRecency(int slot) {
+        recency[slot / Long.SIZE] ^= 1L << slot;
+        hasRecent = true;
+    }
+
+    private static int signatureWord(int slot) {
+        return (slot >>> 2) * BUCKET_WORDS;
+    }
+
+    private static int pointerWord(int slot) {
+        return signatureWord(slot) + 1 + ((slot >>> 1) & 1);
     }
 
     private static void setBits(long[] array, int index, int shift, long mask, long value) {

@@ -24,6 +24,9 @@ final class CuckooTables {
     /** Oldest first. */
     private final List<CuckooTable> tables;
 
+    /** Scratch for {@link #prefetch}; the last word takes its results. */
+    private final long[] hashes = new long[LogPage.ENTRIES + 1];
+
     private boolean merged;
 
     CuckooTables(IndexFolder folder, PageLog log, int minCapacity, List<CuckooTable> tables) {
@@ -37,6 +40,20 @@ final class CuckooTables {
     synchronized void find(long hash, boolean touch, CuckooTable.Visitor visitor) {
         for (int i = tables.size() - 1; i >= 0; i--) {
             tables.get(i).find(hash, touch, visitor);
+        }
+    }
+
+    /** Gets ready for the writer to look up or add the entries of one page. */
+    void prefetch(EntryList entries) {
+        prefetch(tables, entries);
+    }
+
+    private void prefetch(List<CuckooTable> some, EntryList entries) {
+        for (int i = 0; i < entries.size(); i++) {
+            hashes[i] = Hashes.of(entries, i);
+        }
+        for (CuckooTable table : some) {
+            hashes[LogPage.ENTRIES] += table.prefetch(hashes, entries.size());
         }
     }
 
@@ -135,6 +152,7 @@ final class CuckooTables {
         if (!live.isEmpty()) {
             long firstPage = (base + live.nextSetBit(0)) / LogPage.ENTRIES;
             log.scan(firstPage, (base + live.length() - 1) / LogPage.ENTRIES + 1, (page, entries) -> {
+                prefetch(List.of(whole), entries);
                 for (int i = 0; i < entries.size(); i++) {
                     int offset = (int) (page * LogPage.ENTRIES + i - base);
                     if (offset >= 0 && live.get(offset)) {

@@ -214,6 +214,7 @@ final class FlashStore implements ChunkIndex {
 
     /** Points the tables at the entries of a page, and away from the ones that those replace. */
     private void index(long page, EntryList entries) throws IOException {
+        tables.prefetch(entries);
         for (int i = 0; i < entries.size(); i++) {
             long hash = Hashes.of(entries, i);
             List<Long> earlier = candidates(hash, false);
