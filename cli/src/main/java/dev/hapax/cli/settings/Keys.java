@@ -27,8 +27,8 @@ public final class Keys {
             WRITTEN,
             "\"512M\"",
             Values::memory,
-            "The bound on all caches and queues, at least 128M. The process takes less than twice this, "
-                    + "plus the chunk index's RAM.");
+            "The bound on all caches and queues, at least 128M. The JVM needs about 400M more, "
+                    + "and the chunk index a few bytes a chunk.");
     static final Setting<Compression> COMPRESSION = add(
             "compression",
             WRITTEN,
