@@ -69,7 +69,11 @@ public final class Main {
     }
 
     static int report(Throwable failure) {
-        System.err.println("hapax: " + Messages.printable(Messages.explain(failure)));
+        String cause = Messages.explain(failure);
+        // Whoever closed the pipe, such as head, has what it wanted.
+        if (!cause.endsWith("Broken pipe")) {
+            System.err.println("hapax: " + Messages.printable(cause));
+        }
         if (System.getenv("HAPAX_DEBUG") != null) {
             System.err.print(Throwables.getStackTraceAsString(failure));
         }

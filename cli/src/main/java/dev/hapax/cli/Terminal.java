@@ -6,7 +6,11 @@ import dev.hapax.cli.image.ImageReader;
 import dev.hapax.cli.image.ImageSink;
 import dev.hapax.cli.text.Messages;
 import java.io.Closeable;
+import java.io.FileDescriptor;
+import java.io.FileOutputStream;
 import java.io.IOException;
+import java.io.OutputStream;
+import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
 import java.util.Locale;
 import java.util.concurrent.TimeUnit;
@@ -15,6 +19,9 @@ import org.jspecify.annotations.Nullable;
 /** This process's own streams and files. */
 final class Terminal implements Caller, Closeable {
     private static final int BAR_COLUMNS = 30;
+
+    /** Unlike {@code System.out}, it reports a closed pipe or a full disk. */
+    private final OutputStream out = new FileOutputStream(FileDescriptor.out);
 
     private final Path image;
     private final boolean overwrite;
@@ -35,10 +42,7 @@ final class Terminal implements Caller, Closeable {
     @Override
     public void print(String line) throws IOException {
         clearBar();
-        System.out.println(Messages.printable(line));
-        if (System.out.checkError()) {
-            throw new IOException("standard output is closed or full");
-        }
+        out.write((Messages.printable(line) + "\n").getBytes(StandardCharsets.UTF_8));
     }
 
     @Override

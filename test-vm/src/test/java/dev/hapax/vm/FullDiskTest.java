@@ -47,7 +47,7 @@ class FullDiskTest {
             assertThat(warned).as("a warning while writes still worked").isTrue();
             assertFull(server, pieces);
             assertThat(hapax("stats", store)).containsPattern("Warning: .*full");
-            assertThat(failure(1, "import", store, piece(-2), "late")).contains("space");
+            assertThat(failure(1, "import", store, piece(-2), "late")).contains("disk is full");
             assertThat(volumes(store)).containsOnlyKeys("default", "keep");
 
             assertThat(server.stop()).isZero();

@@ -33,7 +33,17 @@ class WatchTest {
     void metricsCountWhatClientsDidAndAreAllDocumented() throws Exception {
         Path store = folder.resolve("store");
         try (Server server = Server.start(store, "--http", port)) {
-            Tool.output("qemu-io", "-f", "raw", "-c", "write 0 4k", "-c", "write 4k 1020k", "-c", "read 0 64k", server.uri("default"));
+            Tool.output(
+                    "qemu-io",
+                    "-f",
+                    "raw",
+                    "-c",
+                    "write 0 4k",
+                    "-c",
+                    "write 4k 1020k",
+                    "-c",
+                    "read 0 64k",
+                    server.uri("default"));
             Map<String, Object> stats = stats(store);
             String metrics = http("GET", port, "/metrics").body();
             assertThat(metrics)

@@ -102,7 +102,8 @@ class SettingsTest {
 
     @Test
     void readsNoBreakSpacesPastedFromAWebPage() throws IOException {
-        assertThat(load("memory\u00a0=\u00a0\"1\u00a0GiB\"").store().memoryBytes()).isEqualTo(1L << 30);
+        assertThat(load("memory\u00a0=\u00a0\"1\u00a0GiB\"").store().memoryBytes())
+                .isEqualTo(1L << 30);
     }
 
     @Test
