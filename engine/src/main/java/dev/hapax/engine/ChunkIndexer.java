@@ -45,6 +45,9 @@ final class ChunkIndexer implements Closeable {
     private final Checkpointer checkpointer;
     private final ChunkIndex.UsageCounts usage;
 
+    /** Added to each mark, so that an index from another store shows. */
+    private final long markBase;
+
     private final Map<IndexKey, ChunkAddress> auxiliary = new ConcurrentHashMap<>();
     private final LongAdder lookupCount = new LongAdder();
 
@@ -61,6 +64,7 @@ final class ChunkIndexer implements Closeable {
     ChunkIndexer(
             Disk disk,
             StoreSettings store,
+            long storeId,
             Tuning tuning,
             Directories directories,
             Checkpointer checkpointer,
@@ -68,6 +72,7 @@ final class ChunkIndexer implements Closeable {
         this.disk = disk;
         this.indexFolder = store.indexFolder();
         this.settings = store.index();
+        this.markBase = storeId >>> 2;
         this.tuning = tuning;
         this.directories = directories;
         this.checkpointer = checkpointer;
@@ -82,8 +87,9 @@ final class ChunkIndexer implements Closeable {
         }
         try {
             reopen(false);
-            if (importedThrough > lastContainerId) {
-                throw new DamageException(folder(settings.kind()), "it is newer than the block index");
+            if (importedThrough < 0 || importedThrough > lastContainerId) {
+                throw new DamageException(
+                        folder(settings.kind()), "it is another store's, or newer than the block index");
             }
             catchUp(Progress.NONE);
         } catch (DamageException e) {
@@ -146,6 +152,15 @@ final class ChunkIndexer implements Closeable {
 
     /** Moves the entries of checkpointed containers to the persistent index, and syncs it. */
     synchronized void flush() throws IOException {
+        try {
+            writeBatch();
+        } catch (DamageException e) {
+            // The second try starts a new index.
+            writeBatch();
+        }
+    }
+
+    private void writeBatch() throws IOException {
         ChunkIndex index = working();
         long complete = directories.lastCompleteId();
         List<Map.Entry<IndexKey, ChunkAddress>> batch = auxiliary.entrySet().stream()
@@ -156,7 +171,7 @@ final class ChunkIndexer implements Closeable {
             for (Map.Entry<IndexKey, ChunkAddress> entry : batch) {
                 index.put(entry.getKey(), entry.getValue());
             }
-            index.sync(Math.min(complete, importedThrough));
+            index.sync(markBase + Math.min(complete, importedThrough));
         });
         batch.forEach(entry -> auxiliary.remove(entry.getKey(), entry.getValue()));
     }
@@ -247,7 +262,7 @@ final class ChunkIndexer implements Closeable {
                 }
                 ChunkIndex index =
                         ChunkIndexes.open(disk, folder(settings.kind()), settings, tuning.cacheBytes(), usage);
-                importedThrough = index.mark();
+                importedThrough = index.mark() == 0 ? 0 : index.mark() - markBase;
                 persistent = index;
                 fault = null;
             });

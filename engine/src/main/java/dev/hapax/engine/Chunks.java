@@ -138,15 +138,14 @@ final class Chunks {
             if (container == null || !container.holds(address.slot())) {
                 return Match.DIFFERENT;
             }
-            if (container.isSetAside(address.slot())) {
-                return Match.UNREADABLE;
-            }
-            return compare(() -> {
-                same = fingerprint.equals(files.fingerprints(container.location()).get(address.slot()));
+            Match match = compare(() -> {
+                same = fingerprint.equals(
+                        files.fingerprints(container.location()).get(address.slot()));
                 if (same && suspects.contains(container.id())) {
                     visit(address, readable -> {});
                 }
             });
+            return match == Match.SAME && container.isSetAside(address.slot()) ? Match.UNREADABLE : match;
         }
 
         @Override

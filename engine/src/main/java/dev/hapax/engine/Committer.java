@@ -52,7 +52,8 @@ final class Committer {
     /** Returns once every change so far is durable. */
     void commit() throws IOException {
         health.requireWorking();
-        long wanted = journal.lastNumber();
+        // Under the lock, since a change that the caller has seen, and so not made again, may not have its number yet.
+        long wanted = journal.atomically(journal::lastNumber);
         if (durableNumber < wanted) {
             synchronized (this) {
                 if (durableNumber < wanted) {

@@ -26,6 +26,7 @@ final class Deduplicator {
     private final Fingerprinter fingerprinter;
     private final FilterChain chain;
     private final ContainerStore containers;
+    private final ContainerTable table;
     private final ChunkIndexer indexer;
     private final Lock appendLock;
     private final Mappings mappings;
@@ -37,6 +38,7 @@ final class Deduplicator {
             Fingerprinter fingerprinter,
             FilterChain chain,
             ContainerStore containers,
+            ContainerTable table,
             ChunkIndexer indexer,
             Lock appendLock,
             Mappings mappings,
@@ -45,6 +47,7 @@ final class Deduplicator {
         this.fingerprinter = fingerprinter;
         this.chain = chain;
         this.containers = containers;
+        this.table = table;
         this.indexer = indexer;
         this.appendLock = appendLock;
         this.mappings = mappings;
@@ -131,6 +134,11 @@ final class Deduplicator {
     /** Makes a new copy stand in for an unreadable chunk, or for the last of its stand-ins. */
     private void heal(ChunkAddress unreadable, Piece copy) throws IOException {
         journal.change(() -> {
+            // With its directory unreadable, only the chunk index says that it is this chunk. Its length must agree.
+            ContainerRecord container = table.get(unreadable.containerId());
+            if (container == null || container.lengthBytes(unreadable.slot()) != copy.lengthBytes()) {
+                return;
+            }
             ChunkAddress last = unreadable;
             for (ChunkAddress standIn = mappings.standIn(last); standIn != null; standIn = mappings.standIn(last)) {
                 last = standIn;

@@ -190,11 +190,6 @@ final class Devices implements DeviceCatalog {
         }
 
         @Override
-        public List<String> snapshots() {
-            return catalog.snapshotsOf(owner().id()).stream().map(Volume::name).toList();
-        }
-
-        @Override
         public List<Extent> changesSince(String snapshot, long offset, long lengthBytes, int maxCount)
                 throws IOException {
             prepare(offset, lengthBytes);

@@ -11,6 +11,7 @@ import dev.hapax.containers.ContainerMedium;
 import dev.hapax.containers.ContainerStore;
 import dev.hapax.containers.FolderMedium;
 import dev.hapax.containers.Location;
+import dev.hapax.core.DamageException;
 import dev.hapax.core.Fingerprinter;
 import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.io.Disk;
@@ -112,14 +113,15 @@ final class Engine {
 
         Lock appendLock = new ReentrantLock();
         Directories directories = new Directories(table, chunks, checkpointer, inFlight, appendLock, health);
-        indexer = closer.register(new ChunkIndexer(disk, settings, tuning, directories, checkpointer, ledger::usageOf));
+        indexer = closer.register(
+                new ChunkIndexer(disk, settings, storeId, tuning, directories, checkpointer, ledger::usageOf));
         bloom = new BloomKeeper(disk, settings, storeId, tuning, directories, checkpointer, ledger);
         chain = new FilterChain(settings.filters(), kind -> filter(kind, chunks, indexer, bloom, cacheBytes));
 
         Set<Long> healed = ConcurrentHashMap.newKeySet();
         Fingerprinter fingerprinter = environment.fingerprinter();
-        Deduplicator deduplicator =
-                new Deduplicator(fingerprinter, chain, containers, indexer, appendLock, mappings, journal, healed);
+        Deduplicator deduplicator = new Deduplicator(
+                fingerprinter, chain, containers, table, indexer, appendLock, mappings, journal, healed);
         DataPath path =
                 new DataPath(catalog, mappings, chunks, deduplicator, journal, inFlight, throttle, indexer, space);
         devices = new Devices(
@@ -220,7 +222,14 @@ final class Engine {
 
     /** Brings the derived data up to date, and starts the background jobs. A full disk stops none of it for good. */
     void start() throws IOException {
-        despiteFullDisk(checkpointer::run);
+        try {
+            despiteFullDisk(checkpointer::run);
+        } catch (DamageException e) {
+            // The store has failed, and says so. What can be read of it can still be copied out.
+            LOG.warn("opened for reading only, because {}", e.getMessage());
+            return;
+        }
+
         despiteFullDisk(indexer::open);
         despiteFullDisk(bloom::open);
         space.assess(ledger.totals().diskBytes());

@@ -3,6 +3,7 @@ package dev.hapax.engine;
 import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
+import dev.hapax.core.DamageException;
 import dev.hapax.core.Progress;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -12,6 +13,7 @@ import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.Lock;
 import java.util.concurrent.locks.ReentrantLock;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Clears up after deletes and rollbacks. From a layer that nothing shows, it removes the rows that no heir sees; if
@@ -32,11 +34,16 @@ final class LayerCleaner {
     private final Health health;
     private final Lock lock = new ReentrantLock();
 
-    private volatile long cleanedVersion = -1;
     private long revisitNanos = System.nanoTime();
 
     /** The layers with several children that have been looked through since the last revisit. */
     private final Set<Long> pruned = new HashSet<>();
+
+    /** The catalog's version when the last pass began. */
+    private long passVersion = -1;
+
+    /** Where the pass under way goes on, or null. It goes from children to parents. */
+    private @Nullable Key cursor;
 
     LayerCleaner(
             BlockIndex index, Catalog catalog, Journal journal, InFlight inFlight, Throttle throttle, Health health) {
@@ -52,7 +59,7 @@ final class LayerCleaner {
     void cleanAll(Progress progress) throws IOException {
         lock.lock();
         try {
-            pruned.clear();
+            startPass(true);
             clean(Long.MAX_VALUE, progress);
         } finally {
             lock.unlock();
@@ -65,12 +72,11 @@ final class LayerCleaner {
             return;
         }
         try {
-            if (System.nanoTime() - revisitNanos > REVISIT_NANOS) {
-                revisitNanos = System.nanoTime();
-                pruned.clear();
-                cleanedVersion = -1;
+            boolean revisit = System.nanoTime() - revisitNanos > REVISIT_NANOS;
+            if (cursor == null && (revisit || catalog.version() != passVersion)) {
+                startPass(revisit);
             }
-            if (catalog.version() != cleanedVersion) {
+            if (cursor != null) {
                 clean(maxRowCount, Progress.NONE);
             }
         } finally {
@@ -78,36 +84,50 @@ final class LayerCleaner {
         }
     }
 
-    private void clean(long maxRowCount, Progress progress) throws IOException {
-        long version = catalog.version();
-        long rowCount = 0;
-        LayerGraph graph = graph();
-        for (Long layer = graph.hidden().floor(Tables.END);
-                layer != null;
-                layer = graph.hidden().lower(layer)) {
-            boolean shared = graph.children(layer).size() > 1;
-            if (shared && pruned.contains(layer)) {
-                continue;
-            }
-            List<Row> rows = index.scan(layer, 0, Tables.END, BATCH_ROWS);
-            while (!rows.isEmpty()) {
-                if (rowCount >= maxRowCount) {
-                    return;
-                }
-                health.requireRunning();
-                cleanRows(graph, layer, rows);
-                rowCount += rows.size();
-                progress.report("releasing deleted blocks", rowCount, 0);
-                rows = index.scan(layer, rows.get(rows.size() - 1).key().id() + 1, Tables.END, BATCH_ROWS);
-            }
-            if (shared) {
-                pruned.add(layer);
-            } else {
-                remove(layer, graph.children(layer));
-                graph = graph();
-            }
+    private void startPass(boolean revisit) {
+        if (revisit) {
+            revisitNanos = System.nanoTime();
+            pruned.clear();
         }
-        cleanedVersion = version;
+        passVersion = catalog.version();
+        cursor = new Key(Tables.END, 0);
+    }
+
+    private void clean(long maxRowCount, Progress progress) throws IOException {
+        LayerGraph graph = graph();
+        long rowCount = 0;
+        while (cursor != null && rowCount < maxRowCount) {
+            health.requireRunning();
+            Long layer = graph.hidden().floor(cursor.table());
+            if (layer == null) {
+                cursor = null;
+                return;
+            }
+            long from = layer == cursor.table() ? cursor.id() : 0;
+            boolean shared = graph.children(layer).size() > 1;
+            try {
+                List<Row> rows =
+                        shared && pruned.contains(layer) ? List.of() : index.scan(layer, from, Tables.END, BATCH_ROWS);
+                if (!rows.isEmpty()) {
+                    cleanRows(graph, layer, rows);
+                    cursor = new Key(layer, rows.get(rows.size() - 1).key().id() + 1);
+                    rowCount += rows.size();
+                    progress.report("releasing deleted blocks", rowCount, 0);
+                    continue;
+                }
+                if (shared) {
+                    pruned.add(layer);
+                } else if (index.scan(layer, 0, from, 1).isEmpty()) {
+                    // Rows are left if it had several children when the pass reached it. The next pass takes those.
+                    remove(layer, graph.children(layer));
+                    graph = graph();
+                }
+            } catch (DamageException e) {
+                // That layer keeps its space. The others need not.
+                health.damageFound(String.valueOf(e.getMessage()));
+            }
+            cursor = new Key(layer - 1, 0);
+        }
     }
 
     private void cleanRows(LayerGraph graph, long layer, List<Row> rows) throws IOException {

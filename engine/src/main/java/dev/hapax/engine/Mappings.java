@@ -49,8 +49,9 @@ final class Mappings {
     }
 
     Mapping block(long layerId, long block) throws IOException {
-        long parent = catalog.layer(layerId).parent();
         byte[] value = index.get(new Key(layerId, block));
+        // Asked second: once a layer has lost its parent, a trim removes the row that used to hide the parent's.
+        long parent = catalog.layer(layerId).parent();
         return Mapping.decode(value == null && parent != 0 ? inherited(parent, block) : value, startOf(block));
     }
 

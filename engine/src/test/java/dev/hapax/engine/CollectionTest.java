@@ -199,6 +199,28 @@ class CollectionTest {
         }
     }
 
+    @Test
+    void theCleanerGetsPastASharedLayerInSmallSteps() throws IOException {
+        try (Rig rig = Rig.created()) {
+            rig.volume("older", data);
+            rig.admin().create("golden", 256 * MIB, ChunkerKind.FIXED);
+            byte[] chunk = Rig.random(2, 4096);
+            try (BlockDevice device = rig.attach("golden")) {
+                for (long block = 0; block < 2048; block++) {
+                    device.write(block << 17, ByteBuffer.wrap(chunk));
+                }
+            }
+            rig.admin().cloneVolume("golden", "clone");
+            rig.admin().delete("older");
+            Engine engine = rig.store.engine();
+            for (int step = 0; step < 32; step++) {
+                engine.cleaner.cleanSome(1);
+            }
+            engine.checkpointer.run();
+            assertThat(rig.store.recentStats().space().uniqueBytes()).isEqualTo(4096);
+        }
+    }
+
     @ParameterizedTest
     @ValueSource(booleans = {false, true})
     void aFullDiskRefusesWritesAndCanBeEmptied(boolean filledByAnother) throws IOException {

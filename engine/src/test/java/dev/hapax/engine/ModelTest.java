@@ -191,9 +191,12 @@ class ModelTest {
             rig.assertHolds(entry.getKey(), entry.getValue());
             try (BlockDevice device = rig.attach(entry.getKey())) {
                 assertUnmarkedEquals(device.allocation(0, SIZE, 100_000), entry.getValue(), new byte[SIZE]);
-                for (String snapshot : device.snapshots()) {
-                    byte[] then = model.get(entry.getKey().split("@")[0] + "@" + snapshot);
-                    assertUnmarkedEquals(device.changesSince(snapshot, 0, SIZE, 100_000), entry.getValue(), then);
+                String prefix = entry.getKey().split("@")[0] + "@";
+                for (String name : model.keySet()) {
+                    if (name.startsWith(prefix)) {
+                        List<Extent> changes = device.changesSince(name.substring(prefix.length()), 0, SIZE, 100_000);
+                        assertUnmarkedEquals(changes, entry.getValue(), model.get(name));
+                    }
                 }
             }
         }

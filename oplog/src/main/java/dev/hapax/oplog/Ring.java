@@ -107,7 +107,11 @@ final class Ring implements Closeable {
     /** The sector at a position, or null if it is damaged. */
     @Nullable
     Sector sector(long position) throws IOException {
-        return Sector.read(storeId + position % capacityBytes, window, load(position));
+        try {
+            return Sector.read(storeId + position % capacityBytes, window, load(position));
+        } catch (DamageException e) {
+            return null;
+        }
     }
 
     /** Adds as much of a sector's payload to {@code target} as fits. */
@@ -121,7 +125,13 @@ final class Ring implements Closeable {
         if (start < windowStart || start >= windowStart + windowBytes) {
             int count = (int) Math.min(window.capacity(), capacityBytes - start);
             windowBytes = 0;
-            file.read(PAGE_BYTES + start, window.clear().limit(count));
+            try {
+                file.read(PAGE_BYTES + start, window.clear().limit(count));
+            } catch (DamageException e) {
+                // The bad spot may be in a part of the ring that nothing needs.
+                count = Sector.BYTES;
+                file.read(PAGE_BYTES + start, window.clear().limit(count));
+            }
             windowStart = start;
             windowBytes = count;
         }

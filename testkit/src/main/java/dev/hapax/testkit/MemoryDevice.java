@@ -77,16 +77,6 @@ final class MemoryDevice implements BlockDevice {
     }
 
     @Override
-    public List<String> snapshots() {
-        String prefix = snapshotPrefix();
-        return catalog.devices().stream()
-                .map(DeviceInfo::name)
-                .filter(name -> name.startsWith(prefix))
-                .map(name -> name.substring(prefix.length()))
-                .toList();
-    }
-
-    @Override
     public List<Extent> changesSince(String snapshot, long offset, long lengthBytes, int maxCount) throws IOException {
         checkArgument(lengthBytes > 0 && maxCount > 0);
         enter(Operation.CHANGES, offset, lengthBytes);

@@ -42,10 +42,7 @@ public interface BlockDevice extends AutoCloseable {
      */
     List<Extent> allocation(long offset, long lengthBytes, int maxCount) throws IOException;
 
-    /** The snapshots that {@link #changesSince} accepts: those of this volume, or of this snapshot's volume. */
-    List<String> snapshots();
-
-    /** Like {@link #allocation}, but marks what differs from the snapshot. */
+    /** Like {@link #allocation}, but marks what differs from a snapshot of this volume, or of this snapshot's volume. */
     List<Extent> changesSince(String snapshot, long offset, long lengthBytes, int maxCount) throws IOException;
 
     /**
