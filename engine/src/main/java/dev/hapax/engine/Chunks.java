@@ -153,6 +153,27 @@ final class Chunks {
             return compare(() -> visit(address, stored -> same = stored.equals(chunk)));
         }
 
+        /** The fingerprint of the chunk in the slot after an address, if it has exactly these bytes. */
+        @Nullable
+        Fingerprint fingerprintOfNext(ChunkAddress address, ByteBuffer chunk) throws IOException {
+            ContainerRecord container = lastRead;
+            int slot = address.slot() + 1;
+            if (container == null
+                    || container.id() != address.containerId()
+                    || !container.holds(slot)
+                    || container.lengthBytes(slot) != chunk.remaining()) {
+                return null;
+            }
+            try {
+                return written(new ChunkAddress(container.id(), slot), container)
+                                .equals(chunk)
+                        ? files.fingerprints(container.location()).get(slot)
+                        : null;
+            } catch (DamageException | UnavailableException e) {
+                return null;
+            }
+        }
+
         private Match compare(Io.Action comparison) throws IOException {
             try {
                 comparison.run();

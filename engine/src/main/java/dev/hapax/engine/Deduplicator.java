@@ -77,12 +77,17 @@ final class Deduplicator {
         List<Entry> entries = new ArrayList<>(chunks.size());
         List<Entry> fresh = new ArrayList<>(chunks.size());
         long next = offset;
+        ChunkAddress matched = null;
         for (ByteBuffer chunk : chunks) {
             if (!Zeroes.fill(chunk)) {
-                Entry entry = new Entry(next, chunk, fingerprinter.of(chunk));
+                // Duplicates come in runs. Byte compare would read the next chunk of one anyway, and that spares the
+                // hash.
+                Fingerprint known = matched == null ? null : reader.fingerprintOfNext(matched, chunk);
+                Entry entry = new Entry(next, chunk, known != null ? known : fingerprinter.of(chunk));
                 Query query = new Query(entry.fingerprint, chunk, next, previous, reader);
                 entry.address = chain.find(query);
                 entry.unreadable = query.unreadable();
+                matched = entry.address;
                 entries.add(entry);
                 if (entry.address == null) {
                     fresh.add(entry);

@@ -63,14 +63,17 @@ class CollectionTest {
         Rig rig = new Rig(1);
         Fingerprinter sha = FingerprintKind.SHA256.newFingerprinter();
         rig.fingerprinter = chunk -> {
-            if (chunk.equals(ByteBuffer.wrap(data, 4096, 4096))) {
+            if (chunk.equals(ByteBuffer.wrap(data, 0, 4096))) {
                 pause.pass();
             }
             return sha.of(chunk);
         };
         try (Rig ignored = rig.create()) {
-            byte[] two = Arrays.copyOf(data, 8192);
-            rig.volume("old", two);
+            rig.volume("old", Arrays.copyOf(data, 8192));
+            byte[] two = ByteBuffer.allocate(8192)
+                    .put(data, 4096, 4096)
+                    .put(data, 0, 4096)
+                    .array();
             rig.admin().delete("old");
             assertThat(rig.space().uniqueBytes()).isZero();
             rig.admin().create("new", 8192, ChunkerKind.FIXED);
