@@ -92,6 +92,22 @@ class ContractTest {
     }
 
     @ParameterizedTest
+    @EnumSource(names = {"FLASHSTORE", "BUFFERHASH"})
+    void aFlashBudgetHoldsAtFullSize(IndexKind kind) throws IOException {
+        IndexSettings settings = new IndexSettings(kind, 8 << 20, IndexSettings.Eviction.FIFO, 0);
+        try (ChunkIndex index = ChunkIndexes.open(disk, Variant.FOLDER, settings, 0, address -> 1)) {
+            for (int count = 0; count < 600_000; count += 20_000) {
+                Variant.fill(index, count, count + 20_000);
+                index.sync(1);
+                assertThat(disk.treeBytes(Variant.FOLDER) - disk.treeBytes(Variant.FOLDER.resolve("disk")))
+                        .isLessThan(settings.flashBudgetBytes());
+            }
+            assertThat(Variant.countFound(index, 0, 5000)).isEqualTo(index.lossy() ? 0 : 5000);
+            assertThat(Variant.countFound(index, 595_000, 600_000)).isEqualTo(5000);
+        }
+    }
+
+    @ParameterizedTest
     @EnumSource
     void lookupsBesideAWriterNeverMissOrGoBack(Variant variant) throws Exception {
         int keyCount = 8000;
