@@ -13,6 +13,7 @@ import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
 import java.util.UUID;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import org.mapdb.BTreeMap;
 import org.mapdb.Serializer;
@@ -36,6 +37,8 @@ public final class Tree implements Closeable {
 
     /** A UUID is only MapDB's ready-made key of two signed longs. */
     private final BTreeMap<UUID, byte[]> map;
+
+    private Consumer<Row> observer = change -> {};
 
     private Tree(PagedFile file, boolean isNew, long cacheBytes) {
         this.file = file;
@@ -121,10 +124,18 @@ public final class Tree implements Closeable {
     /** Changes a row, visibly at once and durably at the next commit, and returns its old value. */
     public byte @Nullable [] apply(Row change) throws IOException {
         try {
-            return change.isRemoval() ? map.remove(pair(change.key())) : map.put(pair(change.key()), change.value());
+            byte[] before =
+                    change.isRemoval() ? map.remove(pair(change.key())) : map.put(pair(change.key()), change.value());
+            observer.accept(change);
+            return before;
         } catch (UncheckedIOException e) {
             throw e.getCause();
         }
+    }
+
+    /** Shows each change from now on, after it has become visible. */
+    public void observe(Consumer<Row> newObserver) {
+        observer = newObserver;
     }
 
     /** Makes all changes durable at once. It may be tried again after a {@link NoSpaceException}, and no other. */

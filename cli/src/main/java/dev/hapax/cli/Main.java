@@ -27,7 +27,8 @@ import picocli.CommandLine.ScopeType;
             GcCommand.class,
             CheckCommand.class,
             LogCommand.class,
-            ReindexCommand.class
+            ReindexCommand.class,
+            RestoreCommand.class
         })
 public final class Main {
     @Option(

@@ -124,7 +124,9 @@ final class ServeCommand implements Callable<Integer> {
             }
             System.out.print(services.start(settings, nbdOptions, iscsi, http));
             Systemd.report("READY=1");
+            store.whenFenced(shutdown::request);
             shutdown.awaitRequest();
+            store.refuseWaits();
             Systemd.report("STOPPING=1");
         }
         System.out.println("Stopped. All writes are saved.");

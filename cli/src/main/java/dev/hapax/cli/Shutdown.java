@@ -18,6 +18,10 @@ final class Shutdown {
         return shutdown;
     }
 
+    void request() {
+        requested.countDown();
+    }
+
     boolean isRequested() {
         return requested.getCount() == 0;
     }

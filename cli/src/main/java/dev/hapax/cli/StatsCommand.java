@@ -9,6 +9,7 @@ import dev.hapax.core.Labels;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.filters.Verdict;
 import java.io.IOException;
+import java.time.Instant;
 import java.util.List;
 import java.util.Locale;
 import java.util.function.Function;
@@ -37,6 +38,9 @@ final class StatsCommand extends StoreCommand {
         caller.print("Chunk index: " + Labels.of(stats.index().kind()) + ", "
                 + Messages.count(stats.index().chunkCount(), "chunk") + ", "
                 + Sizes.format(stats.index().memoryBytes()) + " of RAM");
+        if (stats.bucket() != null) {
+            caller.print(bucket(stats.bucket()));
+        }
         if (stats.verdicts().values().stream()
                 .flatMap(counts -> counts.values().stream())
                 .anyMatch(count -> count > 0)) {
@@ -65,6 +69,19 @@ final class StatsCommand extends StoreCommand {
         table.add("= On disk", Sizes.format(space.diskBytes()));
         table.add("Free", Sizes.format(space.freeBytes()), "left for writes");
         return table.lines();
+    }
+
+    private static List<String> bucket(StoreStats.Bucket bucket) {
+        return List.of(
+                "Bucket: " + bucket.url() + (bucket.available() ? "" : ", unavailable") + ", "
+                        + Sizes.format(bucket.cacheBytes()) + " of it cached",
+                "Upload backlog: " + Sizes.format(bucket.spoolBytes()) + " in "
+                        + Messages.count(bucket.spoolFileCount(), "file") + "; writes wait at "
+                        + Sizes.format(bucket.spoolLimitBytes()),
+                "Recovery point: " + Instant.ofEpochSecond(bucket.pointEpochSeconds()) + "; a restore would lose "
+                        + (bucket.lagSeconds() == 0
+                                ? "nothing"
+                                : "the last " + Messages.count(bucket.lagSeconds(), "second")));
     }
 
     private static String saving(String means, long before, long after) {

@@ -70,13 +70,22 @@ final class StoreFolder {
 
     /** Makes the store, with its settings file. If that fails, the file is left as it was found. */
     Store create(Settings settings) throws IOException {
+        return make(settings, false);
+    }
+
+    /** The same, from the newest recovery point in its bucket. */
+    Store restore(Settings settings) throws IOException {
+        return make(settings, true);
+    }
+
+    private Store make(Settings settings, boolean restore) throws IOException {
         LocalDisk disk = new LocalDisk();
         disk.ensureFolder(folder);
         Path file = folder.resolve(Settings.FILE_NAME);
         ByteBuffer before = Files.exists(file) ? ByteBuffer.wrap(Files.readAllBytes(file)) : null;
         settings.save();
         try {
-            return Store.create(settings.store());
+            return restore ? Store.restore(settings.store()) : Store.create(settings.store());
         } catch (IOException e) {
             if (!(e instanceof StoreLockedException) && Store.presence(folder) == Store.Presence.EMPTY) {
                 if (before == null) {

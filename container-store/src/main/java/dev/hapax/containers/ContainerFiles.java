@@ -76,7 +76,7 @@ public final class ContainerFiles implements AutoCloseable {
 
     private ByteBuffer read(Location location, int offset, int count) throws IOException {
         ByteBuffer buffer = ByteBuffer.allocate(count);
-        medium.read(location.fileId(), (long) location.offset() + offset, buffer);
+        medium.readDirectory(location.fileId(), (long) location.offset() + offset, buffer);
         return buffer.flip();
     }
 

@@ -13,6 +13,24 @@ public interface ContainerMedium extends Closeable {
     /** Fills {@code target}. A missing or short file is a {@link dev.hapax.core.DamageException}. */
     void read(long fileId, long offset, ByteBuffer target) throws IOException;
 
+    /** The same for a container's directory, whose reader may want none of the bytes around it. */
+    default void readDirectory(long fileId, long offset, ByteBuffer target) throws IOException {
+        read(fileId, offset, target);
+    }
+
+    /** Waits until the medium wants more files. A put never waits for that, since a flush may be waiting for the put. */
+    default void awaitRoom() throws IOException {}
+
+    /** Pauses after a read has met an {@link dev.hapax.core.UnavailableException}, and says whether to try again. */
+    default boolean awaitRetry(int retryCount) {
+        return false;
+    }
+
+    /** Whether a file that the last checkpoint has no use for may be deleted yet. */
+    default boolean isDeletable(long fileId) {
+        return true;
+    }
+
     /** Deletes a file durably, if it is there. */
     void delete(long fileId) throws IOException;
 

@@ -125,6 +125,10 @@ public final class FolderMedium implements ContainerMedium {
         return ids;
     }
 
+    public long sizeBytes(long fileId) throws IOException {
+        return disk.treeBytes(path(fileId));
+    }
+
     @Override
     public void forget(long fileId) {
         openFiles.invalidate(fileId);

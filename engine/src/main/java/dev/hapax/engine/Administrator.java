@@ -10,6 +10,7 @@ import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.api.VolumeInfo;
 import java.io.IOException;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
 
@@ -99,6 +100,7 @@ final class Administrator implements Administration {
                 + engine.bloom.diskBytes()
                 + fixedBytes;
         long metadataBytes = diskBytes - fixedBytes - totals.storedBytes() - totals.reclaimableBytes();
+        Optional<Offsite> offsite = Optional.ofNullable(engine.offsite);
         return new StoreStats(
                 new StoreStats.Space(
                         logicalBytes,
@@ -117,14 +119,19 @@ final class Administrator implements Administration {
                         engine.committer.commitCount(),
                         engine.checkpointer.checkpointCount()),
                 engine.collector.stats(),
-                Stream.concat(engine.health.warnings().stream(), engine.space.warning().stream())
+                offsite.map(Offsite::stats).orElse(null),
+                Stream.of(
+                                engine.health.warnings().stream(),
+                                engine.space.warning().stream(),
+                                offsite.flatMap(Offsite::warning).stream())
+                        .flatMap(lines -> lines)
                         .toList());
     }
 
     @Override
     public long collect(Progress progress) throws IOException {
         engine.devices.settleAll();
-        long freedBytes = engine.collector.collectAll(progress);
+        long freedBytes = engine.collector.collectAll(progress, engine::publish);
         engine.space.assess(engine.ledger.totals().diskBytes());
         return freedBytes;
     }

@@ -97,6 +97,17 @@ final class Checkpointer {
         }
     }
 
+    /** The same, with no checkpoint half done. */
+    void betweenCheckpoints(Io.Action work) throws IOException {
+        exclusively(() -> {
+            Cut left = unfinished;
+            if (left != null) {
+                health.guard(() -> finish(left));
+            }
+            work.run();
+        });
+    }
+
     private Cut cut() {
         // Sealing spares the log from keeping the bytes of a container that outlives the checkpoint.
         return new Cut(

@@ -76,8 +76,12 @@ final class Collector {
         this.containerBytes = tuning.containerBytes();
     }
 
-    /** Gives back all the space that can be, and returns how much that was. */
-    long collectAll(Progress progress) throws IOException {
+    /**
+     * Gives back all the space that can be, and returns how much that was.
+     *
+     * @param release makes the medium let go of the files that are doomed
+     */
+    long collectAll(Progress progress, Io.Action release) throws IOException {
         Progress stoppable = health.stoppable(progress);
         return exclusively(() -> {
             long freedBefore = merger.freedBytes();
@@ -89,6 +93,8 @@ final class Collector {
                 checkpointer.run();
             }
             mergeFiles(ALL_PERCENT, stoppable);
+            release.run();
+            merger.deleteDoomed();
             checkpointer.run();
             return Math.max(0, merger.freedBytes() - freedBefore);
         });
@@ -117,6 +123,13 @@ final class Collector {
                 mergeFiles(percent, new Pacer());
             }
             return percent;
+        });
+    }
+
+    void deleteDoomed() throws IOException {
+        exclusively(() -> {
+            merger.deleteDoomed();
+            return true;
         });
     }
 

@@ -1,6 +1,8 @@
 package dev.hapax.engine;
 
 import dev.hapax.blockindex.Mapping;
+import dev.hapax.containers.ContainerMedium;
+import dev.hapax.core.UnavailableException;
 import dev.hapax.core.chunk.Chunker;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -22,6 +24,7 @@ final class DataPath {
     private final Throttle throttle;
     private final ChunkIndexer indexer;
     private final SpaceGuard space;
+    private final ContainerMedium medium;
 
     DataPath(
             Catalog catalog,
@@ -32,7 +35,8 @@ final class DataPath {
             InFlight inFlight,
             Throttle throttle,
             ChunkIndexer indexer,
-            SpaceGuard space) {
+            SpaceGuard space,
+            ContainerMedium medium) {
         this.catalog = catalog;
         this.mappings = mappings;
         this.chunks = chunks;
@@ -42,6 +46,7 @@ final class DataPath {
         this.throttle = throttle;
         this.indexer = indexer;
         this.space = space;
+        this.medium = medium;
     }
 
     /** Changes bytes in place, and says whether they are to be written. It may be asked more than once. */
@@ -58,7 +63,7 @@ final class DataPath {
     void read(long volumeId, long offset, ByteBuffer target) throws IOException {
         throttle.noteRequest();
         long end = offset + target.remaining();
-        inFlight.run(() -> {
+        despiteOutage(() -> {
             try (Chunks.Reader reader = chunks.reader()) {
                 for (long from = offset; from < end; from = stepEnd(from, end)) {
                     long to = stepEnd(from, end);
@@ -68,12 +73,27 @@ final class DataPath {
                             target.slice(target.position() + (int) (from - offset), (int) (to - from)));
                 }
             }
+            return true;
         });
+    }
+
+    /** Runs a request that reads chunks, again and again while the medium's fault may pass. */
+    private boolean despiteOutage(Io.Source<Boolean> request) throws IOException {
+        for (int retryCount = 0; ; retryCount++) {
+            try {
+                return inFlight.get(request);
+            } catch (UnavailableException e) {
+                if (!medium.awaitRetry(retryCount)) {
+                    throw e;
+                }
+            }
+        }
     }
 
     /** Waits for room for a step's worth of new data, or refuses it if the disk is full. */
     void admit(long bytes) throws IOException {
         throttle.noteRequest();
+        medium.awaitRoom();
         throttle.makeRoom();
         space.admit(bytes);
         indexer.makeRoom();
@@ -95,7 +115,7 @@ final class DataPath {
         boolean done;
         do {
             admit(to - from);
-            done = inFlight.get(() -> tryUpdate(volumeId, from, to, edit));
+            done = despiteOutage(() -> tryUpdate(volumeId, from, to, edit));
         } while (!done);
     }
 

@@ -34,6 +34,7 @@ import java.util.concurrent.Executors;
 import java.util.concurrent.locks.Lock;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -65,6 +66,8 @@ final class Engine {
     final Collector collector;
     final Checker checker;
     final Forecast forecast;
+    /** Present if the containers are in a bucket. */
+    final @Nullable Offsite offsite;
 
     private final Disk disk;
     private final ContainerMedium medium;
@@ -99,7 +102,9 @@ final class Engine {
         ledger = new Ledger(tree);
         space = new SpaceGuard(disk, settings, tuning, tree);
 
-        medium = closer.register(new FolderMedium(disk, settings.containersFolder()));
+        offsite = settings.bucket() == null ? null : new Offsite(settings, environment, storeId, tree, health, closer);
+        medium =
+                offsite != null ? offsite.medium : closer.register(new FolderMedium(disk, settings.containersFolder()));
         Supplier<ContainerBuilder> newBuilder =
                 () -> new ContainerBuilder(storeId, settings.compression(), tuning.containerBytes());
         containers = startContainers(tuning, medium, newBuilder, new WriteListener(table, health), closer);
@@ -122,8 +127,8 @@ final class Engine {
         Fingerprinter fingerprinter = environment.fingerprinter();
         Deduplicator deduplicator = new Deduplicator(
                 fingerprinter, chain, containers, table, indexer, appendLock, mappings, journal, healed);
-        DataPath path =
-                new DataPath(catalog, mappings, chunks, deduplicator, journal, inFlight, throttle, indexer, space);
+        DataPath path = new DataPath(
+                catalog, mappings, chunks, deduplicator, journal, inFlight, throttle, indexer, space, medium);
         devices = new Devices(
                 storeId, catalog, index, journal, path, new ExtentMaps(catalog, mappings, inFlight), committer);
         volumes = new Volumes(catalog, journal, devices, path, throttle, committer);
@@ -210,6 +215,9 @@ final class Engine {
 
     /** Replays the log, and returns what stopped it short, if anything did. */
     Optional<OperationsLog.Damage> recover() throws IOException {
+        if (offsite != null) {
+            offsite.follow(tree, ledger, checkpointer);
+        }
         Recovery recovery = new Recovery(checkpointer.last(), journal, table);
         Optional<OperationsLog.Damage> damage =
                 log.replay((position, commit) -> LogRecords.parse(commit, folders.logFile(), recovery));
@@ -233,6 +241,9 @@ final class Engine {
         despiteFullDisk(indexer::open);
         despiteFullDisk(bloom::open);
         space.assess(ledger.totals().diskBytes());
+        if (offsite != null) {
+            offsite.start(maintenance, collector);
+        }
         if (tuning.background()) {
             maintenance.repeat("commit", 1000, this::commitAll);
             maintenance.repeat("space", 1000, () -> space.assess(ledger.totals().diskBytes()));
@@ -260,6 +271,7 @@ final class Engine {
     /** Ends the background jobs and leaves nothing to recover. A store that has failed is left as it is. */
     void stop() throws IOException {
         health.stop();
+        refuseWaits();
         maintenance.close();
         collector.exclusively(() -> {
             health.requireWorking();
@@ -269,6 +281,22 @@ final class Engine {
             despiteFullDisk(bloom::flush);
             return true;
         });
+        if (offsite != null) {
+            offsite.stop();
+        }
+    }
+
+    void refuseWaits() {
+        if (offsite != null) {
+            offsite.refuseWaits();
+        }
+    }
+
+    /** Brings the bucket up to date, if there is one. */
+    void publish() throws IOException {
+        if (offsite != null) {
+            offsite.publishPatiently();
+        }
     }
 
     private static void despiteFullDisk(Io.Action work) throws IOException {

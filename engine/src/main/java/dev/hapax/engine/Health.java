@@ -46,6 +46,11 @@ final class Health {
         }
     }
 
+    /** Ends all writes, for a reason that no restart mends. */
+    void fail(String message) {
+        failure.set(message);
+    }
+
     void requireWorking() throws IOException {
         String message = failure.get();
         if (message != null) {

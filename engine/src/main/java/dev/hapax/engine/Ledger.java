@@ -28,6 +28,7 @@ final class Ledger {
 
     private Totals staged;
     private volatile Totals committed;
+    private volatile long version;
     private @Nullable Observer observer;
 
     /** Hears of each mapping that changes in the tree. */
@@ -40,6 +41,8 @@ final class Ledger {
         this.tree = tree;
         this.staged = Totals.read(tree);
         this.committed = staged;
+        byte[] stored = tree.get(Tables.VERSION);
+        this.version = stored == null ? 0 : new Unpacker(stored).number();
     }
 
     void stage(Collection<ContainerRecord> newContainers, Collection<Row> rows, Checkpoint checkpoint)
@@ -58,8 +61,15 @@ final class Ledger {
 
     void commit() throws IOException {
         tree.apply(staged.row());
+        long next = version + 1;
+        tree.apply(new Row(Tables.VERSION, new Packer().number(next).toArray()));
         tree.commit();
         committed = staged;
+        version = next;
+    }
+
+    long version() {
+        return version;
     }
 
     private void apply(Row row) throws IOException {

@@ -75,6 +75,7 @@ final class Merger implements AutoCloseable {
 
     /** Merges files into one new one, and returns those merged: all but the ones with a chunk that cannot be read. */
     List<FileRecord> merge(List<FileRecord> files) throws IOException {
+        medium.awaitRoom();
         Packer content = new Packer((int) files.stream()
                 .mapToLong(file -> file.sizeBytes() * file.heldBytes() / file.rawBytes() * 9 / 8)
                 .sum());
@@ -147,21 +148,31 @@ final class Merger implements AutoCloseable {
         mergedCount.add(old.size());
     }
 
-    /** Deletes the doomed files, once no checkpoint names them and no request is reading them. */
+    /** Deletes the doomed files, once no checkpoint or recovery point names them and no request is reading them. */
     void deleteDoomed() throws IOException {
         List<Row> doomed = index.scan(Tables.DOOMED, 0, Tables.END, DELETE_BATCH);
         while (!doomed.isEmpty()) {
-            checkpointer.run();
-            inFlight.awaitEarlier();
-            for (Row row : doomed) {
-                health.requireRunning();
-                health.guard(() -> medium.delete(row.key().id()));
-                journal.rows(List.of(Row.removal(row.key())));
-                deletedBytes.add(FileRecord.decode(row.key().id(), row.value()).sizeBytes());
+            if (doomed.stream().anyMatch(row -> medium.isDeletable(row.key().id()))) {
+                checkpointer.run();
+                inFlight.awaitEarlier();
+                for (Row row : doomed) {
+                    delete(FileRecord.decode(row.key().id(), row.value()));
+                }
             }
-            doomed = index.scan(Tables.DOOMED, 0, Tables.END, DELETE_BATCH);
+            doomed = index.scan(
+                    Tables.DOOMED, doomed.get(doomed.size() - 1).key().id() + 1, Tables.END, DELETE_BATCH);
         }
         space.refresh();
+    }
+
+    private void delete(FileRecord file) throws IOException {
+        health.requireRunning();
+        // Asked after the checkpoint, since a recovery point that began before it may name the file.
+        if (medium.isDeletable(file.id())) {
+            health.guard(() -> medium.delete(file.id()));
+            journal.rows(List.of(Row.removal(new Key(Tables.DOOMED, file.id()))));
+            deletedBytes.add(file.sizeBytes());
+        }
     }
 
     long mergedCount() {

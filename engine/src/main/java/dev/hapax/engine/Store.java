@@ -1,13 +1,20 @@
 package dev.hapax.engine;
 
+import static com.google.common.base.Preconditions.checkArgument;
+
 import com.google.common.io.Closer;
 import dev.hapax.blockindex.Row;
 import dev.hapax.blockindex.Tree;
+import dev.hapax.containers.bucket.BucketAddress;
+import dev.hapax.containers.bucket.BucketMedium;
+import dev.hapax.containers.bucket.S3Objects;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.DeviceCatalog;
 import dev.hapax.core.io.LocalDisk;
+import dev.hapax.core.io.ObjectStore;
 import dev.hapax.engine.api.Administration;
+import dev.hapax.engine.api.BucketSettings;
 import dev.hapax.engine.api.Draft;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.api.StoreStats;
@@ -43,6 +50,7 @@ public final class Store implements Closeable {
 
     enum Mode {
         CREATE,
+        RESTORE,
         OPEN,
         DISCARD_DAMAGED_LOG
     }
@@ -71,6 +79,18 @@ public final class Store implements Closeable {
         return open(settings, Environment.of(settings), Mode.OPEN);
     }
 
+    /** The {@link BucketSettings#savedSettings} of a bucket's newest recovery point. This changes nothing. */
+    public static String savedSettings(BucketAddress address) throws IOException {
+        try (ObjectStore objects = S3Objects.connect(address)) {
+            return Adoption.newestPoint(objects).settings();
+        }
+    }
+
+    /** Makes a store from the newest recovery point in its bucket, and fences the store that wrote it. */
+    public static Store restore(StoreSettings settings) throws IOException {
+        return open(settings, Environment.of(settings), Mode.RESTORE);
+    }
+
     /** Like {@link #open}, but gives up the log from any damage on. */
     public static Store openDiscardingDamagedLog(StoreSettings settings) throws IOException {
         return open(settings, Environment.of(settings), Mode.DISCARD_DAMAGED_LOG);
@@ -85,10 +105,11 @@ public final class Store implements Closeable {
         Store store = null;
         try {
             StoreFolders folders = closer.register(new StoreFolders(environment.disk(), settings));
-            if (mode == Mode.CREATE) {
-                folders.create(environment.newStoreId(), () -> createFiles(environment, folders));
+            if (mode == Mode.CREATE || mode == Mode.RESTORE) {
+                create(settings, environment, folders, mode == Mode.RESTORE);
             } else {
                 folders.open(mode == Mode.DISCARD_DAMAGED_LOG);
+                Offsite.requireSameMedium(settings, environment.disk());
             }
             if (mode == Mode.DISCARD_DAMAGED_LOG) {
                 discardDamagedLog(settings, environment, folders);
@@ -116,7 +137,30 @@ public final class Store implements Closeable {
         }
     }
 
-    private static void createFiles(Environment environment, StoreFolders folders) throws IOException {
+    private static void create(StoreSettings settings, Environment environment, StoreFolders folders, boolean restore)
+            throws IOException {
+        BucketSettings bucket = settings.bucket();
+        if (bucket == null) {
+            checkArgument(!restore, "a restore needs a bucket");
+            folders.create(environment.newStoreId(), () -> createFiles(settings, environment, folders, tree -> {}));
+            return;
+        }
+        try (ObjectStore objects = environment.buckets().connect(bucket.address())) {
+            Adoption adoption = new Adoption(objects, restore);
+            folders.create(
+                    adoption.check(settings.fingerprint()).orElse(environment.newStoreId()),
+                    () -> createFiles(settings, environment, folders, tree -> adoption.adopt(folders.storeId(), tree)));
+        }
+    }
+
+    private interface TreeFiller {
+        void fill(Tree tree) throws IOException;
+    }
+
+    private static void createFiles(
+            StoreSettings settings, Environment environment, StoreFolders folders, TreeFiller filler)
+            throws IOException {
+        BucketMedium.format(environment.disk(), settings.containersFolder(), settings.bucket() != null);
         createLog(environment, folders);
         try (Tree tree = Tree.create(
                 environment.disk(),
@@ -126,6 +170,7 @@ public final class Store implements Closeable {
             for (Row row : Tables.initialRows()) {
                 tree.apply(row);
             }
+            filler.fill(tree);
             tree.commit();
         }
     }
@@ -223,6 +268,18 @@ public final class Store implements Closeable {
     /** The figures as of the last checkpoint, which is at most a minute old. They are cheap to get. */
     public StoreStats recentStats() throws IOException {
         return administrator.recentStats();
+    }
+
+    /** Runs an action once a restore has taken the bucket over. The store then takes no write, and is to be closed. */
+    public void whenFenced(Runnable action) {
+        if (engine.offsite != null) {
+            engine.offsite.whenFenced(action);
+        }
+    }
+
+    /** Makes requests fail that wait for the bucket, now or later, so that the servers can be closed during an outage. */
+    public void refuseWaits() {
+        engine.refuseWaits();
     }
 
     Engine engine() {

@@ -9,7 +9,7 @@ import java.util.stream.LongStream;
 
 /** The tables of the block index. Positive ones hold mappings, which usage counts follow; the rest hold records. */
 final class Tables {
-    /** Single rows: {@link #CHECKPOINT}, {@link #TOTALS} and {@link #NEXT_ID}. */
+    /** Single rows: {@link #CHECKPOINT}, {@link #TOTALS}, {@link #NEXT_ID} and {@link #VERSION}. */
     static final long STATE = -1;
 
     static final long VOLUMES = -2;
@@ -38,6 +38,8 @@ final class Tables {
     static final Key CHECKPOINT = new Key(STATE, 0);
     static final Key TOTALS = new Key(STATE, 1);
     static final Key NEXT_ID = new Key(STATE, 2);
+    /** How many commits the tree has had, which tells a recovery point whether it is the tree as it is now. */
+    static final Key VERSION = new Key(STATE, 3);
 
     /** The id of the empty row that ends each table, so that no scan runs on through emptied ones. */
     static final long END = Long.MAX_VALUE;

@@ -8,10 +8,13 @@ import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.cli.text.Spelling;
 import dev.hapax.containers.Compression;
+import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.core.FingerprintKind;
 import dev.hapax.filters.FilterKind;
 import dev.hapax.nbd.AccessRule;
+import java.net.URI;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -128,6 +131,55 @@ public final class Keys {
             "{ vm1 = [\"iqn.1993-08.org.debian:01:host1\"] }",
             Values::initiators,
             "The iSCSI initiators that may use each volume. \"*\" stands for all other volumes, or for any initiator.");
+
+    static final Setting<String> S3_URL = add(
+            "s3.url",
+            OPTIONAL,
+            "\"s3://bucket/prefix\"",
+            value -> BucketAddress.checkUrl(Values.text(value)),
+            "Keeps a new store's containers in a bucket, under a prefix of its own. It cannot be added or removed later.");
+    static final Setting<URI> S3_ENDPOINT = add(
+            "s3.endpoint",
+            OPTIONAL,
+            "\"http://127.0.0.1:7480\"",
+            Values::endpoint,
+            "The gateway of Ceph or of any other S3 store but AWS.");
+    static final Setting<String> S3_REGION = add(
+            "s3.region",
+            OPTIONAL,
+            "\"eu-west-1\"",
+            Values::region,
+            "The bucket's region. Without it: AWS_REGION, the profile's, or us-east-1.");
+    static final Setting<String> S3_PROFILE = add(
+            "s3.profile",
+            OPTIONAL,
+            "\"hapax\"",
+            Values::text,
+            "Takes the credentials from this AWS profile. Without it: the environment's, or the default profile's.");
+    static final Setting<Boolean> S3_INSTANCE_CREDENTIALS = add(
+            "s3.instance-credentials",
+            COMMENTED,
+            "false",
+            Values::flag,
+            "Whether to get the credentials from the cloud instance's or container's metadata service instead.");
+    static final Setting<Long> S3_SPOOL = add(
+            "s3.spool",
+            COMMENTED,
+            "\"1G\"",
+            Values::bufferSize,
+            "How much may wait on the local disk for its upload before writes wait, at least 1M.");
+    static final Setting<Long> S3_CACHE = add(
+            "s3.cache",
+            COMMENTED,
+            "\"1G\"",
+            Values::bufferSize,
+            "How much of the bucket is cached on the local disk, at least 1M. At most 25 times memory is used.");
+    static final Setting<Duration> S3_INTERVAL = add(
+            "s3.interval",
+            COMMENTED,
+            "\"60s\"",
+            Values::interval,
+            "How long a change may wait before a recovery point is begun, from 1s to 24h.");
 
     private Keys() {}
 

@@ -3,7 +3,9 @@ package dev.hapax.cli.settings;
 import static java.util.Objects.requireNonNull;
 
 import dev.hapax.chunkindex.IndexSettings;
+import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.core.RefusedException;
+import dev.hapax.engine.api.BucketSettings;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.iscsi.ChapCredentials;
 import dev.hapax.iscsi.IscsiAccess;
@@ -12,10 +14,12 @@ import dev.hapax.nbd.TlsOptions;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /** A store's settings: the defaults, under its file, under the command line. */
@@ -40,6 +44,11 @@ public final class Settings {
         checkFolders();
         checkNeeds(Keys.TLS_REQUIRED, Keys.TLS_CERTIFICATES);
         checkNeeds(Keys.TLS_VERIFY_CLIENTS, Keys.TLS_CERTIFICATES);
+        for (Setting<?> setting : Keys.all()) {
+            if (setting.key().startsWith("s3.")) {
+                checkNeeds(setting, Keys.S3_URL);
+            }
+        }
         iscsiAccess();
     }
 
@@ -80,7 +89,39 @@ public final class Settings {
                 get(Keys.FILTERS),
                 get(Keys.FINGERPRINT),
                 get(Keys.COMPRESSION),
-                get(Keys.MEMORY));
+                get(Keys.MEMORY),
+                find(Keys.S3_URL).map(this::bucket).orElse(null));
+    }
+
+    private BucketSettings bucket(String url) {
+        BucketAddress address = new BucketAddress(
+                url,
+                find(Keys.S3_ENDPOINT).orElse(null),
+                find(Keys.S3_REGION).orElse(null),
+                find(Keys.S3_PROFILE).orElse(null),
+                get(Keys.S3_INSTANCE_CREDENTIALS));
+        String saved = Keys.all().stream()
+                .filter(given::containsKey)
+                .map(setting -> SavedSettings.line(
+                        setting, requireNonNull(given.get(setting)).value()))
+                .collect(Collectors.joining());
+        return new BucketSettings(address, get(Keys.S3_SPOOL), get(Keys.S3_CACHE), get(Keys.S3_INTERVAL), saved);
+    }
+
+    /** These settings for a new store, with those that a recovery point saved in place of the defaults. */
+    public Settings over(String saved) throws RefusedException {
+        boolean ownFile = Files.exists(folder.resolve(FILE_NAME));
+        List<Assignment> all = new ArrayList<>(SavedSettings.assignments(saved));
+        all.removeIf(assignment -> ownFile && file.entries().containsKey(assignment.setting()));
+        all.addAll(overrides);
+        return new Settings(folder, file, all);
+    }
+
+    /** The keys that were set where a recovery point was made, that it does not keep, and that are not set here. */
+    public List<String> stillOmitted(String saved) {
+        return SavedSettings.omittedKeys(saved)
+                .filter(key -> Keys.find(key).filter(given::containsKey).isEmpty())
+                .toList();
     }
 
     public Optional<TlsOptions> tls() {

@@ -9,12 +9,16 @@ import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.filters.FilterKind;
 import dev.hapax.nbd.Access;
 import dev.hapax.nbd.AccessRule;
+import java.net.URI;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.function.Function;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.tomlj.TomlArray;
 import org.tomlj.TomlTable;
@@ -23,6 +27,8 @@ import org.tomlj.TomlTable;
 final class Values {
     private static final long MAX_MEMORY_BYTES = 1L << 40;
     private static final Set<String> RULE_KEYS = Set.of("volume", "client", "allow");
+
+    private static final Pattern INTERVAL = Pattern.compile("(\\d{1,9}) ?([smh]?)");
 
     private Values() {}
 
@@ -61,6 +67,39 @@ final class Values {
                 "%s is not between 128M and 1T; write a size such as \"512M\"",
                 Sizes.format(bytes));
         return bytes;
+    }
+
+    static long bufferSize(Object value) {
+        long bytes = size(value);
+        checkArgument(bytes >= 1 << 20, "%s is less than 1M; write a size such as \"1G\"", Sizes.format(bytes));
+        return bytes;
+    }
+
+    static Duration interval(Object value) {
+        Matcher parts = INTERVAL.matcher(Spelling.fold(value.toString()));
+        checkArgument(parts.matches(), "write a time such as \"30s\", \"5m\" or \"1h\"");
+        Duration interval =
+                Duration.parse("PT" + parts.group(1) + (parts.group(2).isEmpty() ? "s" : parts.group(2)));
+        checkArgument(
+                !interval.isZero() && interval.compareTo(Duration.ofDays(1)) <= 0, "choose a time from 1s to 24h");
+        return interval;
+    }
+
+    /** No error shows it, since someone may have put a password in it. */
+    static URI endpoint(Object value) {
+        String text = text(value).strip();
+        checkArgument(
+                text.matches("https?://([A-Za-z0-9.-]+|\\[[0-9A-Fa-f:.]+])(:\\d{1,5})?(/[\\w./-]*)?"),
+                "write http://HOST:PORT or https://HOST, with no credentials in it");
+        URI endpoint = URI.create(text);
+        checkArgument(endpoint.getHost() != null && endpoint.getPort() <= 0xFFFF, "that is not a valid host and port");
+        return endpoint;
+    }
+
+    static String region(Object value) {
+        String text = text(value).strip();
+        checkArgument(text.matches("[A-Za-z0-9-]{1,63}"), "write a region's name, such as \"eu-west-1\"");
+        return text;
     }
 
     static Path path(Object value) {

@@ -1,8 +1,11 @@
 package dev.hapax.cli.watch;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.hapax.engine.api.StoreStats;
 import java.util.List;
 import java.util.function.ToLongFunction;
+import java.util.stream.Stream;
 
 /**
  * One number about a store.
@@ -32,6 +35,38 @@ record Figure(String name, boolean counter, ToLongFunction<StoreStats> value, St
             counter("gc_dropped_chunks", s -> s.collector().droppedChunkCount(), "Chunks that collection dropped."),
             counter("gc_merged_files", s -> s.collector().mergedFileCount(), "Container files that it merged."),
             counter("gc_freed_bytes", s -> s.collector().freedBytes(), "Space that it gave back."));
+
+    private static final List<Figure> OF_BUCKET = List.of(
+            gauge(
+                    "s3_available",
+                    s -> bucket(s).available() ? 1 : 0,
+                    "1 if the last requests to the bucket succeeded."),
+            gauge("s3_backlog_bytes", s -> bucket(s).spoolBytes(), "Data in the spool, waiting for its upload."),
+            gauge("s3_backlog_files", s -> bucket(s).spoolFileCount(), "Files in the spool."),
+            gauge("s3_spool_limit_bytes", s -> bucket(s).spoolLimitBytes(), "The backlog at which writes wait."),
+            gauge("s3_cache_bytes", s -> bucket(s).cacheBytes(), "Data of the bucket that is cached locally."),
+            gauge(
+                    "s3_recovery_point_timestamp_seconds",
+                    s -> bucket(s).pointEpochSeconds(),
+                    "When the newest recovery point was made."),
+            gauge("s3_recovery_lag_seconds", s -> bucket(s).lagSeconds(), "How far back a restore would go now."),
+            counter("s3_puts", s -> bucket(s).traffic().putCount(), "Uploads."),
+            counter("s3_gets", s -> bucket(s).traffic().getCount(), "Downloads."),
+            counter("s3_other_requests", s -> bucket(s).traffic().otherCount(), "Listings and deletes."),
+            counter("s3_failed_requests", s -> bucket(s).traffic().failureCount(), "Requests that failed."),
+            counter("s3_uploaded_bytes", s -> bucket(s).traffic().uploadedBytes(), "Data uploaded."),
+            counter("s3_downloaded_bytes", s -> bucket(s).traffic().downloadedBytes(), "Data downloaded."));
+
+    /** The figures that a store has. */
+    static List<Figure> of(StoreStats stats) {
+        return stats.bucket() == null
+                ? ALL
+                : Stream.concat(ALL.stream(), OF_BUCKET.stream()).toList();
+    }
+
+    private static StoreStats.Bucket bucket(StoreStats stats) {
+        return requireNonNull(stats.bucket());
+    }
 
     private static Figure gauge(String name, ToLongFunction<StoreStats> value, String help) {
         return new Figure(name, false, value, help);

@@ -16,7 +16,11 @@ public final class Json {
 
     public static Map<String, Object> of(StoreStats stats) {
         Map<String, Object> fields = new LinkedHashMap<>();
-        Figure.ALL.forEach(figure -> fields.put(figure.name(), figure.value().applyAsLong(stats)));
+        Figure.of(stats)
+                .forEach(figure -> fields.put(figure.name(), figure.value().applyAsLong(stats)));
+        if (stats.bucket() != null) {
+            fields.put("s3_url", stats.bucket().url());
+        }
         StoreStats.Space space = stats.space();
         fields.put("deduplication_ratio", ratio(space.logicalBytes(), space.uniqueBytes()));
         fields.put("compression_ratio", ratio(space.uniqueBytes(), space.storedBytes()));

@@ -21,7 +21,7 @@ final class Metrics {
 
     Metrics(StoreStats stats, List<VolumeInfo> volumes, Traffic traffic) {
         traffic.register(registry);
-        for (Figure figure : Figure.ALL) {
+        for (Figure figure : Figure.of(stats)) {
             double value = (double) figure.value().applyAsLong(stats);
             if (figure.counter()) {
                 counter(figure.name(), figure.help(), out -> out.call(value));

@@ -121,6 +121,21 @@ function drawEngine(s) {
   });
 }
 
+function drawBucket(s) {
+  byId("bucket-section").hidden = !s.s3_url;
+  if (!s.s3_url) return;
+  fill("backlog", [size(s.s3_backlog_bytes)]);
+  fill("bucket-url", [`waiting for upload to ${s.s3_url}`]);
+  facts("bucket", {
+    "State": s.s3_available ? "Available" : "Unavailable",
+    "Writes wait at": size(s.s3_spool_limit_bytes),
+    "A restore would lose": s.s3_recovery_lag_seconds ? duration(s.s3_recovery_lag_seconds) : "Nothing",
+    "Cached": size(s.s3_cache_bytes),
+    "Uploaded": size(s.s3_uploaded_bytes),
+    "Downloaded": size(s.s3_downloaded_bytes),
+  });
+}
+
 function drawVolumes(s) {
   const cell = (label, className, text) => {
     const node = element("td", className, ...(text ? [text] : []));
@@ -141,7 +156,7 @@ async function refresh() {
     fill("store", [status.store]);
     fill("uptime", [`Up for ${duration(status.uptime_seconds)}. Counts are since the start; space is as of the last checkpoint.`]);
     drawHealth(status.warnings.length ? "Needs attention" : "Healthy", status.warnings);
-    [drawSpace, drawTraffic, drawFilters, drawEngine, drawVolumes].forEach((draw) => draw(status));
+    [drawSpace, drawTraffic, drawFilters, drawEngine, drawBucket, drawVolumes].forEach((draw) => draw(status));
     document.body.classList.remove("stale");
   } catch (failure) {
     drawHealth("Unreachable", [`The server does not answer, so these figures are old. (${failure.message})`]);

@@ -7,6 +7,7 @@ import dev.hapax.core.FingerprintKind;
 import dev.hapax.filters.FilterKind;
 import java.nio.file.Path;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /**
  * What a store is opened with.
@@ -14,6 +15,7 @@ import java.util.List;
  * @param folder the store's own folder; the other three are absolute, and need not be inside it
  * @param fingerprint fixed when the store is created
  * @param memoryBytes bounds all caches and queues; the engine takes up to half on the heap and an eighth off it
+ * @param bucket null for a store whose containers are in {@code containersFolder}
  */
 public record StoreSettings(
         Path folder,
@@ -24,9 +26,48 @@ public record StoreSettings(
         List<FilterKind> filters,
         FingerprintKind fingerprint,
         Compression compression,
-        long memoryBytes) {
+        long memoryBytes,
+        @Nullable BucketSettings bucket) {
     public static final long DEFAULT_MEMORY_BYTES = 512L << 20;
     public static final long MIN_MEMORY_BYTES = 128L << 20;
+
+    /** A store in local folders. */
+    public StoreSettings(
+            Path folder,
+            Path containersFolder,
+            Path indexFolder,
+            Path logFolder,
+            IndexSettings index,
+            List<FilterKind> filters,
+            FingerprintKind fingerprint,
+            Compression compression,
+            long memoryBytes) {
+        this(
+                folder,
+                containersFolder,
+                indexFolder,
+                logFolder,
+                index,
+                filters,
+                fingerprint,
+                compression,
+                memoryBytes,
+                null);
+    }
+
+    public StoreSettings withBucket(@Nullable BucketSettings newBucket) {
+        return new StoreSettings(
+                folder,
+                containersFolder,
+                indexFolder,
+                logFolder,
+                index,
+                filters,
+                fingerprint,
+                compression,
+                memoryBytes,
+                newBucket);
+    }
 
     public static StoreSettings defaults(Path folder) {
         return new StoreSettings(

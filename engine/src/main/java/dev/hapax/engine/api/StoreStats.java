@@ -1,15 +1,18 @@
 package dev.hapax.engine.api;
 
 import dev.hapax.chunkindex.IndexKind;
+import dev.hapax.containers.bucket.WatchedObjects;
 import dev.hapax.filters.FilterKind;
 import dev.hapax.filters.Verdict;
 import java.util.List;
 import java.util.Map;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A store's figures. Counts of events start at 0 when it is opened.
  *
  * @param verdicts how often each filter in use gave each verdict, in the chain's order
+ * @param bucket null for a store in local folders
  * @param warnings damage, low space or a failed disk, a line each; empty when all is well
  */
 public record StoreStats(
@@ -18,6 +21,7 @@ public record StoreStats(
         Index index,
         Log log,
         Collector collector,
+        @Nullable Bucket bucket,
         List<String> warnings) {
     /**
      * Where the bytes are: {@code disk = stored + reclaimable + metadata + fixed}.
@@ -59,4 +63,22 @@ public record StoreStats(
 
     /** Garbage collection. */
     public record Collector(long droppedChunkCount, long mergedFileCount, long freedBytes) {}
+
+    /**
+     * The bucket, and what it has yet to get.
+     *
+     * @param available whether the last requests to it succeeded
+     * @param pointEpochSeconds when the newest recovery point was made
+     * @param lagSeconds how far back a restore would go now; 0 if it would lose nothing
+     */
+    public record Bucket(
+            String url,
+            boolean available,
+            long spoolFileCount,
+            long spoolBytes,
+            long spoolLimitBytes,
+            long cacheBytes,
+            long pointEpochSeconds,
+            long lagSeconds,
+            WatchedObjects.Traffic traffic) {}
 }

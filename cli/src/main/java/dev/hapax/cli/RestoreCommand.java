@@ -1,0 +1,83 @@
+package dev.hapax.cli;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.hapax.cli.settings.Assignment;
+import dev.hapax.cli.settings.Settings;
+import dev.hapax.cli.text.Messages;
+import dev.hapax.cli.text.Sizes;
+import dev.hapax.core.RefusedException;
+import dev.hapax.engine.Store;
+import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.api.VolumeInfo;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.Callable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.ParameterException;
+import picocli.CommandLine.Parameters;
+
+@Command(
+        name = "restore",
+        header = "Build a store from its bucket, and take the bucket over.",
+        description =
+                "STORE is a new or empty folder. It gets the volumes, snapshots and settings of the newest recovery point; "
+                        + "the data stays in the bucket. The server that wrote it is fenced, and stops if it still runs.",
+        footer = {
+            "  hapax restore s3://disks/site1 store",
+            "  hapax restore s3://disks/site1 store --set s3.endpoint=http://127.0.0.1:7480"
+        })
+@SuppressWarnings("NullAway.Init")
+final class RestoreCommand implements Callable<Integer> {
+    @Parameters(index = "0", paramLabel = "URL", description = "The store's s3.url: s3://BUCKET/PREFIX.")
+    String url;
+
+    @Parameters(index = "1", paramLabel = "STORE", description = "The folder for the store.")
+    Path folder;
+
+    @Mixin
+    SetOption set;
+
+    @Override
+    public Integer call() throws IOException {
+        List<Assignment> overrides = new ArrayList<>(set.assignments());
+        try {
+            overrides.add(Assignment.parse("s3.url=" + url));
+        } catch (IllegalArgumentException e) {
+            throw new ParameterException(set.command.commandLine(), e.getMessage(), e);
+        }
+        StoreFolder target = new StoreFolder(folder);
+        if (!target.isEmpty()) {
+            throw new RefusedException(folder + " holds a store already; restore into a new or empty folder");
+        }
+        Settings given = Settings.forNewStore(folder, overrides);
+        String saved =
+                Store.savedSettings(requireNonNull(given.store().bucket()).address());
+        Settings settings = given.over(saved);
+        StoreStats stats;
+        List<VolumeInfo> volumes;
+        try (Store store = target.restore(settings)) {
+            stats = store.recentStats();
+            volumes = store.administration().volumes();
+        }
+        long snapshotCount = volumes.stream().filter(VolumeInfo::snapshot).count();
+        StoreStats.Bucket bucket = requireNonNull(stats.bucket());
+        System.out.println("Restored " + Messages.count(volumes.size() - snapshotCount, "volume") + " and "
+                + Messages.count(snapshotCount, "snapshot") + ", with "
+                + Sizes.format(stats.space().logicalBytes())
+                + " of data, as of " + Instant.ofEpochSecond(bucket.pointEpochSeconds()) + ". This store now owns "
+                + bucket.url() + ".");
+        List<String> omitted = settings.stillOmitted(saved);
+        if (!omitted.isEmpty()) {
+            System.out.println("The old store also set " + Messages.printable(String.join(", ", omitted))
+                    + ", which a bucket does not keep; add what you need to " + Settings.FILE_NAME + ".");
+        }
+        stats.warnings().forEach(warning -> System.out.println("Warning: " + Messages.printable(warning)));
+        System.out.println("To serve it: hapax serve " + Messages.printable(Messages.shellWord(folder)));
+        return 0;
+    }
+}

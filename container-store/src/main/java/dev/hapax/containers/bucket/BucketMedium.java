@@ -1,0 +1,246 @@
+package dev.hapax.containers.bucket;
+
+import com.google.common.util.concurrent.ThreadFactoryBuilder;
+import com.google.common.util.concurrent.Uninterruptibles;
+import dev.hapax.containers.ContainerMedium;
+import dev.hapax.core.DamageException;
+import dev.hapax.core.UnavailableException;
+import dev.hapax.core.io.Disk;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.Objects;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.Executor;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** Keeps container files in a bucket. A put returns once its file is durable in the spool. */
+public final class BucketMedium implements ContainerMedium {
+    /** What the names of the container files in a bucket start with. */
+    public static final String OBJECT_FOLDER = "containers/";
+
+    private static final String SPOOL = "spool";
+    private static final String CACHE = "cache";
+    private static final Duration RETRY_PAUSE = Duration.ofMillis(250);
+    private static final int MAX_RETRY_COUNT = (int) Duration.ofMinutes(5).dividedBy(RETRY_PAUSE);
+
+    private final WatchedObjects objects;
+    private final Ownership ownership;
+    private final Spool spool;
+    private final PageCache cache;
+    private final Downloads downloads;
+    private final int threadCount;
+    private final CountDownLatch waitsRefused = new CountDownLatch(1);
+    private final Set<Long> released = ConcurrentHashMap.newKeySet();
+    private volatile @Nullable ExecutorService readAhead;
+
+    /**
+     * The medium's bounds.
+     *
+     * @param pageBytes the unit of the cache, and the least that a read fetches
+     * @param threadCount how many uploads, and how many reads ahead, may run at once
+     */
+    public record Bounds(long spoolBytes, int pageBytes, int cachePageCount, int threadCount) {}
+
+    /**
+     * What waits in the spool.
+     *
+     * @param failure why the last upload failed, if it did
+     */
+    public record Backlog(
+            int fileCount,
+            long sizeBytes,
+            long limitBytes,
+            @Nullable IOException failure) {}
+
+    /** {@code diskFailed} hears of a fault of the spool's disk that no caller does. */
+    public BucketMedium(
+            Disk disk,
+            Path folder,
+            WatchedObjects objects,
+            Ownership ownership,
+            Bounds bounds,
+            Consumer<IOException> diskFailed)
+            throws IOException {
+        this.objects = objects;
+        this.ownership = ownership;
+        this.threadCount = bounds.threadCount;
+        disk.delete(folder.resolve(CACHE));
+        cache = new PageCache(disk, folder.resolve(CACHE), bounds.pageBytes, bounds.cachePageCount);
+        spool = new Spool(disk, folder.resolve(SPOOL), bounds.spoolBytes, this::upload, diskFailed);
+        downloads = new Downloads(this::download, cache, id -> !spool.holds(id), this::inBackground, threadCount);
+    }
+
+    /** Makes a new store's folder the local part of a bucket medium, or undoes an earlier attempt at that. */
+    public static void format(Disk disk, Path folder, boolean forBucket) throws IOException {
+        if (forBucket) {
+            disk.ensureFolder(folder.resolve(SPOOL));
+        } else {
+            disk.delete(folder.resolve(SPOOL));
+        }
+        disk.syncFolder(folder);
+    }
+
+    public static boolean isFormatted(Disk disk, Path folder) {
+        return disk.exists(folder.resolve(SPOOL));
+    }
+
+    /**
+     * Starts the threads. Without them, whoever waits for an upload does it, and no call outwaits a fault. With them,
+     * reads fail at once after a fault, until someone else's request to the bucket succeeds.
+     */
+    public void start() {
+        readAhead = Executors.newFixedThreadPool(
+                threadCount,
+                new ThreadFactoryBuilder()
+                        .setDaemon(true)
+                        .setNameFormat("hapax-read-ahead-%d")
+                        .build());
+        spool.start(threadCount);
+    }
+
+    private void inBackground(Runnable work) {
+        Objects.<Executor>requireNonNullElse(readAhead, Runnable::run).execute(work);
+    }
+
+    @Override
+    public void put(long fileId, ByteBuffer content) throws IOException {
+        spool.put(fileId, content);
+    }
+
+    private void upload(long fileId, byte[] content) throws IOException {
+        ownership.requireNotLost();
+        objects.put(ContainerObjects.name(fileId), content);
+        // New data is the likeliest to be read, and to be compared with.
+        cache.put(fileId, 0, content);
+    }
+
+    @Override
+    public void read(long fileId, long offset, ByteBuffer target) throws IOException {
+        if (!spool.read(fileId, offset, target) && !downloads.read(fileId, offset, target)) {
+            throw missing(fileId);
+        }
+    }
+
+    @Override
+    public void readDirectory(long fileId, long offset, ByteBuffer target) throws IOException {
+        if (!spool.read(fileId, offset, target) && !downloads.readExactly(fileId, offset, target)) {
+            throw missing(fileId);
+        }
+    }
+
+    private byte @Nullable [] download(long fileId, long offset, int maxBytes) throws IOException {
+        UnavailableException fault = objects.readFault();
+        if (fault != null && readAhead != null) {
+            // A write that compares bytes must not wait out a time limit for each chunk.
+            throw new UnavailableException(String.valueOf(fault.getMessage()), fault);
+        }
+        return objects.get(ContainerObjects.name(fileId), offset, maxBytes);
+    }
+
+    private DamageException missing(long fileId) throws IOException {
+        // It is no damage if a new owner has collected it.
+        ownership.confirm();
+        return new DamageException(describe(fileId), "it is missing, or ends too early");
+    }
+
+    @Override
+    public void awaitRoom() throws IOException {
+        spool.awaitRoom();
+    }
+
+    @Override
+    public boolean awaitRetry(int retryCount) {
+        return readAhead != null
+                && retryCount < MAX_RETRY_COUNT
+                && !Uninterruptibles.awaitUninterruptibly(waitsRefused, RETRY_PAUSE);
+    }
+
+    /** Makes the requests that wait for the bucket fail, now and from now on. Uploads go on. */
+    public void refuseWaits(String reason) {
+        waitsRefused.countDown();
+        spool.refuseWaits(reason);
+    }
+
+    /** Returns once the files before an id are in the bucket, and throws as soon as an upload fails. */
+    public void awaitUploadedBefore(long fileId) throws IOException {
+        spool.awaitUploadedBefore(fileId);
+    }
+
+    /** Lets these files be deleted, since no recovery point needs them. */
+    public void release(Set<Long> fileIds) {
+        released.addAll(fileIds);
+    }
+
+    /** Takes back the release of all files but these, since a new recovery point may need any other. */
+    public void retainAllBut(Set<Long> fileIds) {
+        released.retainAll(fileIds);
+    }
+
+    @Override
+    public boolean isDeletable(long fileId) {
+        return released.contains(fileId);
+    }
+
+    @Override
+    public void delete(long fileId) throws IOException {
+        spool.delete(fileId);
+        cache.forget(fileId);
+        objects.delete(ContainerObjects.name(fileId));
+        released.remove(fileId);
+    }
+
+    /** Deletes the files in a range of ids that an earlier writer uploaded, and that no restore will ever use. */
+    public void deleteAbandoned(long fromId, long toId) throws IOException {
+        for (long id : ContainerObjects.list(objects, fromId, toId)) {
+            objects.delete(ContainerObjects.name(id));
+        }
+    }
+
+    @Override
+    public List<Long> listFrom(long fileId) throws IOException {
+        // The spool first, since files move from there to the bucket.
+        Set<Long> ids = new TreeSet<>(spool.listFrom(fileId));
+        ids.addAll(ContainerObjects.list(objects, fileId, ownership.endFileId()));
+        return List.copyOf(ids);
+    }
+
+    @Override
+    public void forget(long fileId) {
+        spool.forget(fileId);
+        cache.forget(fileId);
+    }
+
+    @Override
+    public String describe(long fileId) {
+        return spool.holds(fileId) ? spool.describe(fileId) : objects.describe(ContainerObjects.name(fileId));
+    }
+
+    public Backlog backlog() {
+        return spool.backlog();
+    }
+
+    public long cacheBytes() {
+        return cache.sizeBytes();
+    }
+
+    /** Waits for the transfers that are running, and leaves the rest in the spool. */
+    @Override
+    public void close() throws IOException {
+        spool.close();
+        ExecutorService threads = readAhead;
+        if (threads != null) {
+            threads.shutdown();
+            Uninterruptibles.awaitTerminationUninterruptibly(threads);
+        }
+        cache.close();
+    }
+}

@@ -1,0 +1,294 @@
+package dev.hapax.containers.bucket;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.util.concurrent.Uninterruptibles;
+import dev.hapax.containers.FolderMedium;
+import dev.hapax.core.DamageException;
+import dev.hapax.core.RefusedException;
+import dev.hapax.core.UnavailableException;
+import dev.hapax.core.io.Disk;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.HashSet;
+import java.util.List;
+import java.util.NavigableMap;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.ConcurrentSkipListMap;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.locks.Condition;
+import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.BooleanSupplier;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** The files that are durable on the local disk and not yet in the bucket, and the threads that upload them. */
+final class Spool implements Closeable {
+    private static final Logger LOG = LoggerFactory.getLogger(Spool.class);
+    private static final long MIN_PAUSE_MILLIS = 100;
+    private static final long MAX_PAUSE_MILLIS = 2000;
+
+    private final FolderMedium folder;
+    private final long limitBytes;
+    private final Uploader uploader;
+    private final Consumer<IOException> diskFailed;
+    private final ReentrantLock lock = new ReentrantLock();
+    private final Condition changed = lock.newCondition();
+    private final CountDownLatch closed = new CountDownLatch(1);
+    private final List<Thread> threads = new CopyOnWriteArrayList<>();
+
+    /** The sizes of the files, by id. It changes under the lock, as does all below. */
+    private final NavigableMap<Long, Integer> files = new ConcurrentSkipListMap<>();
+
+    private final Set<Long> uploading = new HashSet<>();
+    private final AtomicLong sizeBytes = new AtomicLong();
+    private long failureCount;
+    private volatile @Nullable IOException failure;
+    private @Nullable String refusal;
+
+    @FunctionalInterface
+    interface Uploader {
+        void upload(long fileId, byte[] content) throws IOException;
+    }
+
+    Spool(Disk disk, Path path, long limitBytes, Uploader uploader, Consumer<IOException> diskFailed)
+            throws IOException {
+        this.folder = new FolderMedium(disk, path);
+        this.limitBytes = limitBytes;
+        this.uploader = uploader;
+        this.diskFailed = diskFailed;
+        for (long id : folder.listFrom(0)) {
+            add(id, Math.toIntExact(folder.sizeBytes(id)));
+        }
+    }
+
+    /** Until this is called, whoever waits for an upload does it. */
+    void start(int threadCount) {
+        for (int count = 0; count < threadCount; count++) {
+            Thread thread = new Thread(this::uploadUntilClosed, "hapax-upload-" + count);
+            thread.setDaemon(true);
+            threads.add(thread);
+            thread.start();
+        }
+    }
+
+    void put(long fileId, ByteBuffer content) throws IOException {
+        int size = content.remaining();
+        folder.put(fileId, content);
+        add(fileId, size);
+    }
+
+    private void add(long fileId, int size) {
+        change(() -> sizeBytes.addAndGet(size - Objects.requireNonNullElse(files.put(fileId, size), 0)));
+    }
+
+    /** Fills {@code target}, or returns false if the file is not here. */
+    boolean read(long fileId, long offset, ByteBuffer target) throws IOException {
+        if (!holds(fileId)) {
+            return false;
+        }
+        int start = target.position();
+        try {
+            folder.read(fileId, offset, target);
+            return true;
+        } catch (DamageException e) {
+            if (holds(fileId)) {
+                throw e;
+            }
+            target.position(start);
+            return false;
+        } finally {
+            if (!holds(fileId)) {
+                // An open file would keep its space.
+                folder.forget(fileId);
+            }
+        }
+    }
+
+    boolean holds(long fileId) {
+        return files.containsKey(fileId);
+    }
+
+    /** Deletes a file, if it is here. No upload of it is running afterwards. */
+    void delete(long fileId) throws IOException {
+        lock.lock();
+        try {
+            while (uploading.contains(fileId)) {
+                changed.awaitUninterruptibly();
+            }
+            unlist(fileId);
+        } finally {
+            lock.unlock();
+        }
+        folder.delete(fileId);
+    }
+
+    private void unlist(long fileId) {
+        change(() -> sizeBytes.addAndGet(-Objects.requireNonNullElse(files.remove(fileId), 0)));
+    }
+
+    /** Waits while the spool is full, however long that is. */
+    void awaitRoom() throws IOException {
+        if (isFull()) {
+            awaitWhile(this::isFull, () -> refusal == null ? null : new UnavailableException(refusal, failure));
+        }
+    }
+
+    /** Ends the waits for room, now and from now on. */
+    void refuseWaits(String reason) {
+        change(() -> refusal = reason);
+    }
+
+    /** Waits until the files before an id are in the bucket, or an upload fails. */
+    void awaitUploadedBefore(long fileId) throws IOException {
+        long earlierFailures = locked(() -> failureCount);
+        awaitWhile(() -> files.lowerKey(fileId) != null, () -> failureCount == earlierFailures ? null : failure);
+    }
+
+    private void awaitWhile(BooleanSupplier condition, Supplier<@Nullable IOException> reasonToGiveUp)
+            throws IOException {
+        while (threads.isEmpty() && condition.getAsBoolean()) {
+            Long next = locked(this::takeNext).orElse(null);
+            if (next != null) {
+                upload(next);
+            }
+        }
+        lock.lock();
+        try {
+            while (condition.getAsBoolean()) {
+                IOException reason = reasonToGiveUp.get();
+                if (reason != null) {
+                    throw new UnavailableException(String.valueOf(reason.getMessage()), reason);
+                }
+                changed.awaitUninterruptibly();
+            }
+        } finally {
+            lock.unlock();
+        }
+    }
+
+    private void uploadUntilClosed() {
+        long pauseMillis = MIN_PAUSE_MILLIS;
+        for (Optional<Long> next = locked(this::awaitNext); next.isPresent(); next = locked(this::awaitNext)) {
+            try {
+                upload(next.get());
+                pauseMillis = MIN_PAUSE_MILLIS;
+            } catch (IOException e) {
+                if (Uninterruptibles.awaitUninterruptibly(closed, Duration.ofMillis(pauseMillis))) {
+                    return;
+                }
+                pauseMillis = Math.min(2 * pauseMillis, MAX_PAUSE_MILLIS);
+            }
+        }
+    }
+
+    private Optional<Long> awaitNext() {
+        while (closed.getCount() > 0) {
+            Optional<Long> next = takeNext();
+            if (next.isPresent()) {
+                return next;
+            }
+            changed.awaitUninterruptibly();
+        }
+        return Optional.empty();
+    }
+
+    /** The oldest first, since that is what the next recovery point waits for. */
+    private Optional<Long> takeNext() {
+        for (Long id : files.keySet()) {
+            if (uploading.add(id)) {
+                return Optional.of(id);
+            }
+        }
+        return Optional.empty();
+    }
+
+    private void upload(long fileId) throws IOException {
+        try {
+            byte[] content = new byte[requireNonNull(files.get(fileId))];
+            folder.read(fileId, 0, ByteBuffer.wrap(content));
+            uploader.upload(fileId, content);
+            unlist(fileId);
+            failure = null;
+            deleteUploaded(fileId);
+        } catch (IOException | RuntimeException e) {
+            IOException cause = e instanceof IOException io ? io : new IOException("an upload failed: " + e, e);
+            change(() -> {
+                if (failure == null && !(cause instanceof RefusedException)) {
+                    LOG.warn("new data waits in the spool: {}", cause.getMessage());
+                }
+                failure = cause;
+                failureCount++;
+            });
+            throw cause;
+        } finally {
+            change(() -> uploading.remove(fileId));
+        }
+    }
+
+    private void deleteUploaded(long fileId) throws IOException {
+        try {
+            folder.delete(fileId);
+        } catch (IOException e) {
+            // A failed sync of the folder leaves the names of newer files in doubt.
+            diskFailed.accept(e);
+            throw e;
+        }
+    }
+
+    private void change(Runnable work) {
+        lock.lock();
+        try {
+            work.run();
+            changed.signalAll();
+        } finally {
+            lock.unlock();
+        }
+    }
+
+    private <T> T locked(Supplier<T> work) {
+        lock.lock();
+        try {
+            return work.get();
+        } finally {
+            lock.unlock();
+        }
+    }
+
+    private boolean isFull() {
+        return sizeBytes.get() >= limitBytes;
+    }
+
+    Set<Long> listFrom(long fileId) {
+        return files.tailMap(fileId).keySet();
+    }
+
+    void forget(long fileId) {
+        folder.forget(fileId);
+    }
+
+    String describe(long fileId) {
+        return folder.describe(fileId);
+    }
+
+    BucketMedium.Backlog backlog() {
+        return new BucketMedium.Backlog(files.size(), sizeBytes.get(), limitBytes, files.isEmpty() ? null : failure);
+    }
+
+    @Override
+    public void close() {
+        change(closed::countDown);
+        threads.forEach(Uninterruptibles::joinUninterruptibly);
+        folder.close();
+    }
+}

@@ -1,0 +1,110 @@
+package dev.hapax.engine;
+
+import dev.hapax.blockindex.Row;
+import dev.hapax.blockindex.Tree;
+import dev.hapax.containers.ContainerStore;
+import dev.hapax.containers.bucket.BucketMedium;
+import dev.hapax.containers.bucket.Ownership;
+import dev.hapax.core.DamageException;
+import dev.hapax.core.FingerprintKind;
+import dev.hapax.core.Labels;
+import dev.hapax.core.RefusedException;
+import dev.hapax.core.io.ObjectStore;
+import dev.hapax.oplog.OperationsLog;
+import java.io.IOException;
+import java.util.List;
+import java.util.OptionalLong;
+
+/** Gives a bucket to a store that is being made: an unused prefix to a new store, a used one to a restored store. */
+final class Adoption {
+    private final ObjectStore objects;
+    private final boolean restore;
+
+    Adoption(ObjectStore objects, boolean restore) {
+        this.objects = objects;
+        this.restore = restore;
+    }
+
+    /** Refuses a bucket that will not do, with nothing changed. For a restore it returns the store's id. */
+    OptionalLong check(FingerprintKind fingerprint) throws IOException {
+        if (!restore) {
+            requireUnused();
+            return OptionalLong.empty();
+        }
+        Marker store = newestPoint(objects).store();
+        if (store.fingerprint() != fingerprint) {
+            throw new RefusedException("`fingerprint` cannot change after a store is created; leave it at \""
+                    + Labels.of(store.fingerprint()) + "\"");
+        }
+        return OptionalLong.of(store.storeId());
+    }
+
+    /** Claims the bucket, and makes a new tree its writer's. The caller commits it. */
+    void adopt(long storeId, Tree tree) throws IOException {
+        if (restore) {
+            restore(storeId, tree);
+        } else {
+            Ownership ownership = Ownership.claim(objects, storeId);
+            requireUnused();
+            tree.apply(startingAt(Checkpoint.FIRST, ownership).row());
+        }
+    }
+
+    private void requireUnused() throws IOException {
+        for (String folder : List.of(RecoveryPoint.FOLDER, BucketMedium.OBJECT_FOLDER)) {
+            if (!objects.listPage(folder, "").names().isEmpty()) {
+                throw new RefusedException(
+                        objects.describe("")
+                                + " holds a store already; give each store a prefix of its own, or take that one over with `hapax restore`");
+            }
+        }
+    }
+
+    static RecoveryPoint newestPoint(ObjectStore objects) throws IOException {
+        return RecoveryPoint.newest(objects)
+                .orElseThrow(() -> new RefusedException(objects.describe("")
+                        + " holds no recovery point of a Hapax store; check the bucket and the prefix"));
+    }
+
+    private void restore(long storeId, Tree tree) throws IOException {
+        requireStore(storeId);
+        Ownership ownership = Ownership.claim(objects, storeId);
+        // Only a point that is found after the claim is safe from the old writer's deletes.
+        RecoveryPoint point = requireStore(storeId);
+        for (Segment segment : point.segments()) {
+            byte[] content = objects.get(segment.name(), 0, segment.sizeBytes());
+            if (content == null) {
+                ownership.confirm();
+                throw new DamageException(objects.describe(segment.name()), "it is missing");
+            }
+            for (Row row : segment.rows(content, objects.describe(segment.name()))) {
+                tree.apply(row);
+            }
+            tree.commit();
+        }
+        Checkpoint last = Checkpoint.read(tree);
+        tree.apply(startingAt(last, ownership).row());
+        point.adoptedBy(
+                        ownership.epoch(),
+                        new RecoveryPoint.FileRange(last.next().fileId(), ownership.firstFileId()))
+                .put(objects);
+    }
+
+    private RecoveryPoint requireStore(long storeId) throws IOException {
+        RecoveryPoint point = newestPoint(objects);
+        if (point.store().storeId() != storeId) {
+            throw new RefusedException("the folder holds the beginnings of another store than that in "
+                    + objects.describe("") + "; empty it, or restore into a new folder");
+        }
+        return point;
+    }
+
+    /** A checkpoint, for an empty log and a new writer's file ids. */
+    private static Checkpoint startingAt(Checkpoint last, Ownership ownership) {
+        return new Checkpoint(
+                OperationsLog.FIRST_POSITION,
+                last.recordNumber(),
+                new ContainerStore.NextIds(last.next().containerId(), ownership.firstFileId()),
+                last.epochSeconds());
+    }
+}
