@@ -7,6 +7,7 @@ import dev.hapax.core.io.Packer;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.security.SecureRandom;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
@@ -32,6 +33,7 @@ final class ChangeLog {
     private long filedBytes;
     private Packer tail = new Packer();
     private boolean gap;
+    private long nextId = new SecureRandom().nextLong();
 
     /** Changes that have been taken out: first those in files, then the tail. */
     record Batch(Deque<Segment> filed, Segment.Sealed tail) {}
@@ -49,10 +51,14 @@ final class ChangeLog {
         if (!gap) {
             Segment.append(tail, change);
             if (tail.sizeBytes() >= segmentBytes) {
-                file(Segment.seal(epoch, tail));
+                file(seal(tail));
                 tail = new Packer();
             }
         }
+    }
+
+    synchronized Segment.Sealed seal(Packer rows) {
+        return Segment.seal(epoch, nextId++, rows);
     }
 
     private void file(Segment.Sealed sealed) {
@@ -74,7 +80,7 @@ final class ChangeLog {
 
     /** Takes out the changes so far, or returns null if some are missing. */
     synchronized @Nullable Batch take() {
-        Batch batch = gap ? null : new Batch(new ArrayDeque<>(filed), Segment.seal(epoch, tail));
+        Batch batch = gap ? null : new Batch(new ArrayDeque<>(filed), seal(tail));
         clear();
         return batch;
     }

@@ -1,7 +1,5 @@
 package dev.hapax.engine;
 
-import static java.util.Objects.requireNonNull;
-
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
 import dev.hapax.blockindex.Tree;
@@ -22,6 +20,7 @@ import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
+import static java.util.Objects.requireNonNull;
 
 /**
  * Makes recovery points. A point is a scan of the tree, made while checkpoints go on, and then every change since the
@@ -145,7 +144,7 @@ final class Publisher {
             some.stream().limit(SCAN_ROWS).forEach(row -> Segment.append(rows, row));
             next = some.size() > SCAN_ROWS ? some.get(SCAN_ROWS).key() : null;
         }
-        Segment.Sealed sealed = Segment.seal(ownership.epoch(), rows);
+        Segment.Sealed sealed = changes.seal(rows);
         upload(sealed.segment(), sealed.content());
         baseCount = chain.size();
         scanFrom = next;

@@ -5,13 +5,12 @@ import dev.hapax.blockindex.Row;
 import dev.hapax.core.io.FileHeader;
 import dev.hapax.core.io.Packer;
 import java.io.IOException;
-import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Pattern;
 
 /**
- * A piece of a recovery point: changes of rows, in order. Its object is {@code metadata/EPOCH-ID}. The id is random, so
+ * A piece of a recovery point: changes of rows, in order. Its object is {@code metadata/EPOCH-ID}. Ids count up from a random one, so
  * no name is used twice, and a request that arrives late harms nothing.
  *
  * <pre>
@@ -35,8 +34,7 @@ record Segment(int epoch, long id, int sizeBytes) {
         }
     }
 
-    static Sealed seal(int epoch, Packer rows) {
-        long id = new SecureRandom().nextLong();
+    static Sealed seal(int epoch, long id, Packer rows) {
         byte[] content = Envelope.wrap(HEADER, id, rows);
         return new Sealed(new Segment(epoch, id, content.length), content);
     }

@@ -1,32 +1,38 @@
 package dev.hapax.engine;
 
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
-
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.containers.Compression;
+import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.core.FingerprintKind;
 import dev.hapax.core.Fingerprinter;
 import dev.hapax.core.Progress;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.engine.api.Administration;
+import dev.hapax.engine.api.BucketSettings;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.filters.FilterKind;
+import dev.hapax.testkit.SimulatedBucket;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
 import java.util.SplittableRandom;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 /** A store on a simulated disk, with bounds so small that a few megabytes reach all of them. */
 final class Rig implements Closeable {
     static final Path FOLDER = Path.of("/store");
+    static final int SPOOL_BYTES = 256 << 10;
+    private static final BucketSettings BUCKET = new BucketSettings(
+            new BucketAddress("s3://simulated", null, null, null, false), SPOOL_BYTES, 64 << 10, Duration.ofSeconds(1), "");
 
     SimulatedDisk disk;
     Store store;
@@ -36,6 +42,8 @@ final class Rig implements Closeable {
     Compression compression = Compression.ZSTD;
     Fingerprinter fingerprinter;
     boolean background;
+    /** Where the containers are kept, or null for the disk. */
+    SimulatedBucket bucket;
 
     Rig(long seed) {
         disk = new SimulatedDisk(seed);
@@ -60,12 +68,12 @@ final class Rig implements Closeable {
                 filters,
                 fingerprint,
                 compression,
-                base.memoryBytes());
+                base.memoryBytes(), bucket == null ? null : BUCKET);
         Tuning tuning = new Tuning(128 << 10, 3, 512 << 10, 256 << 10, 8 << 10, 8, 256, 256 << 10, 200, background);
         store = Store.open(
                 settings,
                 new Environment(
-                        disk, tuning, fingerprinter == null ? fingerprint.newFingerprinter() : fingerprinter, 42),
+                        disk, tuning, fingerprinter == null ? fingerprint.newFingerprinter() : fingerprinter, 42, address -> bucket),
                 mode);
         return this;
     }

@@ -232,7 +232,7 @@ public final class BucketMedium implements ContainerMedium {
         return cache.sizeBytes();
     }
 
-    /** Waits for the transfers that are running, and leaves the rest in the spool. */
+    /** Leaves what is not uploaded in the spool. */
     @Override
     public void close() throws IOException {
         spool.close();

@@ -1,7 +1,5 @@
 package dev.hapax.containers.bucket;
 
-import static java.util.Objects.requireNonNull;
-
 import com.google.common.base.Throwables;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
@@ -38,11 +36,12 @@ import software.amazon.awssdk.services.s3.model.GetObjectResponse;
 import software.amazon.awssdk.services.s3.model.ListObjectsV2Response;
 import software.amazon.awssdk.services.s3.model.S3Exception;
 import software.amazon.awssdk.utils.Md5Utils;
+import static java.util.Objects.requireNonNull;
 
 /** The objects under a prefix of an S3 bucket. */
 public final class S3Objects implements ObjectStore {
     private static final Duration CONNECT_TIMEOUT = Duration.ofSeconds(3);
-    private static final Duration SOCKET_TIMEOUT = Duration.ofSeconds(20);
+    private static final Duration SOCKET_TIMEOUT = Duration.ofSeconds(10);
     private static final int RANGE_NOT_SATISFIABLE = 416;
 
     private final BucketAddress address;

@@ -1,7 +1,5 @@
 package dev.hapax.containers.bucket;
 
-import static java.util.Objects.requireNonNull;
-
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.containers.FolderMedium;
 import dev.hapax.core.DamageException;
@@ -31,12 +29,17 @@ import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
+import static java.util.Objects.requireNonNull;
 
 /** The files that are durable on the local disk and not yet in the bucket, and the threads that upload them. */
 final class Spool implements Closeable {
     private static final Logger LOG = LoggerFactory.getLogger(Spool.class);
     private static final long MIN_PAUSE_MILLIS = 100;
     private static final long MAX_PAUSE_MILLIS = 2000;
+    /** Sending has no time limit, so an upload to a gateway that hangs may never end. */
+    private static final Duration STALL = Duration.ofMinutes(2);
+
+    private static final Duration CLOSE_WAIT = Duration.ofSeconds(2);
 
     private final FolderMedium folder;
     private final long limitBytes;
@@ -149,7 +152,7 @@ final class Spool implements Closeable {
         change(() -> refusal = reason);
     }
 
-    /** Waits until the files before an id are in the bucket, or an upload fails. */
+    /** Waits until the files before an id are in the bucket, or uploads fail or stall. */
     void awaitUploadedBefore(long fileId) throws IOException {
         long earlierFailures = locked(() -> failureCount);
         awaitWhile(() -> files.lowerKey(fileId) != null, () -> failureCount == earlierFailures ? null : failure);
@@ -170,7 +173,10 @@ final class Spool implements Closeable {
                 if (reason != null) {
                     throw new UnavailableException(String.valueOf(reason.getMessage()), reason);
                 }
-                changed.awaitUninterruptibly();
+                if (!Uninterruptibles.awaitUninterruptibly(changed, STALL)) {
+                    failure = new IOException("uploads have stalled; check the gateway and the network");
+                    failureCount++;
+                }
             }
         } finally {
             lock.unlock();
@@ -220,7 +226,9 @@ final class Spool implements Closeable {
             uploader.upload(fileId, content);
             unlist(fileId);
             failure = null;
-            deleteUploaded(fileId);
+            if (closed.getCount() > 0) {
+                deleteUploaded(fileId);
+            }
         } catch (IOException | RuntimeException e) {
             IOException cause = e instanceof IOException io ? io : new IOException("an upload failed: " + e, e);
             change(() -> {
@@ -288,7 +296,7 @@ final class Spool implements Closeable {
     @Override
     public void close() {
         change(closed::countDown);
-        threads.forEach(Uninterruptibles::joinUninterruptibly);
+        threads.forEach(thread -> Uninterruptibles.joinUninterruptibly(thread, CLOSE_WAIT));
         folder.close();
     }
 }
