@@ -1,7 +1,5 @@
 package dev.hapax.containers;
 
-
-
 class FolderMediumTest extends MediumContract {
     @Override
     protected ContainerMedium open() {

@@ -1,5 +1,8 @@
 package dev.hapax.containers;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import dev.hapax.core.DamageException;
 import dev.hapax.core.NoSpaceException;
 import dev.hapax.testkit.SimulatedDisk;
@@ -15,8 +18,6 @@ import java.util.stream.LongStream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 /** What the store asks of every medium. */
 public abstract class MediumContract {
@@ -52,7 +53,8 @@ public abstract class MediumContract {
         for (int count = 0; count < 300; count++) {
             int from = random.nextInt(content.length);
             int to = from + 1 + random.nextInt(Math.min(content.length - from, 20_000));
-            ByteBuffer target = ByteBuffer.allocateDirect(to - from + 8).position(5).limit(to - from + 5);
+            ByteBuffer target =
+                    ByteBuffer.allocateDirect(to - from + 8).position(5).limit(to - from + 5);
             if (random.nextBoolean()) {
                 medium.read(1, from, target);
             } else {
@@ -87,8 +89,11 @@ public abstract class MediumContract {
     void aMissingOrShortFileIsDamageThatNamesIt() throws IOException {
         put(1, 9000);
         for (long[] range : new long[][] {{2, 0}, {1, 8990}, {1, 9000}, {1, 50_000}}) {
-            assertThatThrownBy(() -> read(range[0], range[1], 20)).isInstanceOf(DamageException.class).hasMessageContaining(medium.describe(range[0]));
-            assertThatThrownBy(() -> medium.readDirectory(range[0], range[1], ByteBuffer.allocate(20))).isInstanceOf(DamageException.class);
+            assertThatThrownBy(() -> read(range[0], range[1], 20))
+                    .isInstanceOf(DamageException.class)
+                    .hasMessageContaining(medium.describe(range[0]));
+            assertThatThrownBy(() -> medium.readDirectory(range[0], range[1], ByteBuffer.allocate(20)))
+                    .isInstanceOf(DamageException.class);
         }
     }
 
@@ -106,14 +111,16 @@ public abstract class MediumContract {
         for (long id = 4080; id < 4120; id++) {
             put(id, 10);
         }
-        assertThat(medium.listFrom(4090)).containsExactlyElementsOf(LongStream.range(4090, 4120).boxed().toList());
+        assertThat(medium.listFrom(4090))
+                .containsExactlyElementsOf(LongStream.range(4090, 4120).boxed().toList());
         assertThat(medium.listFrom(4120)).isEmpty();
     }
 
     @Test
     void manyThreadsPutAndReadAtOnce() {
         List<CompletableFuture<Void>> clients = LongStream.range(0, 6)
-                .mapToObj(client -> CompletableFuture.runAsync(() -> putAndRead(100 * client + 1), work -> new Thread(work).start()))
+                .mapToObj(client -> CompletableFuture.runAsync(
+                        () -> putAndRead(100 * client + 1), work -> new Thread(work).start()))
                 .toList();
         assertThat(clients).allSatisfy(client -> assertThat(client).succeedsWithin(Duration.ofMinutes(2)));
     }

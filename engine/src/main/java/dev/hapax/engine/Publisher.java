@@ -1,5 +1,7 @@
 package dev.hapax.engine;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
 import dev.hapax.blockindex.Tree;
@@ -20,7 +22,6 @@ import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
-import static java.util.Objects.requireNonNull;
 
 /**
  * Makes recovery points. A point is a scan of the tree, made while checkpoints go on, and then every change since the

@@ -1,5 +1,12 @@
 package dev.hapax.engine;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatCode;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.catchThrowable;
+import static org.assertj.core.api.Assertions.catchThrowableOfType;
+import static org.awaitility.Awaitility.await;
+
 import dev.hapax.core.DamageException;
 import dev.hapax.core.FingerprintKind;
 import dev.hapax.core.Progress;
@@ -21,12 +28,6 @@ import java.util.concurrent.atomic.AtomicInteger;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatCode;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static org.assertj.core.api.Assertions.catchThrowable;
-import static org.assertj.core.api.Assertions.catchThrowableOfType;
-import static org.awaitility.Awaitility.await;
 
 /** Recovery points, restores, fencing and outages, on a simulated bucket. */
 class BucketTest {
@@ -49,7 +50,8 @@ class BucketTest {
         try (Rig restored = restore(bucket)) {
             assertThat(bucket.downloadedBytes() - before).isLessThan(2 * SIZE / 25);
             restored.volume("b", first);
-            assertThat(restored.space().uniqueBytes() + restored.space().reclaimableBytes()).isEqualTo(2 * SIZE);
+            assertThat(restored.space().uniqueBytes() + restored.space().reclaimableBytes())
+                    .isEqualTo(2 * SIZE);
             restored.assertHolds("a", second);
             restored.assertHolds("a@s", first);
             restored.assertSound();
@@ -85,13 +87,14 @@ class BucketTest {
             if (request.startsWith("put metadata/") && count.incrementAndGet() <= 2) {
                 // On another thread, which would wait for ever if this one held the checkpoint lock.
                 assertThat(inBackground(() -> {
-                    for (int offset : new int[] {0, 7 * SIZE}) {
-                        byte[] fresh = Rig.random(count.get() + offset, 8192);
-                        System.arraycopy(fresh, 0, content, offset, fresh.length);
-                        rig.write("a", offset, fresh);
-                    }
-                    rig.store.engine().checkpointer.run();
-                })).succeedsWithin(PATIENCE);
+                            for (int offset : new int[] {0, 7 * SIZE}) {
+                                byte[] fresh = Rig.random(count.get() + offset, 8192);
+                                System.arraycopy(fresh, 0, content, offset, fresh.length);
+                                rig.write("a", offset, fresh);
+                            }
+                            rig.store.engine().checkpointer.run();
+                        }))
+                        .succeedsWithin(PATIENCE);
             }
         });
         rig.store.engine().publish();
@@ -134,7 +137,8 @@ class BucketTest {
         AtomicInteger requestCount = new AtomicInteger();
         shared.beforeEachRequest(request -> {
             if (requestCount.getAndIncrement() == moment) {
-                inBackground(() -> restored.open(Store.Mode.RESTORE).volume("b", Rig.random(3, SIZE / 4))).join();
+                inBackground(() -> restored.open(Store.Mode.RESTORE).volume("b", Rig.random(3, SIZE / 4)))
+                        .join();
             }
         });
         Io.Action overwriteAndCollect = () -> {
@@ -182,7 +186,8 @@ class BucketTest {
         for (Rig image : crashed) {
             try (image) {
                 boolean made = StoreFolders.presence(image.disk, Rig.FOLDER) == Store.Presence.STORE;
-                image.open(made ? Store.Mode.OPEN : Store.Mode.RESTORE).assertHolds("a", Arrays.copyOf(first, SIZE / 4));
+                image.open(made ? Store.Mode.OPEN : Store.Mode.RESTORE)
+                        .assertHolds("a", Arrays.copyOf(first, SIZE / 4));
             }
         }
     }
@@ -221,7 +226,9 @@ class BucketTest {
         rig.create().close();
         Map.Entry<String, byte[]> object = bucket.objects(folder).firstEntry();
         object.getValue()[20] ^= 1;
-        assertThatThrownBy(() -> restore(bucket)).isInstanceOf(DamageException.class).hasMessageContaining(object.getKey());
+        assertThatThrownBy(() -> restore(bucket))
+                .isInstanceOf(DamageException.class)
+                .hasMessageContaining(object.getKey());
     }
 
     @Test
@@ -271,18 +278,23 @@ class BucketTest {
     void closingInAnOutageSaysWhatTheBucketLacksAndLosesNothing() throws IOException {
         rig.create().volume("a", first);
         bucket.setDown(true);
-        assertThatThrownBy(rig::close).isInstanceOf(UnavailableException.class).hasMessageContaining("the bucket lacks");
+        assertThatThrownBy(rig::close)
+                .isInstanceOf(UnavailableException.class)
+                .hasMessageContaining("the bucket lacks");
         bucket.setDown(false);
         rig.open(Store.Mode.OPEN).close();
         assertRestores("a", first);
     }
 
     private void awaitFullSpool() {
-        await().atMost(PATIENCE).until(() -> rig.store.recentStats().warnings().toString().contains("the spool is full"));
+        await().atMost(PATIENCE)
+                .until(() -> rig.store.recentStats().warnings().toString().contains("the spool is full"));
     }
 
     private long bytes(String prefix) {
-        return bucket.objects(prefix).values().stream().mapToLong(content -> content.length).sum();
+        return bucket.objects(prefix).values().stream()
+                .mapToLong(content -> content.length)
+                .sum();
     }
 
     private void assertRestores(String name, byte[] content) throws IOException {
@@ -293,7 +305,9 @@ class BucketTest {
     }
 
     private static void assertRefused(Rig rig, Store.Mode mode, String message) {
-        assertThatThrownBy(() -> rig.open(mode)).isInstanceOf(RefusedException.class).hasMessageContaining(message);
+        assertThatThrownBy(() -> rig.open(mode))
+                .isInstanceOf(RefusedException.class)
+                .hasMessageContaining(message);
     }
 
     private static Rig restore(SimulatedBucket bucket) throws IOException {
@@ -307,6 +321,7 @@ class BucketTest {
     }
 
     private static CompletableFuture<Void> inBackground(Io.Action work) {
-        return CompletableFuture.runAsync(() -> assertThatCode(work::run).doesNotThrowAnyException(), task -> new Thread(task).start());
+        return CompletableFuture.runAsync(
+                () -> assertThatCode(work::run).doesNotThrowAnyException(), task -> new Thread(task).start());
     }
 }

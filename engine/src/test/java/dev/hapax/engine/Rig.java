@@ -1,5 +1,8 @@
 package dev.hapax.engine;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.containers.Compression;
@@ -24,15 +27,17 @@ import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
 import java.util.SplittableRandom;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 /** A store on a simulated disk, with bounds so small that a few megabytes reach all of them. */
 final class Rig implements Closeable {
     static final Path FOLDER = Path.of("/store");
     static final int SPOOL_BYTES = 256 << 10;
     private static final BucketSettings BUCKET = new BucketSettings(
-            new BucketAddress("s3://simulated", null, null, null, false), SPOOL_BYTES, 64 << 10, Duration.ofSeconds(1), "");
+            new BucketAddress("s3://simulated", null, null, null, false),
+            SPOOL_BYTES,
+            64 << 10,
+            Duration.ofSeconds(1),
+            "");
 
     SimulatedDisk disk;
     Store store;
@@ -68,12 +73,17 @@ final class Rig implements Closeable {
                 filters,
                 fingerprint,
                 compression,
-                base.memoryBytes(), bucket == null ? null : BUCKET);
+                base.memoryBytes(),
+                bucket == null ? null : BUCKET);
         Tuning tuning = new Tuning(128 << 10, 3, 512 << 10, 256 << 10, 8 << 10, 8, 256, 256 << 10, 200, background);
         store = Store.open(
                 settings,
                 new Environment(
-                        disk, tuning, fingerprinter == null ? fingerprint.newFingerprinter() : fingerprinter, 42, address -> bucket),
+                        disk,
+                        tuning,
+                        fingerprinter == null ? fingerprint.newFingerprinter() : fingerprinter,
+                        42,
+                        address -> bucket),
                 mode);
         return this;
     }

@@ -82,7 +82,14 @@ final class Ceph implements AutoCloseable {
         run("ceph", "osd", "create");
         run("ceph-osd", "--mkfs", "-i", "0");
         daemons.push(daemon("ceph-osd", "-f", "-i", "0"));
-        run("radosgw-admin", "user", "create", "--uid=hapax", "--display-name=Hapax", "--access-key=" + ACCESS_KEY, "--secret=" + secret);
+        run(
+                "radosgw-admin",
+                "user",
+                "create",
+                "--uid=hapax",
+                "--display-name=Hapax",
+                "--access-key=" + ACCESS_KEY,
+                "--secret=" + secret);
         startGateway();
         client = S3Client.builder()
                 .endpointOverride(endpoint())
@@ -120,8 +127,11 @@ final class Ceph implements AutoCloseable {
 
     /** The local addresses on which the daemons listen. */
     List<String> listeners() {
-        List<String> pids = Stream.concat(daemons.stream(), Stream.of(gateway)).map(child -> "pid=" + child.pid() + ",").toList();
-        return Tool.output("ss", "-Hltnp").lines()
+        List<String> pids = Stream.concat(daemons.stream(), Stream.of(gateway))
+                .map(child -> "pid=" + child.pid() + ",")
+                .toList();
+        return Tool.output("ss", "-Hltnp")
+                .lines()
                 .filter(line -> pids.stream().anyMatch(line::contains))
                 .map(line -> line.split("\\s+")[3])
                 .toList();
@@ -134,11 +144,16 @@ final class Ceph implements AutoCloseable {
     /** For a client: these credentials, and no way to any others. */
     Map<String, String> environment() {
         return Map.of(
-                "AWS_ACCESS_KEY_ID", ACCESS_KEY,
-                "AWS_SECRET_ACCESS_KEY", secret,
-                "AWS_EC2_METADATA_DISABLED", "true",
-                "AWS_CONFIG_FILE", folder.resolve("none").toString(),
-                "AWS_SHARED_CREDENTIALS_FILE", folder.resolve("none").toString());
+                "AWS_ACCESS_KEY_ID",
+                ACCESS_KEY,
+                "AWS_SECRET_ACCESS_KEY",
+                secret,
+                "AWS_EC2_METADATA_DISABLED",
+                "true",
+                "AWS_CONFIG_FILE",
+                folder.resolve("none").toString(),
+                "AWS_SHARED_CREDENTIALS_FILE",
+                folder.resolve("none").toString());
     }
 
     /** A command with those credentials. */
@@ -153,7 +168,8 @@ final class Ceph implements AutoCloseable {
     }
 
     List<S3Object> objects(String prefix) {
-        return client.listObjectsV2Paginator(request -> request.bucket(BUCKET).prefix(prefix)).contents().stream().toList();
+        return client.listObjectsV2Paginator(request -> request.bucket(BUCKET).prefix(prefix)).contents().stream()
+                .toList();
     }
 
     long bytes(String prefix) {
@@ -161,11 +177,16 @@ final class Ceph implements AutoCloseable {
     }
 
     private void run(Object... words) {
-        Tool.of(words).env("CEPH_CONF", folder.resolve("ceph.conf").toString()).timeout(Child.PATIENCE).run().orFail();
+        Tool.of(words)
+                .env("CEPH_CONF", folder.resolve("ceph.conf").toString())
+                .timeout(Child.PATIENCE)
+                .run()
+                .orFail();
     }
 
     private Child daemon(String... words) throws IOException {
-        return new Child(List.of(words), Map.of("CEPH_CONF", folder.resolve("ceph.conf").toString()));
+        return new Child(
+                List.of(words), Map.of("CEPH_CONF", folder.resolve("ceph.conf").toString()));
     }
 
     @Override

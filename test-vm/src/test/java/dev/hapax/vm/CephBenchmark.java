@@ -1,5 +1,8 @@
 package dev.hapax.vm;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
+
 import dev.hapax.testkit.Tool;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -11,8 +14,6 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.awaitility.Awaitility.await;
 
 /** Prints the figures of docs/scale-out.md. It runs only when it is named. */
 class CephBenchmark {
@@ -39,16 +40,28 @@ class CephBenchmark {
             ceph.start();
             measure(data, "local");
             inBucket = true;
-            measure(data, "bucket", "--set", "s3.url=s3://disks/a", "--set", "s3.endpoint=" + ceph.endpoint(), "--set", "s3.cache=2G");
+            measure(
+                    data,
+                    "bucket",
+                    "--set",
+                    "s3.url=s3://disks/a",
+                    "--set",
+                    "s3.endpoint=" + ceph.endpoint(),
+                    "--set",
+                    "s3.cache=2G");
             long start = System.nanoTime();
-            ceph.hapax("restore", "s3://disks/a", tmp.resolve("restored"), "--set", "s3.endpoint=" + ceph.endpoint()).run().orFail();
+            ceph.hapax("restore", "s3://disks/a", tmp.resolve("restored"), "--set", "s3.endpoint=" + ceph.endpoint())
+                    .run()
+                    .orFail();
             System.out.printf("restore: %.1f s, %d KiB of metadata%n", seconds(start), ceph.bytes("a/metadata/") >> 10);
         }
     }
 
     private void measure(Path data, String name, String... settings) throws IOException {
         status = new StatusPage(Server.freePort());
-        Object[] options = Stream.concat(Stream.of("--size", DATA_MIB + "M", "--http", status.port()), Stream.of(settings)).toArray();
+        Object[] options = Stream.concat(
+                        Stream.of("--size", DATA_MIB + "M", "--http", status.port()), Stream.of(settings))
+                .toArray();
         try (Server server = Server.start(ceph.environment(), tmp.resolve(name), options)) {
             String uri = server.uri("default");
             long start = System.nanoTime();
@@ -65,11 +78,23 @@ class CephBenchmark {
                 report(name + ", " + pass + " read after a restart", DATA_MIB / seconds(start), "MiB/s");
             }
             restart(server);
-            String terse = Tool.output("fio", "--name=random", "--ioengine=nbd", "--uri=" + uri, "--rw=randread", "--bs=4k", "--iodepth=16",
-                    "--number_ios=4000", "--minimal");
-            String fields = terse.lines().filter(line -> line.startsWith("3;")).findFirst().orElseThrow();
+            String terse = Tool.output(
+                    "fio",
+                    "--name=random",
+                    "--ioengine=nbd",
+                    "--uri=" + uri,
+                    "--rw=randread",
+                    "--bs=4k",
+                    "--iodepth=16",
+                    "--number_ios=4000",
+                    "--minimal");
+            String fields = terse.lines()
+                    .filter(line -> line.startsWith("3;"))
+                    .findFirst()
+                    .orElseThrow();
             report(name + ", 4000 random reads after a restart", Double.parseDouble(fields.split(";")[7]), "IOPS");
-            assertThat(Tool.output("qemu-img", "compare", "-f", "raw", "-F", "raw", data, uri)).contains("identical");
+            assertThat(Tool.output("qemu-img", "compare", "-f", "raw", "-F", "raw", data, uri))
+                    .contains("identical");
         }
     }
 

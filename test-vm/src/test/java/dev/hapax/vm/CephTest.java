@@ -1,5 +1,9 @@
 package dev.hapax.vm;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatCode;
+import static org.awaitility.Awaitility.await;
+
 import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.containers.bucket.S3Objects;
 import dev.hapax.core.io.LocalDisk;
@@ -26,9 +30,6 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 import software.amazon.awssdk.services.s3.model.S3Object;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatCode;
-import static org.awaitility.Awaitility.await;
 
 /** The real server against a real Ceph. Each test has a prefix of its own. */
 @Tag("heavy")
@@ -52,7 +53,9 @@ class CephTest {
     static void startCeph() throws IOException {
         ceph = new Ceph(cluster);
         ceph.start();
-        assertThat(ceph.listeners()).hasSizeGreaterThanOrEqualTo(3).allMatch(address -> address.startsWith("127.0.0.1:"));
+        assertThat(ceph.listeners())
+                .hasSizeGreaterThanOrEqualTo(3)
+                .allMatch(address -> address.startsWith("127.0.0.1:"));
     }
 
     @AfterAll
@@ -70,7 +73,13 @@ class CephTest {
         Path disk = tmp.resolve("disk.img");
         Tool.output("mke2fs", "-q", "-t", "ext4", "-d", Hapax.CHECKOUT.resolve("cli/target/hapax"), disk, "256M");
         String secret = "a-secret-of-chap";
-        try (Server server = create("256M", "s3.cache=4M", "s3.spool=8M", "compression=lz4", "chap.user=host", "chap.secret=" + secret,
+        try (Server server = create(
+                "256M",
+                "s3.cache=4M",
+                "s3.spool=8M",
+                "compression=lz4",
+                "chap.user=host",
+                "chap.secret=" + secret,
                 "access=[{ volume = \"*\", client = \"127.0.0.0/8\", allow = \"read-write\" }]")) {
             copy(disk, server.uri("default"));
             await().atMost(Child.PATIENCE).until(() -> status.metric("s3_backlog_bytes") == 0);
@@ -82,14 +91,20 @@ class CephTest {
             assertThat(server.stop()).as(server.output()).isZero();
         }
         for (S3Object point : ceph.objects(prefix + "/points/")) {
-            assertThat(ceph.client().getObjectAsBytes(request -> request.bucket(Ceph.BUCKET).key(point.key())).asString(StandardCharsets.ISO_8859_1))
+            assertThat(ceph.client()
+                            .getObjectAsBytes(
+                                    request -> request.bucket(Ceph.BUCKET).key(point.key()))
+                            .asString(StandardCharsets.ISO_8859_1))
                     .contains("lz4")
                     .doesNotContain(secret, ceph.secret);
         }
 
         new LocalDisk().deleteTree(store);
         assertThat(restore(store)).contains("1 volume and 1 snapshot", "chap.secret");
-        assertThat(store.resolve("hapax.toml")).content().contains("\ncompression = \"lz4\"", "\ns3.cache = \"4M\"", "127.0.0.0/8").doesNotContain(secret);
+        assertThat(store.resolve("hapax.toml"))
+                .content()
+                .contains("\ncompression = \"lz4\"", "\ns3.cache = \"4M\"", "127.0.0.0/8")
+                .doesNotContain(secret);
         try (Server server = Server.start(ceph.environment(), store)) {
             assertSame(disk, server.uri("default@before"));
             Tool.output("qemu-io", "-f", "raw", "-c", "read -P 7 0 1M", server.uri("default"));
@@ -135,13 +150,29 @@ class CephTest {
     void writesWaitOutAGatewayThatIsStoppedUnderLoad() throws IOException {
         Path data = randomFile(1, 96);
         try (Server server = create("96M", "s3.spool=16M", "s3.cache=4M", "s3.interval=1s");
-                Child writer = new Child(List.of("qemu-img", "convert", "-n", "-r", "24M", "-f", "raw", "-O", "raw", data.toString(), server.uri("default")), Map.of())) {
+                Child writer = new Child(
+                        List.of(
+                                "qemu-img",
+                                "convert",
+                                "-n",
+                                "-r",
+                                "24M",
+                                "-f",
+                                "raw",
+                                "-O",
+                                "raw",
+                                data.toString(),
+                                server.uri("default")),
+                        Map.of())) {
             writer.awaitWhileRunning("an upload", () -> status.metric("s3_uploaded_bytes") > MIB);
             ceph.killGateway();
             try {
-                writer.awaitWhileRunning("a full spool", () -> status.metric("s3_backlog_bytes") >= 16 * MIB && status.metric("s3_available") == 0);
+                writer.awaitWhileRunning(
+                        "a full spool",
+                        () -> status.metric("s3_backlog_bytes") >= 16 * MIB && status.metric("s3_available") == 0);
                 Tool.output("qemu-io", "-f", "raw", "-c", "flush", server.uri("default"));
-                assertThat(hapax("stats", store).orFail().out()).contains("Upload backlog: ", "the spool is full, and writes wait");
+                assertThat(hapax("stats", store).orFail().out())
+                        .contains("Upload backlog: ", "the spool is full, and writes wait");
                 assertThat(status.get("status.json")).containsPattern("\"s3_backlog_bytes\" ?: ?\\d{8}");
                 assertThat(status.metric("s3_backlog_bytes")).isLessThan(64 * MIB);
             } finally {
@@ -150,7 +181,9 @@ class CephTest {
             assertThat(writer.awaitExit()).as(writer.output()).isZero();
             await().atMost(Child.PATIENCE).until(() -> status.metric("s3_recovery_lag_seconds") == 0);
             assertSame(data, server.uri("default"));
-            assertThat(server.output()).contains("does not answer", "answers again").doesNotContain("damaged");
+            assertThat(server.output())
+                    .contains("does not answer", "answers again")
+                    .doesNotContain("damaged");
         }
     }
 
@@ -166,7 +199,8 @@ class CephTest {
             restore(restored);
             Tool.output("kill", "-CONT", old.pid());
             assertThat(hapax("gc", store).status()).isEqualTo(1);
-            await().atMost(Child.PATIENCE).until(() -> ProcessHandle.of(old.pid()).isEmpty());
+            await().atMost(Child.PATIENCE)
+                    .until(() -> ProcessHandle.of(old.pid()).isEmpty());
             assertThat(old.stop()).isEqualTo(1);
             assertThat(old.output()).contains("was taken over by `hapax restore`");
         }
@@ -206,8 +240,11 @@ class CephTest {
             objects.delete("one");
             assertThat(objects.get("one", 0, 1)).isNull();
 
-            List<String> names = IntStream.range(0, 1100).mapToObj("many/%04d"::formatted).toList();
-            names.parallelStream().forEach(name -> assertThatCode(() -> objects.put(name, new byte[1])).doesNotThrowAnyException());
+            List<String> names =
+                    IntStream.range(0, 1100).mapToObj("many/%04d"::formatted).toList();
+            names.parallelStream()
+                    .forEach(name ->
+                            assertThatCode(() -> objects.put(name, new byte[1])).doesNotThrowAnyException());
             assertThat(objects.listPage("many/", "").last()).isFalse();
             assertThat(objects.list("many/")).isEqualTo(names);
             assertThat(objects.list("many/", names.get(9), names.get(1050))).isEqualTo(names.subList(10, 1050));
@@ -215,7 +252,9 @@ class CephTest {
     }
 
     private ObjectStore connectByProfile() throws IOException {
-        Path file = Files.writeString(tmp.resolve("credentials"), "[test]\naws_access_key_id = " + Ceph.ACCESS_KEY + "\naws_secret_access_key = " + ceph.secret + "\n");
+        Path file = Files.writeString(
+                tmp.resolve("credentials"),
+                "[test]\naws_access_key_id = " + Ceph.ACCESS_KEY + "\naws_secret_access_key = " + ceph.secret + "\n");
         System.setProperty("aws.sharedCredentialsFile", file.toString());
         try {
             return S3Objects.connect(new BucketAddress(url, ceph.endpoint(), "us-east-1", "test", false));
@@ -232,11 +271,14 @@ class CephTest {
     }
 
     private Tool serve(String where) {
-        return ceph.hapax("serve", store, "--nbd", 0, "--set", "s3.url=" + where, "--set", "s3.endpoint=" + ceph.endpoint());
+        return ceph.hapax(
+                "serve", store, "--nbd", 0, "--set", "s3.url=" + where, "--set", "s3.endpoint=" + ceph.endpoint());
     }
 
     private String restore(Path folder) {
-        return hapax("restore", url, folder, "--set", "s3.endpoint=" + ceph.endpoint()).orFail().out();
+        return hapax("restore", url, folder, "--set", "s3.endpoint=" + ceph.endpoint())
+                .orFail()
+                .out();
     }
 
     private static Tool.Result hapax(Object... arguments) {
@@ -259,6 +301,7 @@ class CephTest {
     }
 
     private static void assertSame(Path file, String uri) {
-        assertThat(Tool.output("qemu-img", "compare", "-f", "raw", "-F", "raw", file, uri)).contains("identical");
+        assertThat(Tool.output("qemu-img", "compare", "-f", "raw", "-F", "raw", file, uri))
+                .contains("identical");
     }
 }

@@ -10,7 +10,8 @@ import java.nio.charset.StandardCharsets;
 record StatusPage(int port) {
     /** The value of a metric without labels, by its name after {@code hapax_}. */
     long metric(String name) {
-        return get("metrics").lines()
+        return get("metrics")
+                .lines()
                 .filter(line -> line.matches("hapax_" + name + "(_total)? .*"))
                 .mapToLong(line -> (long) Double.parseDouble(line.substring(line.indexOf(' '))))
                 .findFirst()
@@ -18,7 +19,8 @@ record StatusPage(int port) {
     }
 
     String get(String path) {
-        try (InputStream in = URI.create("http://127.0.0.1:" + port + "/" + path).toURL().openStream()) {
+        try (InputStream in =
+                URI.create("http://127.0.0.1:" + port + "/" + path).toURL().openStream()) {
             return new String(in.readAllBytes(), StandardCharsets.UTF_8);
         } catch (IOException e) {
             throw new UncheckedIOException(e);

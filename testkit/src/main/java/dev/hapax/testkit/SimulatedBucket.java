@@ -105,7 +105,8 @@ public final class SimulatedBucket implements ObjectStore {
             if (content == null) {
                 return null;
             }
-            byte[] range = Arrays.copyOfRange(content, (int) Math.min(offset, content.length), (int) Math.min(offset + maxBytes, content.length));
+            byte[] range = Arrays.copyOfRange(
+                    content, (int) Math.min(offset, content.length), (int) Math.min(offset + maxBytes, content.length));
             downloadedBytes += range.length;
             return range;
         }

@@ -1,5 +1,7 @@
 package dev.hapax.containers.bucket;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.common.base.Throwables;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
@@ -36,7 +38,6 @@ import software.amazon.awssdk.services.s3.model.GetObjectResponse;
 import software.amazon.awssdk.services.s3.model.ListObjectsV2Response;
 import software.amazon.awssdk.services.s3.model.S3Exception;
 import software.amazon.awssdk.utils.Md5Utils;
-import static java.util.Objects.requireNonNull;
 
 /** The objects under a prefix of an S3 bucket. */
 public final class S3Objects implements ObjectStore {

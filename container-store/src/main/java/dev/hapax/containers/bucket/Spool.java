@@ -1,5 +1,7 @@
 package dev.hapax.containers.bucket;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.containers.FolderMedium;
 import dev.hapax.core.DamageException;
@@ -29,7 +31,6 @@ import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
-import static java.util.Objects.requireNonNull;
 
 /** The files that are durable on the local disk and not yet in the bucket, and the threads that upload them. */
 final class Spool implements Closeable {

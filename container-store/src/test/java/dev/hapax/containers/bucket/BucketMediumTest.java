@@ -1,5 +1,8 @@
 package dev.hapax.containers.bucket;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.containers.ContainerMedium;
 import dev.hapax.containers.MediumContract;
@@ -13,8 +16,6 @@ import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.junit.jupiter.api.Nested;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 /** The contract, wherever a file may be on its way; and the spool and the cache. */
 class BucketMediumTest {
@@ -31,7 +32,13 @@ class BucketMediumTest {
         protected ContainerMedium open() throws IOException {
             ownership = ownership == null ? Ownership.claim(bucket, 7) : ownership;
             BucketMedium.format(disk, FOLDER, true);
-            bucketMedium = new BucketMedium(disk, FOLDER, objects, ownership, new BucketMedium.Bounds(SPOOL_BYTES, PAGE_BYTES, 160, 4), failure -> {});
+            bucketMedium = new BucketMedium(
+                    disk,
+                    FOLDER,
+                    objects,
+                    ownership,
+                    new BucketMedium.Bounds(SPOOL_BYTES, PAGE_BYTES, 160, 4),
+                    failure -> {});
             return bucketMedium;
         }
     }

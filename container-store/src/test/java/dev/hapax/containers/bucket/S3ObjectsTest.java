@@ -1,5 +1,8 @@
 package dev.hapax.containers.bucket;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import com.sun.net.httpserver.HttpHandler;
 import com.sun.net.httpserver.HttpServer;
 import dev.hapax.core.UnavailableException;
@@ -20,8 +23,6 @@ import org.junit.jupiter.params.provider.ValueSource;
 import software.amazon.awssdk.auth.credentials.AwsBasicCredentials;
 import software.amazon.awssdk.auth.credentials.StaticCredentialsProvider;
 import software.amazon.awssdk.utils.Md5Utils;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 /** The answers that a sound gateway does not give, from a stand-in on loopback. */
 class S3ObjectsTest {
@@ -51,7 +52,8 @@ class S3ObjectsTest {
     void aPutCarriesItsChecksumAndIsRepeatedAfterAFault() throws IOException {
         List<String> requests = new CopyOnWriteArrayList<>();
         handler = exchange -> {
-            requests.add(exchange.getRequestURI() + " " + exchange.getRequestHeaders().getFirst("Content-MD5") + " "
+            requests.add(exchange.getRequestURI() + " "
+                    + exchange.getRequestHeaders().getFirst("Content-MD5") + " "
                     + new String(exchange.getRequestBody().readAllBytes(), StandardCharsets.UTF_8));
             exchange.sendResponseHeaders(requests.size() == 1 ? 500 : 200, -1);
             exchange.close();
@@ -72,7 +74,8 @@ class S3ObjectsTest {
         "206, bytes 20-24/99, 01234, 0, another range",
         "206, bytes 20-29/99, 01234, 5, does not answer"
     })
-    void aBadAnswerIsAPassingFaultAndNeitherDataNorAMissingObject(int status, String range, String body, int withheldBytes, String message) {
+    void aBadAnswerIsAPassingFaultAndNeitherDataNorAMissingObject(
+            int status, String range, String body, int withheldBytes, String message) {
         handler = exchange -> {
             if (range != null) {
                 exchange.getResponseHeaders().add("Content-Range", range);
@@ -85,11 +88,22 @@ class S3ObjectsTest {
             }
             exchange.close();
         };
-        assertThatThrownBy(() -> objects.get("name", 20, 10)).isInstanceOf(UnavailableException.class).hasMessageContaining(message);
+        assertThatThrownBy(() -> objects.get("name", 20, 10))
+                .isInstanceOf(UnavailableException.class)
+                .hasMessageContaining(message);
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"disks/a", "http://host/disks", "s3://", "s3://a/b", "s3://disks//a", "s3://disks/../a", "s3://disks/a b"})
+    @ValueSource(
+            strings = {
+                "disks/a",
+                "http://host/disks",
+                "s3://",
+                "s3://a/b",
+                "s3://disks//a",
+                "s3://disks/../a",
+                "s3://disks/a b"
+            })
     void aMalformedUrlIsRefused(String url) {
         assertThatThrownBy(() -> BucketAddress.checkUrl(url)).isInstanceOf(IllegalArgumentException.class);
     }
