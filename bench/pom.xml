@@ -12,7 +12,7 @@
   <dependencies>
     <dependency>
       <groupId>dev.hapax</groupId>
-      <artifactId>engine</artifactId>
+      <artifactId>cli</artifactId>
     </dependency>
     <dependency>
       <groupId>org.rocksdb</groupId>
@@ -23,7 +23,6 @@
     <dependency>
       <groupId>dev.hapax</groupId>
       <artifactId>testkit</artifactId>
-      <scope>test</scope>
     </dependency>
   </dependencies>
 </project>

@@ -36,9 +36,9 @@ record Tuning(
                 builderCount,
                 32 << 20,
                 64 << 20,
-                auxiliaryBudget / 64,
+                Long.getLong("hapax.auxiliaryBlockBytes", auxiliaryBudget / 64),
                 64,
-                (int) (auxiliaryBudget / 2048),
+                Integer.getInteger("hapax.auxiliaryChunks", (int) (auxiliaryBudget / 2048)),
                 memoryBytes / 16,
                 Long.getLong("hapax.checkpointMillis", 60_000),
                 true);

@@ -1,0 +1,66 @@
+package dev.hapax.bench.system;
+
+import java.io.IOException;
+
+/** What can be run, and is saved, by itself. */
+enum Part {
+    INGEST(Experiment.DISKS),
+    AGAIN(Experiment.DISKS),
+    UNIQUE(Experiment.WRITES),
+    READ(Experiment.DISKS),
+    RANDOM_WRITE(Experiment.WRITES),
+    RANDOM_READ(Experiment.DISKS),
+    FLUSHED_WRITE(Experiment.WRITES),
+    ISCSI_READ(Experiment.ISCSI),
+    ISCSI_RANDOM_READ(Experiment.ISCSI),
+    SIZE_DISKS(Experiment.SIZES),
+    SIZE_BACKUPS(Experiment.SIZES),
+    CORPUS(Experiment.CORPUS),
+    GROWTH(Experiment.GROWTH),
+    LATENCY(Experiment.LATENCY),
+    FAIRNESS(Experiment.FAIRNESS),
+    OVERWRITE(Experiment.OVERWRITE),
+    SNAPSHOTS(Experiment.SNAPSHOTS),
+    FILTERS(Experiment.FILTERS);
+
+    private final Experiment experiment;
+
+    Part(Experiment experiment) {
+        this.experiment = experiment;
+    }
+
+    Experiment experiment() {
+        return experiment;
+    }
+
+    /** Parts that need the same preparation share one experiment. */
+    enum Experiment {
+        DISKS,
+        WRITES,
+        ISCSI,
+        SIZES,
+        CORPUS,
+        GROWTH,
+        LATENCY,
+        FAIRNESS,
+        OVERWRITE,
+        SNAPSHOTS,
+        FILTERS;
+
+        void run(Lab lab) throws IOException {
+            switch (this) {
+                case DISKS -> new Speed(lab).disks();
+                case WRITES -> new Speed(lab).writes();
+                case ISCSI -> new Speed(lab).iscsi();
+                case SIZES -> new Space(lab).sizes();
+                case CORPUS -> new Space(lab).afterKill();
+                case GROWTH -> new Growth(lab).run();
+                case LATENCY -> new Pressure(lab).latency();
+                case FAIRNESS -> new Pressure(lab).fairness();
+                case OVERWRITE -> new Pressure(lab).overwrite();
+                case SNAPSHOTS -> new Snapshots(lab).run();
+                case FILTERS -> new Filters(lab).run();
+            }
+        }
+    }
+}

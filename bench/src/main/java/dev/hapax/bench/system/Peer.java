@@ -1,0 +1,82 @@
+package dev.hapax.bench.system;
+
+import dev.hapax.testkit.Tool;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.ServerSocket;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+
+/** nbdkit, qemu-nbd or tgt, with a file and a process for each volume. All three use the page cache, as Hapax does. */
+final class Peer implements Contender {
+    private static final String TARGET = "iqn.2026-12.dev.hapax:peer";
+
+    private final String name;
+    private final Path folder;
+    private final List<Daemon> daemons = new ArrayList<>();
+
+    Peer(Lab lab, String name) throws IOException {
+        this.name = name;
+        this.folder = lab.newFolder();
+    }
+
+    @Override
+    public String create(String volume, long sizeBytes) throws IOException {
+        Path image = folder.resolve(volume);
+        Lab.run("qemu-img", "create", "-f", name.equals(QEMU_NBD) ? "qcow2" : "raw", image, sizeBytes);
+        int port;
+        try (ServerSocket free = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
+            port = free.getLocalPort();
+        }
+        return name.equals(TGT) ? serveIscsi(image, port) : serveNbd(image, port);
+    }
+
+    private String serveNbd(Path image, int port) throws IOException {
+        Path ready = Path.of(image + ".pid");
+        String command = name.equals(NBDKIT)
+                ? "nbdkit --foreground --ipaddr=127.0.0.1 --port=" + port + " --pidfile"
+                : "qemu-nbd --format=qcow2 --cache=writeback --discard=unmap --shared=0 --persistent"
+                        + " --bind=127.0.0.1 --port=" + port + " --pid-file";
+        List<Object> words = new ArrayList<>(List.of(command.split(" ")));
+        words.addAll(name.equals(NBDKIT) ? List.of(ready, "file", image) : List.of(ready, image));
+        start(Map.of(), words).await(() -> Files.exists(ready));
+        return "nbd://127.0.0.1:" + port;
+    }
+
+    private String serveIscsi(Path image, int port) throws IOException {
+        start(Map.of("TGT_IPC_SOCKET", image + ".ipc"), List.of("tgtd", "-f", "--iscsi", "portal=127.0.0.1:" + port))
+                .await(() -> tgtadm(image, "target --op show").status() == 0);
+        tgtadm(image, "target --op new --tid 1 --targetname", TARGET).orFail();
+        tgtadm(image, "logicalunit --op new --tid 1 --lun 1 --backing-store", image)
+                .orFail();
+        tgtadm(image, "target --op bind --tid 1 --initiator-address 127.0.0.1").orFail();
+        return "iscsi://127.0.0.1:" + port + "/" + TARGET + "/1";
+    }
+
+    private static Tool.Result tgtadm(Path image, String mode, Object... values) {
+        return Tool.of("tgtadm", "--lld", "iscsi", "--mode", List.of(mode.split(" ")), List.of(values))
+                .env("TGT_IPC_SOCKET", image + ".ipc")
+                .run();
+    }
+
+    private Daemon start(Map<String, String> environment, List<?> words) throws IOException {
+        Daemon daemon = new Daemon(folder.resolve(name + "-" + daemons.size() + ".log"), environment, words);
+        daemons.add(daemon);
+        return daemon;
+    }
+
+    /** The peers keep no state but their files, and the next volume starts a new process. */
+    @Override
+    public void restart() {
+        daemons.forEach(Daemon::close);
+    }
+
+    @Override
+    public void close() throws IOException {
+        daemons.forEach(Daemon::close);
+        Lab.delete(folder);
+    }
+}

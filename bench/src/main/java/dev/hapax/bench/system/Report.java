@@ -1,0 +1,211 @@
+package dev.hapax.bench.system;
+
+import dev.hapax.core.Labels;
+import dev.hapax.filters.FilterKind;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Optional;
+import java.util.TreeMap;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** Turns saved samples into the tables and the chart of {@code docs/performance.md}. */
+final class Report {
+    private final Map<Part, Samples> results;
+
+    Report(Map<Part, Samples> results) {
+        this.results = results;
+    }
+
+    /** Replaces what stands between each pair of markers, and leaves the rest of the page alone. */
+    void publish(Path docs) throws IOException {
+        Path file = docs.resolve("performance.md");
+        String page = Files.readString(file);
+        Map<String, String> sections = new LinkedHashMap<>(sections());
+        sections.put("chart", "![Hapax's speed and size as ratios to its peers](performance.svg)\n");
+        for (Map.Entry<String, String> section : sections.entrySet()) {
+            String begin = "<!-- begin " + section.getKey() + " -->\n";
+            int start = page.indexOf(begin);
+            int end = page.indexOf("<!-- end " + section.getKey() + " -->");
+            if (start < 0 || end < start) {
+                throw new IOException(file + " lacks the markers of the section " + section.getKey());
+            }
+            page = page.substring(0, start + begin.length()) + section.getValue() + page.substring(end);
+        }
+        Files.writeString(docs.resolve("performance.svg"), Chart.draw(results));
+        Files.writeString(file, page);
+    }
+
+    /** Markdown by the name of its markers; empty where nothing has been measured. */
+    Map<String, String> sections() {
+        Map<String, String> sections = new LinkedHashMap<>();
+        sections.put("speed", comparison(Row.SPEEDS, "nbdkit or tgt", Contender.QEMU_NBD));
+        sections.put("size", comparison(Row.SIZES, Space.BORG, Space.RESTIC));
+        sections.put("growth", growth());
+        sections.put("limits", limits());
+        sections.put("filters", filters());
+        sections.put("setup", setups());
+        return sections;
+    }
+
+    private String comparison(List<Row> rows, String peer, String other) {
+        Table table = new Table("work", "unit", Contender.HAPAX, peer, other, "Hapax ÷ " + peer, "target");
+        for (Row row : rows) {
+            with(
+                    row.part(),
+                    samples -> table.add(
+                            row.title(),
+                            row.unit(),
+                            samples.summary(Contender.HAPAX),
+                            samples.summary(row.peer()),
+                            samples.summary(other),
+                            Samples.format(row.ratio(samples)),
+                            row.target().judge(row.ratio(samples))));
+        }
+        return table.toString();
+    }
+
+    private String growth() {
+        Table table = new Table("measure", "2 GiB stored", "20 GiB stored", "target");
+        with(Part.GROWTH, samples -> {
+            for (String measure : List.of("write", "read")) {
+                String small = Growth.series(measure, Growth.SMALL_GIB);
+                String large = Growth.series(measure, Growth.LARGE_GIB);
+                double ratio = samples.median(large) / samples.median(small);
+                table.add(
+                        measure + ", MiB/s",
+                        samples.summary(small),
+                        samples.summary(large) + ", " + Samples.format(ratio) + " ×",
+                        Target.atLeast(0.75).judge(ratio));
+            }
+            bothSizes(table, samples, "peak resident size, MiB", "resident", Target.under(1024));
+            bothSizes(table, samples, "recovery after `kill -9`, s", "recovery", Target.under(5));
+        });
+        return table.toString();
+    }
+
+    private static void bothSizes(Table table, Samples samples, String title, String measure, Target target) {
+        String small = Growth.series(measure, Growth.SMALL_GIB);
+        String large = Growth.series(measure, Growth.LARGE_GIB);
+        double worst = Math.max(samples.max(small), samples.max(large));
+        table.add(title, samples.summary(small), samples.summary(large), target.judge(worst));
+    }
+
+    private String limits() {
+        Table table = new Table("part", "measure", "result", "target");
+        limit(table, Part.CORPUS, Space.WHOLE_STORE, "whole store after `kill -9`, MiB", Target.under(600));
+        limit(table, Part.LATENCY, "checkpoints", "checkpoints during the run", null);
+        limit(table, Part.LATENCY, "freed", "collected during the run, MiB", null);
+        limit(table, Part.LATENCY, "p99", "p99 latency, ms", null);
+        limit(table, Part.LATENCY, "worst", "worst latency, ms", Target.under(1000));
+        limit(table, Part.FAIRNESS, "total", "32 clients together, IOPS", null);
+        limit(table, Part.FAIRNESS, "slowest over fastest", "slowest client ÷ fastest", Target.atLeast(0.5));
+        limit(table, Part.OVERWRITE, "peak", "containers' peak in a pass ÷ live data", Target.under(2));
+        limit(table, Part.OVERWRITE, "rate", "writes, IOPS", null);
+        limit(table, Part.OVERWRITE, "p99", "p99 latency in a pass, ms", null);
+        limit(table, Part.OVERWRITE, "worst", "worst latency in a pass, ms", Target.under(1000));
+        for (String verb : List.of("snapshot", "clone")) {
+            String large = Growth.series(verb, Growth.LARGE_GIB);
+            limit(table, Part.GROWTH, large, large + ", ms", Target.under(100));
+            limit(table, Part.SNAPSHOTS, Growth.series(verb, 1), Growth.series(verb, 1) + ", ms", Target.under(100));
+        }
+        with(Part.SNAPSHOTS, samples -> {
+            for (String order : List.of("sequential", "random")) {
+                double ratio =
+                        samples.median(Snapshots.LAYERED + " " + order) / samples.median(Snapshots.FLAT + " " + order);
+                table.add(
+                        "`snapshots`",
+                        order + " reads through 100 snapshots ÷ through none",
+                        Samples.format(ratio),
+                        Target.atLeast(0.5).judge(ratio));
+            }
+        });
+        return table.toString();
+    }
+
+    /** A limit has to hold for the worst sample, not only for the median. */
+    private void limit(Table table, Part part, String series, String title, @Nullable Target target) {
+        with(
+                part,
+                samples -> table.add(
+                        "`" + Labels.of(part) + "`",
+                        title,
+                        samples.summary(series),
+                        target == null
+                                ? ""
+                                : target.judge(target.isFloor() ? samples.min(series) : samples.max(series))));
+    }
+
+    private String filters() {
+        Table table = new Table(
+                "auxiliary indexes",
+                "filters",
+                "first: MiB/s",
+                "index reads",
+                "saved",
+                "second: MiB/s",
+                "index reads",
+                "saved",
+                "unique MiB");
+        with(Part.FILTERS, samples -> {
+            for (String auxiliary : Filters.AUXILIARY_SIZES) {
+                Filters.CHAINS.forEach((chain, filters) -> {
+                    List<String> cells = new ArrayList<>(List.of(auxiliary, chain));
+                    for (int generation = 1; generation <= 2; generation++) {
+                        double reads = samples.median(Filters.series(auxiliary, chain, generation, "reads"));
+                        double withAll = samples.median(Filters.series(auxiliary, Filters.ALL, generation, "reads"));
+                        boolean comparable = !chain.equals(Filters.ALL) && filters.contains(FilterKind.CHUNK_INDEX);
+                        cells.add(samples.summary(Filters.series(auxiliary, chain, generation, "speed")));
+                        cells.add(String.format(Locale.ROOT, "%,.0f", reads));
+                        cells.add(comparable ? String.format(Locale.ROOT, "%,.0f", reads - withAll) : "");
+                    }
+                    cells.add(samples.summary(Filters.series(auxiliary, chain, 2, "unique")));
+                    table.add(cells.toArray(String[]::new));
+                });
+            }
+        });
+        return table.toString();
+    }
+
+    private String setups() {
+        Map<String, List<String>> parts = new TreeMap<>();
+        results.forEach((part, samples) -> parts.computeIfAbsent(samples.setup, unused -> new ArrayList<>())
+                .add("`" + Labels.of(part) + "`"));
+        Table table = new Table("measured on", "parts");
+        parts.forEach((setup, names) -> table.add(setup, String.join(", ", names)));
+        return table.toString();
+    }
+
+    private void with(Part part, Consumer<Samples> action) {
+        Optional.ofNullable(results.get(part)).ifPresent(action);
+    }
+
+    /** A Markdown table, which is nothing until it has a row. */
+    private static final class Table {
+        private final String head;
+        private final StringBuilder body = new StringBuilder();
+
+        Table(String... titles) {
+            head = line(titles) + "|---".repeat(titles.length) + "|\n";
+        }
+
+        void add(String... cells) {
+            body.append(line(cells));
+        }
+
+        private static String line(String... cells) {
+            return "| " + String.join(" | ", cells) + " |\n";
+        }
+
+        @Override
+        public String toString() {
+            return body.isEmpty() ? "" : head + body;
+        }
+    }
+}

@@ -1,0 +1,96 @@
+package dev.hapax.bench.system;
+
+import com.google.common.io.MoreFiles;
+import dev.hapax.testkit.Tool;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+
+/** How much disk the corpus takes. Sizes hardly vary, so each is measured once. */
+final class Space {
+    static final String BORG = "borg";
+    static final String RESTIC = "restic";
+    static final String WHOLE_STORE = "whole store";
+
+    private final Lab lab;
+
+    Space(Lab lab) {
+        this.lab = lab;
+    }
+
+    void sizes() throws IOException {
+        if (lab.wants(Part.SIZE_DISKS)) {
+            compare(Part.SIZE_DISKS, lab.disks(), "fixed");
+        }
+        if (lab.wants(Part.SIZE_BACKUPS)) {
+            compare(Part.SIZE_BACKUPS, lab.backups(), "fastcdc");
+        }
+    }
+
+    private void compare(Part part, List<Path> files, String chunker) throws IOException {
+        try (HapaxServer server = new HapaxServer(lab)) {
+            for (Path file : files) {
+                Lab.run("nbdcopy", "--flush", file, server.create(volume(file), Files.size(file), chunker));
+            }
+            server.stop();
+            Path store = server.store;
+            lab.note(part, Contender.HAPAX, Lab.du(store) - Lab.du(store.resolve("log"), store.resolve("reserve")));
+            server.start();
+            verify(server, files);
+        }
+        if (!lab.hapaxOnly) {
+            lab.note(part, BORG, borg(files));
+            lab.note(part, RESTIC, restic(files));
+        }
+    }
+
+    /** Chunks of about 8 KiB with zstd 3 are borg's best on this corpus. */
+    private double borg(List<Path> files) throws IOException {
+        Path home = lab.newFolder();
+        Path repository = home.resolve("repository");
+        List<Object> create = List.of(
+                "create", "--compression=zstd,3", "--chunker-params=buzhash,10,23,13,4095", repository + "::all");
+        for (Tool step :
+                List.of(Lab.tool("borg", "init", "--encryption=none", repository), Lab.tool("borg", create, files))) {
+            step.env("BORG_BASE_DIR", home.toString()).run().orFail();
+        }
+        return Lab.du(repository);
+    }
+
+    private double restic(List<Path> files) throws IOException {
+        Path repository = lab.newFolder();
+        List<Object> restic = List.of("restic", "--no-cache", "--repo", repository);
+        for (Tool step :
+                List.of(Lab.tool(restic, "init", "--repository-version=2"), Lab.tool(restic, "backup", files))) {
+            step.env("RESTIC_PASSWORD", "benchmark").run().orFail();
+        }
+        return Lab.du(repository);
+    }
+
+    /** A newcomer's first run. The store is measured as the kill left it, and again after recovery. */
+    void afterKill() throws IOException {
+        List<Path> disks = lab.disks();
+        try (HapaxServer server = new HapaxServer(lab)) {
+            for (Path disk : disks) {
+                String uri = server.create(volume(disk), Files.size(disk));
+                Lab.run("qemu-img", "convert", "-n", "-f", "raw", "-O", "raw", disk, uri);
+            }
+            server.kill();
+            double killedMib = Lab.du(server.store);
+            server.start();
+            verify(server, disks);
+            lab.note(Part.CORPUS, WHOLE_STORE, Math.max(killedMib, Lab.du(server.store)));
+        }
+    }
+
+    private static void verify(HapaxServer server, List<Path> files) throws IOException {
+        for (Path file : files) {
+            Lab.verify(file, server.uri(volume(file)));
+        }
+    }
+
+    private static String volume(Path file) {
+        return MoreFiles.getNameWithoutExtension(file);
+    }
+}

@@ -1,0 +1,148 @@
+package dev.hapax.bench.system;
+
+import dev.hapax.core.Labels;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.Callable;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ParameterException;
+import picocli.CommandLine.Parameters;
+import picocli.CommandLine.Spec;
+
+/** The command line of {@code scripts/bench}. */
+@Command(
+        name = "scripts/bench",
+        sortOptions = false,
+        description = "Measures Hapax and its peers. docs/performance.md describes the parts.",
+        footer = "HAPAX_JAVA_OPTS reaches every Hapax server that is started.")
+@SuppressWarnings("NullAway.Init")
+public final class SystemBenchmark implements Callable<Integer> {
+    @Spec
+    CommandSpec spec;
+
+    @Parameters(
+            paramLabel = "PART",
+            description = {
+                "all (the default), speed, size, or any of:",
+                "ingest again unique read random-write random-read flushed-write iscsi-read iscsi-random-read"
+                        + " size-disks size-backups corpus growth latency fairness overwrite snapshots filters;",
+                "report rewrites docs/performance.md and its chart from the saved results."
+            })
+    List<String> names = List.of("all");
+
+    @Option(names = "--rounds", paramLabel = "COUNT", description = "Alternating rounds. The default is 3.")
+    int rounds = 3;
+
+    @Option(names = "--hapax-only", description = "Leave the peers out.")
+    boolean hapaxOnly;
+
+    @Option(names = "--scale", paramLabel = "SHARE", description = "Shrink sizes and times, such as to 0.1.")
+    double scale = 1;
+
+    @Option(names = "--corpus", paramLabel = "DIR", description = "Built if missing. The default is bench/corpus.")
+    @Nullable
+    Path corpus;
+
+    @Option(names = "--scratch", paramLabel = "DIR", description = "On the disk to test. The default is bench/target.")
+    @Nullable
+    Path scratch;
+
+    @Option(
+            names = "--results",
+            paramLabel = "DIR",
+            description = "The default is bench/results, or bench/target/trials with --hapax-only or --scale.")
+    @Nullable
+    Path results;
+
+    @Option(names = "--docs", paramLabel = "DIR", description = "Where report writes. The default is docs.")
+    @Nullable
+    Path docs;
+
+    @Option(
+            names = {"-h", "--help"},
+            usageHelp = true,
+            description = "Show this help.")
+    boolean help;
+
+    private final Path checkout =
+            Path.of(System.getProperty("hapax.checkout", ".")).toAbsolutePath();
+
+    public static void main(String[] arguments) {
+        System.exit(new CommandLine(new SystemBenchmark()).execute(arguments));
+    }
+
+    @Override
+    public Integer call() throws IOException {
+        if (rounds < 1 || !(scale > 0 && scale <= 1)) {
+            throw new ParameterException(spec.commandLine(), "--rounds is at least 1; --scale is above 0, up to 1");
+        }
+        Set<Part> parts = EnumSet.noneOf(Part.class);
+        names.forEach(name -> parts.addAll(named(name)));
+        Results saved = new Results(folder(results, hapaxOnly || scale < 1 ? "bench/target/trials" : "bench/results"));
+        if (!parts.isEmpty() && !measure(parts, saved)) {
+            return 1;
+        }
+        if (names.contains("report") || (names.contains("all") && !hapaxOnly && scale == 1)) {
+            new Report(saved.load()).publish(folder(docs, "docs"));
+        }
+        return 0;
+    }
+
+    private Set<Part> named(String name) {
+        return switch (name) {
+            case "all" -> EnumSet.allOf(Part.class);
+            case "speed" -> EnumSet.range(Part.INGEST, Part.ISCSI_RANDOM_READ);
+            case "size" -> EnumSet.of(Part.SIZE_DISKS, Part.SIZE_BACKUPS);
+            case "report" -> Set.of();
+            default ->
+                Set.of(Stream.of(Part.values())
+                        .filter(part -> Labels.of(part).equals(name))
+                        .findAny()
+                        .orElseThrow(() -> new ParameterException(spec.commandLine(), "no part is named " + name)));
+        };
+    }
+
+    /** A part that fails keeps its earlier results, and does not stop the others. */
+    private boolean measure(Set<Part> parts, Results saved) throws IOException {
+        Path work = Files.createTempDirectory(Files.createDirectories(folder(scratch, "bench/target")), "bench");
+        Runtime.getRuntime().addShutdownHook(new Thread(() -> Lab.cleanUp(work)));
+        Lab lab = new Lab(checkout, folder(corpus, "bench/corpus"), work, rounds, hapaxOnly, scale, parts);
+        String setup = lab.describe();
+        boolean passed = true;
+        for (Part.Experiment experiment :
+                parts.stream().map(Part::experiment).distinct().toList()) {
+            long start = System.nanoTime();
+            try {
+                experiment.run(lab);
+                for (Map.Entry<Part, Samples> part : lab.samples().entrySet()) {
+                    saved.save(part.getKey(), part.getValue(), setup);
+                }
+            } catch (IOException | AssertionError e) {
+                System.err.println("FAILED " + Labels.of(experiment) + ": " + e.getMessage());
+                passed = false;
+            }
+            lab.reset();
+            System.err.printf(Locale.ROOT, "%s took %.0f s%n", Labels.of(experiment), Lab.secondsSince(start));
+        }
+        Map<Part, Samples> results = saved.load();
+        results.keySet().retainAll(parts);
+        new Report(results)
+                .sections().values().stream().filter(text -> !text.isEmpty()).forEach(System.out::println);
+        return passed;
+    }
+
+    private Path folder(@Nullable Path chosen, String usual) {
+        return chosen == null ? checkout.resolve(usual) : chosen.toAbsolutePath();
+    }
+}

@@ -1,0 +1,80 @@
+package dev.hapax.bench.system;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import java.io.IOException;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Map;
+import javax.xml.parsers.DocumentBuilderFactory;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+class ReportTest {
+    private static final Path PAGE = Path.of(System.getProperty("hapax.checkout"), "docs/performance.md");
+
+    @TempDir
+    Path folder;
+
+    @Test
+    void partsSavedApartAddUpAndAMissIsPublished() throws Exception {
+        save(Part.INGEST, "today, here", Map.of("Hapax", List.of(300, 100, 220), "nbdkit", List.of(200, 190, 900)));
+        save(Part.AGAIN, "today, here", Map.of("Hapax", List.of(290, 310), "nbdkit", List.of(200)));
+        save(Part.LATENCY, "later, here", Map.of("worst", List.of(10, 20, 1500)));
+
+        String page = publish();
+
+        assertThat(page)
+                .contains("| VM disks in | MiB/s | 220 (100–300) | 200 (190–900) | – | 1.10 | at least 1: met |")
+                .contains("| 1.50 | at least 2: **missed** |")
+                .contains("| 20 (10–1,500) | under 1000: **missed** |")
+                .contains("| today, here | `ingest`, `again` |", "## Method");
+        new Report(new Results(folder).load()).publish(folder);
+        assertThat(folder.resolve("performance.md"))
+                .content(StandardCharsets.UTF_8)
+                .isEqualTo(page);
+        assertThat(DocumentBuilderFactory.newInstance()
+                        .newDocumentBuilder()
+                        .parse(folder.resolve("performance.svg").toFile())
+                        .getDocumentElement()
+                        .getTextContent())
+                .contains("1.10 × nbdkit\n", "1.50 × nbdkit, target missed");
+    }
+
+    @Test
+    void aPeersSizeOutlivesARunWithoutItButItsSpeedDoesNot() throws IOException {
+        save(Part.INGEST, "today, here", Map.of("Hapax", List.of(1), "nbdkit", List.of(2)));
+        save(Part.INGEST, "later, here", Map.of("Hapax", List.of(3)));
+        save(Part.SIZE_DISKS, "today, here", Map.of("Hapax", List.of(500), "borg", List.of(400)));
+        save(Part.SIZE_DISKS, "later, here", Map.of("Hapax", List.of(300)));
+        save(Part.SIZE_BACKUPS, "today, here", Map.of("Hapax", List.of(500), "borg", List.of(400)));
+        save(Part.SIZE_BACKUPS, "today, here, scaled", Map.of("Hapax", List.of(50)));
+
+        assertThat(publish())
+                .contains("| 3.00 | – | – | – | at least 1 |")
+                .contains("| 300 | 400 | – | 0.75 | under 1: met |")
+                .contains("| 50 | – | – | – | under 1 |");
+    }
+
+    @Test
+    void aPageWithoutMarkersIsLeftAlone() throws IOException {
+        Path page = Files.writeString(folder.resolve("performance.md"), "mine");
+        assertThatThrownBy(() -> new Report(Map.of()).publish(folder)).hasMessageContaining("lacks the markers");
+        assertThat(page).hasContent("mine");
+    }
+
+    private void save(Part part, String setup, Map<String, List<Integer>> series) throws IOException {
+        Samples samples = new Samples();
+        series.forEach((name, values) -> values.forEach(value -> samples.add(name, value)));
+        new Results(folder).save(part, samples, setup);
+    }
+
+    private String publish() throws IOException {
+        Path page = Files.copy(PAGE, folder.resolve("performance.md"));
+        new Report(new Results(folder).load()).publish(folder);
+        return Files.readString(page);
+    }
+}
