@@ -88,7 +88,7 @@ final class BloomKeeper {
         }
     }
 
-    private void rebuild() throws IOException {
+    synchronized void rebuild() throws IOException {
         if (enabled) {
             checkpointer.run();
             BloomBits bits = BloomBits.withCapacity(

@@ -17,6 +17,7 @@ final class Checker {
     private final InFlight inFlight;
     private final ContainerCheck containers;
     private final UsageCheck usage;
+    private final BloomKeeper bloom;
     private final LayerCleaner cleaner;
     private final Sweeper sweeper;
     private final Collector collector;
@@ -30,6 +31,7 @@ final class Checker {
             InFlight inFlight,
             ContainerCheck containers,
             UsageCheck usage,
+            BloomKeeper bloom,
             LayerCleaner cleaner,
             Sweeper sweeper,
             Collector collector,
@@ -41,6 +43,7 @@ final class Checker {
         this.inFlight = inFlight;
         this.containers = containers;
         this.usage = usage;
+        this.bloom = bloom;
         this.cleaner = cleaner;
         this.sweeper = sweeper;
         this.collector = collector;
@@ -72,6 +75,10 @@ final class Checker {
             }
             if (repair && !findings.treeDamaged) {
                 checkpointer.run();
+                if (findings.hasRepairs()) {
+                    // It lacks the chunks of any directory that was unreadable when it was filled.
+                    bloom.rebuild();
+                }
             }
             CheckReport report = findings.report();
             health.replaceDamage(report.problems());

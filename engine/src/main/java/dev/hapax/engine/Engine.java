@@ -159,6 +159,7 @@ final class Engine {
                 inFlight,
                 new ContainerCheck(index, table, files, chunks, fingerprinter, indexer, journal, collector),
                 new UsageCheck(tree, folders.treeFile(), ledger, table, checkpointer, cacheBytes),
+                bloom,
                 cleaner,
                 sweeper,
                 collector,

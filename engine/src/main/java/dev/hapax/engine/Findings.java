@@ -44,6 +44,10 @@ final class Findings {
         return slots != null && slots.get(address.slot());
     }
 
+    boolean hasRepairs() {
+        return !repairs.isEmpty();
+    }
+
     boolean affectsData() {
         return treeDamaged || !unreadable.isEmpty();
     }

@@ -1,5 +1,8 @@
 package dev.hapax.engine;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import com.google.common.collect.Iterables;
 import dev.hapax.blockindex.Mapping;
 import dev.hapax.blockindex.Piece;
@@ -21,8 +24,6 @@ import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 /** What a check reports, what a repair mends, and what heals by itself. */
 class RepairTest {
@@ -138,7 +139,10 @@ class RepairTest {
         Fingerprinter honest = rig.fingerprint.newFingerprinter();
         rig.fingerprinter = chunk -> honest.of(chunk.slice(chunk.position(), 100));
         rig.restart();
-        assertThat(check(false).problems()).singleElement().asString().contains(".hpx", "does not match its fingerprint");
+        assertThat(check(false).problems())
+                .singleElement()
+                .asString()
+                .contains(".hpx", "does not match its fingerprint");
     }
 
     @Test
@@ -188,7 +192,8 @@ class RepairTest {
         for (int attempt = 0; attempt < 2; attempt++) {
             assertThatThrownBy(() -> rig.open(Store.Mode.OPEN))
                     .isInstanceOf(DamageException.class)
-                    .hasMessageContainingAll(LOG.toString(), "position " + position, "2 more after it", "--discard-log");
+                    .hasMessageContainingAll(
+                            LOG.toString(), "position " + position, "2 more after it", "--discard-log");
         }
         List<SimulatedDisk> interrupted = new ArrayList<>();
         SimulatedDisk disk = rig.disk;
