@@ -23,6 +23,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Workload {
     private static final int MAX_NAMES = 5;
+    private static final int DATA_PERCENT = 82;
     private static final int CHUNK_SECTORS = 8;
     /** Contents that all workloads keep writing, so that they share chunks and revive dead ones. */
     private static final int COMMON_CONTENTS = 6;
@@ -54,6 +55,15 @@ public final class Workload {
 
     /** Sends one request. A read of the wrong bytes is a {@link BrokenPromise}. */
     public void step(Target target) throws IOException {
+        step(target, random.nextInt(100));
+    }
+
+    /** Sends one request of the kinds that take no checkpoint, so that the log alone must keep it. */
+    public void stepWithoutCheckpoint(Target target) throws IOException {
+        step(target, random.nextInt(DATA_PERCENT));
+    }
+
+    private void step(Target target, int dice) throws IOException {
         List<String> names = volumes.keySet().stream()
                 .filter(name ->
                         changed == null || requireNonNull(volumes.get(name)).equals(changed.get(name)))
@@ -67,7 +77,6 @@ public final class Workload {
             return;
         }
         String name = pick(writable);
-        int dice = random.nextInt(100);
         if (dice < 44) {
             write(target, name);
         } else if (dice < 52) {
@@ -77,7 +86,7 @@ public final class Workload {
         } else if (dice < 66) {
             String source = pick(names);
             read(target, source, model(source), span(model(source)));
-        } else if (dice < 82) {
+        } else if (dice < DATA_PERCENT) {
             target.flush(name);
             model(name).flushed();
         } else if (dice < 85) {

@@ -1,0 +1,72 @@
+package dev.hapax.engine;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.hapax.chunkindex.IndexKind;
+import dev.hapax.core.DamageException;
+import dev.hapax.testkit.crash.BrokenPromise;
+import java.util.List;
+import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** A failure names its seed; {@code scripts/soak 1 SEED} replays that of a long scenario. */
+class CrashSimulationTest {
+    private static final long SEED = Long.getLong("hapax.soak.seed", 1);
+    private static final int STATE_COUNT = Integer.getInteger("hapax.soak.count", 2000);
+
+    @ParameterizedTest
+    @EnumSource
+    void shortScenariosSurviveACrashAtEveryStep(IndexKind index) {
+        CrashSimulation simulation = new CrashSimulation(index, index.ordinal());
+        List<String> steps = simulation.crashAtEveryStep(60);
+        assertThat(simulation.stateCount()).isGreaterThan(200);
+        assertThat(steps)
+                .anyMatch(step -> step.matches("delete .*hpx"))
+                .anyMatch(step -> step.matches("write .*/chunks-.*"));
+        System.out.println(simulation.stateCount() + " crash states on " + index);
+    }
+
+    @Tag("heavy")
+    @ParameterizedTest
+    @EnumSource
+    void shortScenariosSurviveAFaultAtEveryStep(IndexKind index) {
+        CrashSimulation simulation = new CrashSimulation(index, index.ordinal());
+        simulation.failEveryStep(20);
+        assertThat(simulation.stateCount()).isGreaterThan(100);
+        System.out.println(simulation.stateCount() + " crash states after faults on " + index);
+    }
+
+    @Tag("heavy")
+    @Test
+    void longScenariosSurviveRandomCrashesAndFaults() {
+        long stateCount = 0;
+        long seed = SEED;
+        for (; stateCount < STATE_COUNT; seed++) {
+            CrashSimulation simulation =
+                    new CrashSimulation(IndexKind.values()[(int) (seed % IndexKind.values().length)], seed);
+            simulation.crashAtRandom(8, 120);
+            stateCount += simulation.stateCount();
+        }
+        System.out.println(stateCount + " crash states from seeds " + SEED + " to " + (seed - 1));
+    }
+
+    @ParameterizedTest
+    @ValueSource(strings = {".*/operations", ".*\\.hpx", ".*/containers/0+", ".*/blocks", ".*/blocks.journal"})
+    void aWithheldSyncIsCaught(String path) {
+        CrashSimulation simulation = new CrashSimulation(IndexKind.HASH, 1)
+                .withholdingSyncs(file -> file.toString().matches(path));
+        assertThatThrownBy(() -> simulation.crashAtRandom(8, 120))
+                .cause()
+                .isInstanceOfAny(BrokenPromise.class, DamageException.class);
+    }
+
+    @Test
+    void aSeedReplaysTheSameSteps() {
+        assertThat(new CrashSimulation(IndexKind.HASH, 5).crashAtEveryStep(10))
+                .isEqualTo(new CrashSimulation(IndexKind.HASH, 5).crashAtEveryStep(10));
+    }
+}
