@@ -1,0 +1,112 @@
+package dev.hapax.vm;
+
+import static org.awaitility.Awaitility.await;
+
+import dev.hapax.testkit.crash.BrokenPromise;
+import dev.hapax.testkit.crash.Workload;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Random;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.concurrent.atomic.AtomicInteger;
+
+/** Crashes a real server under several clients, restarts it, and has each client read every sector of its volumes. */
+final class CrashLoop {
+    private static final int CLIENT_COUNT = 3;
+    private static final int VOLUME_BYTES = 4 << 20;
+
+    private final Path store;
+    private final Server server;
+    private final Random random;
+    private final List<Workload> workloads = new ArrayList<>();
+    private final AtomicInteger requestCount = new AtomicInteger();
+    private volatile boolean crashing;
+
+    CrashLoop(Path store, Server server, long seed) {
+        this.store = store;
+        this.server = server;
+        this.random = new Random(seed);
+        for (int client = 0; client < CLIENT_COUNT; client++) {
+            workloads.add(new Workload("client" + client + "-", VOLUME_BYTES, random.nextLong()));
+        }
+    }
+
+    /** {@code crash} must end the server's process. In two rounds of three the clients keep asking for checkpoints. */
+    void run(int roundCount, Runnable crash) throws IOException, InterruptedException {
+        ExecutorService threads = Executors.newCachedThreadPool();
+        try {
+            for (int round = 0; round < roundCount; round++) {
+                crashUnderLoad(threads, round % 3 != 1, crash);
+                String lastWords = server.output();
+                server.restart();
+                verify(lastWords);
+            }
+        } finally {
+            threads.shutdown();
+        }
+    }
+
+    private void crashUnderLoad(ExecutorService threads, boolean checkpoints, Runnable crash)
+            throws InterruptedException {
+        crashing = false;
+        int goal = requestCount.get() + 30 + random.nextInt(300);
+        List<Future<Void>> clients = workloads.stream()
+                .map(workload -> threads.submit(() -> load(workload, checkpoints)))
+                .toList();
+        try {
+            await().atMost(Child.PATIENCE)
+                    .pollInterval(Duration.ofMillis(5))
+                    .until(() -> requestCount.get() >= goal || clients.stream().anyMatch(Future::isDone));
+        } finally {
+            crashing = true;
+            crash.run();
+        }
+        for (Future<Void> client : clients) {
+            try {
+                client.get();
+            } catch (ExecutionException e) {
+                throw new AssertionError("A client failed. The server said:\n" + server.output(), e.getCause());
+            }
+        }
+    }
+
+    /** Ends at the first error, which only the crash may cause. */
+    private Void load(Workload workload, boolean checkpoints) throws IOException {
+        try (ServedStore target = new ServedStore(store, server.nbdPort())) {
+            while (true) {
+                if (checkpoints) {
+                    workload.step(target);
+                } else {
+                    workload.stepWithoutCheckpoint(target);
+                }
+                requestCount.incrementAndGet();
+            }
+        } catch (IOException e) {
+            if (!crashing) {
+                throw e;
+            }
+            return null;
+        }
+    }
+
+    private void verify(String lastWords) {
+        try (ServedStore target = new ServedStore(store, server.nbdPort())) {
+            for (Workload workload : workloads) {
+                workload.verifyAfterCrash(target);
+            }
+            target.run("check");
+            target.disconnect();
+        } catch (IOException | BrokenPromise e) {
+            throw new AssertionError(
+                    "After the crash: " + e.getMessage() + "\nThe server said:\n" + lastWords + "and then:\n"
+                            + server.output(),
+                    e);
+        }
+    }
+}

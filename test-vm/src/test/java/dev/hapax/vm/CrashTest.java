@@ -1,0 +1,103 @@
+package dev.hapax.vm;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import com.google.common.math.IntMath;
+import dev.hapax.chunkindex.IndexKind;
+import dev.hapax.core.Labels;
+import dev.hapax.testkit.crash.Workload;
+import java.io.IOException;
+import java.math.RoundingMode;
+import java.nio.file.Path;
+import java.util.Map;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
+
+/** Real crashes of the real server. {@code scripts/soak cuts} runs more of them. */
+@Tag("heavy")
+class CrashTest {
+    private static final long SEED = Long.getLong("hapax.soak.seed", 1);
+    private static final int CUTS_PER_INDEX =
+            IntMath.divide(Integer.getInteger("hapax.soak.count", 20), IndexKind.values().length, RoundingMode.UP);
+    private static final long FILE_SYSTEM_BYTES = 2L << 30;
+
+    private static Map<String, String> quickStart;
+
+    @TempDir
+    Path folder;
+
+    /** These servers live for a second or two, so they start from a class archive and do without the slow compiler. */
+    @BeforeAll
+    static void archiveClasses(@TempDir Path shared) throws IOException {
+        Path archive = shared.resolve("classes.jsa");
+        Path store = shared.resolve("store");
+        String quick = "-XX:TieredStopAtLevel=1 ";
+        try (Server server =
+                Server.start(Map.of("HAPAX_JAVA_OPTS", quick + "-XX:ArchiveClassesAtExit=" + archive), store)) {
+            try (ServedStore target = new ServedStore(store, server.nbdPort())) {
+                Workload workload = new Workload("v", 1 << 20, SEED);
+                for (int count = 0; count < 100; count++) {
+                    workload.step(target);
+                }
+            }
+            assertThat(server.stop()).isZero();
+        }
+        quickStart = Map.of("HAPAX_JAVA_OPTS", quick + "-XX:SharedArchiveFile=" + archive);
+    }
+
+    @Test
+    void killsLoseNoFlushedWrite() throws Exception {
+        Path store = folder.resolve("store");
+        try (Server server = Server.start(quickStart, store)) {
+            new CrashLoop(store, server, SEED).run(6, server::kill);
+        }
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void powerCutsLoseNoFlushedWrite(IndexKind index) throws Exception {
+        try (LoopFileSystem disk = LoopFileSystem.create(folder, FILE_SYSTEM_BYTES);
+                Server server = Server.start(
+                        quickStart,
+                        disk.root().resolve("store"),
+                        "--set",
+                        "index=" + Labels.of(index),
+                        "--set",
+                        "memory=128M")) {
+            cutPower(disk, server, SEED * 4 + index.ordinal(), CUTS_PER_INDEX);
+        }
+    }
+
+    @Test
+    void powerCutsCatchAServerWhoseSyncsDoNothing() throws Exception {
+        try (LoopFileSystem disk = LoopFileSystem.create(folder, FILE_SYSTEM_BYTES)) {
+            // The store itself is made durably, so that it is the clients' data that goes missing.
+            Path store = disk.root().resolve("store");
+            try (Server honest = Server.start(quickStart, store)) {
+                assertThat(honest.stop()).isZero();
+            }
+            try (Server server = Server.start(Map.of("LD_PRELOAD", "libeatmydata.so"), store)) {
+                assertThat(server.output()).as("libeatmydata1 is installed").doesNotContain("LD_PRELOAD");
+                assertThatThrownBy(() -> cutPower(disk, server, SEED, 5))
+                        .hasMessageMatching(
+                                "(?s)After the crash: .*|Ended with status 1 before listening.* is damaged.*");
+            }
+        }
+    }
+
+    private static void cutPower(LoopFileSystem disk, Server server, long seed, int count) throws Exception {
+        new CrashLoop(disk.root().resolve("store"), server, seed).run(count, () -> {
+            try {
+                disk.cutPower();
+            } finally {
+                server.kill();
+            }
+            disk.remount();
+        });
+    }
+}
