@@ -10,11 +10,9 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import java.io.IOException;
-import java.time.Duration;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
-import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -31,7 +29,7 @@ final class Connection extends ChannelInboundHandlerAdapter {
     private final PduWriter writer;
     private final CommandWindow window = new CommandWindow();
     private final Login login;
-    private final Future<?> ticker;
+    private final Future<?> ticking;
     private final CompletableFuture<Void> ended = new CompletableFuture<>();
     private Phase phase = Phase.LOGIN;
     private boolean attaching;
@@ -47,15 +45,14 @@ final class Connection extends ChannelInboundHandlerAdapter {
         CLOSING
     }
 
-    Connection(Portal portal, Channel channel, Duration tick) {
+    Connection(Portal portal, Channel channel, Ticker ticker) {
         this.portal = portal;
         this.channel = channel;
         this.peer = Listener.describe(channel.remoteAddress());
         this.reader = new PduReader(channel.alloc());
         this.writer = new PduWriter(channel, window);
         this.login = new Login(portal, writer, window);
-        this.ticker = channel.eventLoop()
-                .scheduleWithFixedDelay(this::tick, tick.toNanos(), tick.toNanos(), TimeUnit.NANOSECONDS);
+        this.ticking = ticker.start(channel.eventLoop(), this::tick);
     }
 
     /** Any thread may call. */
@@ -91,7 +88,7 @@ final class Connection extends ChannelInboundHandlerAdapter {
     @Override
     public void channelUnregistered(ChannelHandlerContext context) {
         phase = Phase.CLOSING;
-        ticker.cancel(false);
+        ticking.cancel(false);
         reader.close();
         if (session != null) {
             session.end(this::finish);

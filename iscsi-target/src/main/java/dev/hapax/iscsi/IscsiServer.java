@@ -9,8 +9,7 @@ import java.time.Duration;
 
 /** Offers each device of a catalog as LUN 0 of the target that {@link TargetNames} names. */
 public final class IscsiServer implements AutoCloseable {
-    /** The unit of every timeout. */
-    private static final Duration TICK = Duration.ofSeconds(5);
+    private static final Ticker TICKER = Ticker.every(Duration.ofSeconds(5));
 
     private final Listener listener;
     private final Connections connections;
@@ -27,12 +26,12 @@ public final class IscsiServer implements AutoCloseable {
      */
     public static IscsiServer start(
             Network network, DeviceCatalog catalog, InetSocketAddress address, IscsiAccess access) throws IOException {
-        return start(new Portal(network, catalog, access), address, TICK);
+        return start(new Portal(network, catalog, access), address, TICKER);
     }
 
-    static IscsiServer start(Portal portal, InetSocketAddress address, Duration tick) throws IOException {
+    static IscsiServer start(Portal portal, InetSocketAddress address, Ticker ticker) throws IOException {
         Listener listener = portal.network().listen(address, channel -> {
-            Connection connection = new Connection(portal, channel, tick);
+            Connection connection = new Connection(portal, channel, ticker);
             channel.pipeline().addLast(connection);
             portal.connections().add(connection);
         });

@@ -108,14 +108,14 @@ final class Task {
         return misnumbered ? Outcome.lostInTransit() : command.execute(buffer.nioBuffer(0, command.bufferBytes()));
     }
 
-    /** Sends the data and the status. {@code sent} runs when the buffer is no longer needed. */
-    void reply(Outcome outcome, Runnable sent) {
+    /** Sends the data and the status. {@code progress} runs after each PDU but the last, and {@code sent} after that. */
+    void reply(Outcome outcome, Runnable progress, Runnable sent) {
         long excess = outcome.transferBytes() - command.offeredBytes();
         long residual = excess > 0 ? excess : expectedBytes - outcome.transferBytes();
         int residualFlag = excess > 0 ? Header.OVERFLOW : residual > 0 ? Header.UNDERFLOW : 0;
         int dataBytes = command.takesData() ? 0 : (int) Math.min(outcome.transferBytes(), command.bufferBytes());
         if (dataBytes > 0) {
-            sendData(dataBytes, residualFlag, (int) residual, sent);
+            sendData(dataBytes, residualFlag, (int) residual, progress, sent);
             return;
         }
         ByteBuffer sense = outcome.sense().duplicate();
@@ -136,7 +136,7 @@ final class Task {
     }
 
     /** Only a GOOD command has data, so the last Data-In carries the status. */
-    private void sendData(int dataBytes, int residualFlag, int residual, Runnable sent) {
+    private void sendData(int dataBytes, int residualFlag, int residual, Runnable progress, Runnable sent) {
         int burstBytes = parameters.maxBurstBytes();
         for (int offset = 0, number = 0; offset < dataBytes; number++) {
             int leftInBurst = burstBytes - offset % burstBytes;
@@ -150,7 +150,7 @@ final class Task {
             header.setInt(Header.TRANSFER_TAG, Header.NO_TAG)
                     .setInt(Header.DATA_NUMBER, number)
                     .setInt(Header.BUFFER_OFFSET, offset);
-            writer.sendClaimed(header, buffer.retainedSlice(offset, pieceBytes), last ? sent : () -> {});
+            writer.sendClaimed(header, buffer.retainedSlice(offset, pieceBytes), last ? sent : progress);
             offset += pieceBytes;
         }
     }

@@ -241,7 +241,7 @@ final class TaskSet {
             channel.close(); // unless it is closed already, the worker met an Error and no reply will come
         } else {
             unsentReplyCount++;
-            entry.task.reply(outcome, () -> {
+            entry.task.reply(outcome, () -> stalledTicks = 0, () -> {
                 unsentReplyCount--;
                 stalledTicks = 0;
                 release(entry);

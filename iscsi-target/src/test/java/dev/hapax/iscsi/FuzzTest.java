@@ -16,17 +16,7 @@ class FuzzTest {
 
     @Test
     void thePduParserAndWhatIsBehindItSurviveAnyBytes() throws IOException {
-        Frame login = Frame.of(0x43, 0x87).withKeys(OFFERS);
-        Frame write =
-                Frame.of(0x01, 0x21).set(16, 1).set(20, 512).set(32, 0x0a000000).set(36, 0x01000000);
-        Frame data = Frame.of(0x05, 0x80).set(16, 1).set(20, -1).with(new byte[512]);
-        Frame text = Frame.of(0x44, 0x80).set(20, -1).withKeys(List.of("SendTargets="));
-        Fuzz.run(
-                StreamFuzzer.class,
-                List.of(
-                        stream(login, write, data, Frame.of(0x46, 0x80)),
-                        stream(login, write, Frame.of(0x42, 0x81).set(20, 1), Frame.of(0x42, 0x85)),
-                        stream(login, text, Frame.of(0x40, 0x80).with(new byte[5]))));
+        Fuzz.run(StreamFuzzer.class, streams());
     }
 
     @Test
@@ -55,6 +45,18 @@ class FuzzTest {
                                 "a3 0c 82 9e 0012 00000100 0000 00000000")
                         .map(Cdbs::bytes)
                         .toList());
+    }
+
+    static List<byte[]> streams() {
+        Frame login = Frame.of(0x43, 0x87).withKeys(OFFERS);
+        Frame write =
+                Frame.of(0x01, 0x21).set(16, 1).set(20, 512).set(32, 0x0a000000).set(36, 0x01000000);
+        Frame data = Frame.of(0x05, 0x80).set(16, 1).set(20, -1).with(new byte[512]);
+        Frame text = Frame.of(0x44, 0x80).set(20, -1).withKeys(List.of("SendTargets="));
+        return List.of(
+                stream(login, write, data, Frame.of(0x46, 0x80)),
+                stream(login, write, Frame.of(0x42, 0x81).set(20, 1), Frame.of(0x42, 0x85)),
+                stream(login, text, Frame.of(0x40, 0x80).with(new byte[5])));
     }
 
     private static byte[] stream(Frame... frames) {

@@ -188,7 +188,7 @@ class LoginTest extends TargetFixture {
 
     @Test
     void aStalledLoginTimesOut() throws IOException {
-        restart(IscsiAccess.OPEN, Duration.ofMillis(20));
+        restart(IscsiAccess.OPEN, Ticker.every(Duration.ofMillis(20)));
 
         assertThat(connect(ALICE).isClosedByTarget()).isTrue();
     }

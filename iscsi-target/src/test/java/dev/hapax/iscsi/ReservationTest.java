@@ -3,6 +3,7 @@ package dev.hapax.iscsi;
 import static dev.hapax.testkit.iscsi.Cdbs.reserveIn;
 import static dev.hapax.testkit.iscsi.Cdbs.reserveOut;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
 
 import dev.hapax.core.NoSpaceException;
 import dev.hapax.testkit.MemoryCatalog;
@@ -12,6 +13,7 @@ import dev.hapax.testkit.iscsi.RawInitiator;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
+import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -89,6 +91,9 @@ class ReservationTest extends TargetFixture {
         Frame preempt = bob.send(bob.command(0xa1, "5f 0" + PREEMPT_AND_ABORT + " 05 0000 00000018", 24)
                 .with(list));
         bob.ping();
+        await().during(Duration.ofMillis(200))
+                .atMost(PATIENCE)
+                .until(() -> catalog.count(MemoryCatalog.Operation.SAVE_RESERVATIONS) == 3);
         gate.close();
         bob.finish(preempt, list).good();
         byte[] fenced = catalog.bytes("disk", 0, 4096);

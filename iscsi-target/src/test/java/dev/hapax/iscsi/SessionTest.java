@@ -1,6 +1,7 @@
 package dev.hapax.iscsi;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.hapax.core.net.BufferBudget;
 import dev.hapax.testkit.MemoryCatalog;
@@ -8,9 +9,9 @@ import dev.hapax.testkit.iscsi.Cdbs;
 import dev.hapax.testkit.iscsi.Frame;
 import dev.hapax.testkit.iscsi.RawInitiator;
 import java.io.IOException;
-import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 
 class SessionTest extends TargetFixture {
@@ -196,6 +197,44 @@ class SessionTest extends TargetFixture {
     }
 
     @Test
+    void aHostThatComesBackUnderANewIsidWaitsForItsOldWrite() throws IOException {
+        RawInitiator old = session(ALICE);
+        MemoryCatalog.Gate gate = blockAt(0);
+        startWrite(old, SIMPLE_WRITE, 0);
+        eventually(() -> gate.arrivals() == 1);
+        tick(9);
+
+        RawInitiator fresh = connect(ALICE, 2);
+        fresh.send(fresh.loginRequest(0x87).withKeys(fresh.identity(DISK)));
+        session(BOB);
+        assertThat(catalog.clients()).as("the old session and bob's").hasSize(2);
+        gate.close();
+
+        assertThat(fresh.receive().flags()).isEqualTo(0x87);
+        assertThat(catalog.bytes("disk", 0, 512)).isEqualTo(noise(512));
+    }
+
+    @Test
+    void aHostThatReadsNoRepliesIsNoLongerReadFrom() throws IOException {
+        RawInitiator host = session(ALICE, "MaxRecvDataSegmentLength=262144");
+        Frame ping = host.request(0x40, 0x80).with(noise(256 << 10));
+        CompletableFuture<Void> flood = CompletableFuture.runAsync(() -> assertThatThrownBy(() -> {
+                    for (int i = 0; i < 1000; i++) {
+                        host.send(ping);
+                    }
+                })
+                .isInstanceOf(IOException.class));
+
+        eventually(() -> {
+            tick(1);
+            return flood.isDone();
+        });
+
+        flood.join();
+        assertThat(session(BOB).run(Cdbs.TEST_UNIT_READY).result()).isEqualTo("GOOD");
+    }
+
+    @Test
     void aLogoutIsAnsweredOnceTheVolumeIsFree() throws IOException {
         RawInitiator host = session(ALICE);
 
@@ -209,18 +248,20 @@ class SessionTest extends TargetFixture {
 
     @Test
     void anIdleSessionIsPingedAndADeadOneDroppedWithItsReserve() throws IOException {
-        restart(IscsiAccess.OPEN, Duration.ofMillis(300));
+
         RawInitiator dead = session(ALICE);
         dead.run("16").good();
         RawInitiator alive = connect(ALICE, 2);
         alive.logIn(DISK);
 
         for (int i = 0; i < 4; i++) {
+            tick(3);
             Frame ping = alive.receive();
             assertThat(ping.word(20))
                     .as("a transfer tag, which asks for an answer")
                     .isNotEqualTo(-1);
             alive.send(Frame.of(0x40, 0x80).set(16, -1).set(20, ping.word(20)));
+            alive.ping();
         }
 
         assertThat(dead.receive().opcode()).isEqualTo(0x20);
@@ -232,13 +273,16 @@ class SessionTest extends TargetFixture {
 
     @Test
     void aHostThatHoldsBuffersAndWithholdsItsDataMakesWayForOthers() throws IOException {
-        restart(IscsiAccess.OPEN, Duration.ofMillis(500));
+
         RawInitiator hog = session(ALICE);
         hog.exchange(hog.command(SIMPLE_WRITE, Cdbs.write(0, 65536), 32 << 20));
         RawInitiator other = session(BOB);
         other.send(other.command(SIMPLE_WRITE, Cdbs.write(0, 65536), 32 << 20));
 
-        assertThat(hog.isClosedByTarget()).as("dropped before it is due a ping").isTrue();
+        other.ping();
+        tick(2);
+
+        assertThat(hog.isClosedByTarget()).isTrue();
         assertThat(other.receive().opcode()).as("R2T").isEqualTo(0x31);
     }
 

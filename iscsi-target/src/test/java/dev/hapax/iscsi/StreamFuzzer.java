@@ -30,9 +30,9 @@ public final class StreamFuzzer {
 
     private StreamFuzzer() {}
 
-    public static void fuzzerInitialize() throws IOException {
+    public static void fuzzerInitialize() throws Exception {
         listener = NETWORK.listen(new InetSocketAddress(InetAddress.getLoopbackAddress(), 0), channel -> {
-            Connection connection = new Connection(PORTAL, channel, Duration.ofHours(1));
+            Connection connection = new Connection(PORTAL, channel, Ticker.every(Duration.ofHours(1)));
             channel.pipeline()
                     .addLast(
                             new ChannelInboundHandlerAdapter() {
@@ -51,6 +51,10 @@ public final class StreamFuzzer {
         // Jazzer takes any connection that was not declared for a finding. The only one is to this listener.
         int ownPort = ((InetSocketAddress) listener.address()).getPort();
         BugDetectors.allowNetworkConnections((host, port) -> host.equals("localhost") && port == ownPort);
+        // Loading and instrumenting the classes would otherwise use up the time for fuzzing.
+        for (byte[] seed : FuzzTest.streams()) {
+            fuzzerTestOneInput(seed);
+        }
     }
 
     public static void fuzzerTestOneInput(byte[] input) throws Exception {
@@ -71,9 +75,12 @@ public final class StreamFuzzer {
 
     /** What follows a whole login request waits for its answer, as the protocol demands. */
     private static void play(Socket socket, byte[] input) {
-        int firstBytes = input.length < 48 ? 48 : 48 + (ByteBuffer.wrap(input).getInt(4) + 3 & ~3);
-        boolean whole = firstBytes >= 48 && firstBytes <= input.length;
-        int split = whole ? firstBytes : 0;
+        long lengths = input.length < 48
+                ? 0
+                : Integer.toUnsignedLong(ByteBuffer.wrap(input).getInt(4));
+        long firstBytes = 48 + (lengths + 3 & ~3);
+        boolean whole = firstBytes <= input.length;
+        int split = whole ? (int) firstBytes : 0;
         try {
             socket.getOutputStream().write(input, 0, split);
             socket.getInputStream().readNBytes(whole ? 1 : 0);

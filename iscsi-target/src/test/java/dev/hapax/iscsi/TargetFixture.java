@@ -14,6 +14,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Random;
 import java.util.concurrent.Callable;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
@@ -35,6 +36,7 @@ abstract class TargetFixture {
     IscsiServer server;
 
     private final List<AutoCloseable> resources = new ArrayList<>();
+    private final List<Runnable> ticks = new CopyOnWriteArrayList<>();
 
     @BeforeEach
     void serve() throws IOException {
@@ -53,15 +55,20 @@ abstract class TargetFixture {
     }
 
     void restart(IscsiAccess access) throws IOException {
-        restart(access, Duration.ofHours(1));
+        restart(access, (loop, tick) -> {
+            CompletableFuture<Void> ticking = new CompletableFuture<>();
+            ticks.add(() -> CompletableFuture.runAsync(ticking.isCancelled() ? () -> {} : tick, loop)
+                    .join());
+            return ticking;
+        });
     }
 
-    void restart(IscsiAccess access, Duration tick) throws IOException {
+    void restart(IscsiAccess access, Ticker ticker) throws IOException {
         if (server != null) {
             server.close();
         }
         InetSocketAddress address = new InetSocketAddress(InetAddress.getLoopbackAddress(), 0);
-        server = IscsiServer.start(new Portal(network, catalog, access), address, tick);
+        server = IscsiServer.start(new Portal(network, catalog, access), address, ticker);
     }
 
     RawInitiator connect(String name, long isid) throws IOException {
@@ -83,6 +90,13 @@ abstract class TargetFixture {
         MemoryCatalog.Gate gate = catalog.block(call -> call.offset() == offset);
         resources.add(gate);
         return gate;
+    }
+
+    /** Lets five seconds pass, so many times. No time passes otherwise. */
+    void tick(int count) {
+        for (int i = 0; i < count; i++) {
+            ticks.forEach(Runnable::run);
+        }
     }
 
     String portalUrl() {
