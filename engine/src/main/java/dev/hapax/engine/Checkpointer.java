@@ -154,6 +154,10 @@ final class Checkpointer {
                 || log.position() > stored.logPosition();
     }
 
+    Totals totals() {
+        return ledger.totals();
+    }
+
     Checkpoint last() {
         return last;
     }

@@ -94,6 +94,7 @@ final class DataPath {
     void admit(long bytes) throws IOException {
         throttle.noteRequest();
         medium.awaitRoom();
+        throttle.pace(bytes);
         throttle.makeRoom();
         space.admit(bytes);
         indexer.makeRoom();

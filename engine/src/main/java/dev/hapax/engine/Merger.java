@@ -16,9 +16,8 @@ import dev.hapax.core.Fingerprinter;
 import dev.hapax.core.io.Packer;
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.HashMap;
 import java.util.List;
-import java.util.Map;
+import java.util.Objects;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.function.Supplier;
 import java.util.stream.IntStream;
@@ -113,15 +112,18 @@ final class Merger implements AutoCloseable {
         ContainerBuilder target = builder == null ? newBuilder.get() : builder;
         builder = target;
         target.start(container.id());
-        Map<Integer, Fingerprint> known = new HashMap<>();
-        chunks.forEachFingerprint(container.id(), known::put);
+        @Nullable Fingerprint[] known = new Fingerprint[container.slotCount()];
+        chunks.forEachFingerprint(container.id(), (slot, fingerprint) -> known[slot] = fingerprint);
         try (Chunks.Reader reader = chunks.reader()) {
             for (int slot : IntStream.range(0, container.slotCount())
                     .filter(container::holds)
                     .toArray()) {
                 reader.visit(
                         new ChunkAddress(container.id(), slot),
-                        chunk -> target.add(slot, known.computeIfAbsent(slot, lost -> fingerprinter.of(chunk)), chunk));
+                        chunk -> target.add(
+                                slot,
+                                Objects.requireNonNullElseGet(known[slot], () -> fingerprinter.of(chunk)),
+                                chunk));
             }
         }
         return target;

@@ -8,9 +8,11 @@ import dev.hapax.core.io.FileHeader;
 import dev.hapax.engine.api.StoreSettings;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.SplittableRandom;
@@ -29,6 +31,7 @@ final class SpaceGuard {
     private static final Logger LOG = LoggerFactory.getLogger(SpaceGuard.class);
     private static final FileHeader HEADER = new FileHeader("HAPAXRSV", 1);
     private static final long MAX_TREE_HEADROOM_BYTES = 1L << 30;
+    private static final int SLICE_COUNT = 8;
     private static final long MAX_WARNING_BYTES = 10L << 30;
 
     private final Disk disk;
@@ -38,7 +41,8 @@ final class SpaceGuard {
     /** A folder on each file system that the store grows on. */
     private final Set<Path> homes = new LinkedHashSet<>();
 
-    private final Set<Path> reserved = ConcurrentHashMap.newKeySet();
+    /** The size of the reserve in each. */
+    private final Map<Path, Long> held = new ConcurrentHashMap<>();
 
     /** What may be admitted before the disk is asked again. */
     private final AtomicLong allowanceBytes = new AtomicLong();
@@ -54,9 +58,7 @@ final class SpaceGuard {
             homes.add(folder.startsWith(settings.folder()) ? settings.folder() : folder);
         }
         for (Path home : homes) {
-            if (disk.treeBytes(home.resolve(RESERVE)) == tuning.reserveBytes() / homes.size()) {
-                reserved.add(home);
-            }
+            held.put(home, Math.min(shareBytes(), disk.treeBytes(home.resolve(RESERVE))));
         }
     }
 
@@ -71,47 +73,61 @@ final class SpaceGuard {
         }
     }
 
-    /** Looks at the disks, and gives up or takes back the reserve. */
+    /** Looks at the disks, and takes back the reserve if there is room for it. */
     synchronized void refresh() throws IOException {
         long headroomBytes = (tuning.builderCount() + 4L) * tuning.containerBytes()
                 + tuning.reserveBytes() / 4
                 + Math.min(tree.sizeBytes(), MAX_TREE_HEADROOM_BYTES);
         long least = Long.MAX_VALUE;
         for (Path home : homes) {
-            long free = disk.freeBytes(home);
-            if (reserved.contains(home) && free < tuning.reserveBytes() / 4) {
-                release(home);
-            } else if (!reserved.contains(home) && free > headroomBytes + shareBytes()) {
+            if (heldBytes(home) < shareBytes()
+                    && disk.freeBytes(home) + heldBytes(home) > headroomBytes + shareBytes()) {
                 reserve(home);
             }
-            least = Math.min(least, reserved.contains(home) ? disk.freeBytes(home) - headroomBytes : 0);
+            least = Math.min(least, heldBytes(home) == shareBytes() ? disk.freeBytes(home) - headroomBytes : 0);
         }
         freeBytes = Math.max(0, least);
         allowanceBytes.set(Math.min(freeBytes, tuning.containerBytes()));
     }
 
-    /** Runs work that may be repeated, and repeats it once with the reserve given up if it finds the disk full. */
+    /** Runs work that may be repeated. Each time it finds the disk full, it gets a slice of the reserve. */
     void withReserve(Io.Action work) throws IOException {
-        try {
-            work.run();
-        } catch (NoSpaceException e) {
-            releaseAll();
-            work.run();
+        while (true) {
+            try {
+                work.run();
+                return;
+            } catch (NoSpaceException e) {
+                if (!releaseSlice()) {
+                    throw e;
+                }
+            }
         }
     }
 
-    private synchronized void releaseAll() throws IOException {
-        for (Path home : List.copyOf(reserved)) {
-            release(home);
-        }
+    /** A slice at a time, because whatever filled the disk may take what the store does not use at once. */
+    private synchronized boolean releaseSlice() throws IOException {
         allowanceBytes.set(0);
+        boolean released = false;
+        for (Path home : homes) {
+            if (heldBytes(home) > FileHeader.BYTES) {
+                long keptBytes = Math.max(FileHeader.BYTES, heldBytes(home) - shareBytes() / SLICE_COUNT);
+                LOG.warn("the disk of {} is full; using the reserve, of which {} MiB are left", home, keptBytes >> 20);
+                held.put(home, keptBytes);
+                try (DiskFile file = disk.open(home.resolve(RESERVE))) {
+                    file.truncate(keptBytes);
+                    // A journalling file system hands freed blocks out only once that is durable.
+                    file.sync();
+                    released = true;
+                } catch (NoSuchFileException e) {
+                    held.remove(home);
+                }
+            }
+        }
+        return released;
     }
 
-    private void release(Path home) throws IOException {
-        LOG.warn("the disk of {} is full; using the reserve", home);
-        disk.delete(home.resolve(RESERVE));
-        reserved.remove(home);
-        disk.syncFolder(home);
+    private long heldBytes(Path home) {
+        return held.getOrDefault(home, 0L);
     }
 
     private void reserve(Path home) throws IOException {
@@ -119,12 +135,13 @@ final class SpaceGuard {
         byte[] filler = new byte[(int) Math.min(shareBytes(), 1 << 20)];
         new SplittableRandom(0).nextBytes(filler);
         HEADER.write(ByteBuffer.wrap(filler));
+        held.remove(home);
         try (DiskFile file = disk.create(home.resolve(RESERVE))) {
             for (long offset = 0; offset < shareBytes(); offset += filler.length) {
                 file.write(offset, ByteBuffer.wrap(filler, 0, (int) Math.min(filler.length, shareBytes() - offset)));
             }
             file.sync();
-            reserved.add(home);
+            held.put(home, shareBytes());
         } catch (NoSpaceException e) {
             disk.delete(home.resolve(RESERVE));
         }
@@ -160,6 +177,6 @@ final class SpaceGuard {
     }
 
     long reservedBytes() {
-        return reserved.size() * shareBytes();
+        return homes.stream().mapToLong(this::heldBytes).sum();
     }
 }

@@ -5,11 +5,21 @@ import dev.hapax.containers.ContainerStore;
 import dev.hapax.oplog.OperationsLog;
 import java.io.IOException;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.LockSupport;
 
 /** Keeps the auxiliary indexes and the log's buffer within their bounds, by making whoever fills them empty them. */
 final class Throttle {
     private static final long IDLE_NANOS = TimeUnit.SECONDS.toNanos(5);
     private static final int LOW_SPACE_DIVISOR = 32;
+
+    /** The containers' size over the live data's. */
+    private static final double PACED_FROM = 1.5;
+
+    private static final double PACED_FULLY_AT = 1.8;
+    private static final long MIN_PACED_BYTES = 1L << 30;
+
+    /** A millisecond for 4 KiB, and a quarter of a second for a whole step. */
+    private static final long MAX_DELAY_NANOS_PER_BYTE = 250;
 
     private final Tuning tuning;
     private final BlockIndex index;
@@ -20,6 +30,7 @@ final class Throttle {
     private final Checkpointer checkpointer;
     private final SpaceGuard space;
     private final Health health;
+    private volatile long peakLiveBytes;
     private volatile long lastRequestNanos = System.nanoTime();
 
     Throttle(
@@ -63,6 +74,22 @@ final class Throttle {
         return index.auxiliaryBytes() > factor * blockBytes
                 || containers.lastContainerId() - checkpointer.last().lastContainerId()
                         > (long) factor * tuning.checkpointContainerCount();
+    }
+
+    /**
+     * Slows writers that make garbage faster than it is collected. The measure is the most that was ever live, so that
+     * a large delete slows nobody, and the delay is bounded, so that garbage which cannot be collected stops nobody.
+     */
+    void pace(long bytes) {
+        Totals totals = checkpointer.totals();
+        if (totals.liveImageBytes() > peakLiveBytes) {
+            peakLiveBytes = totals.liveImageBytes();
+        }
+        double bloat = (double) totals.fileBytes() / Math.max(peakLiveBytes, MIN_PACED_BYTES);
+        if (bloat > PACED_FROM) {
+            double pressure = Math.min(1, (bloat - PACED_FROM) / (PACED_FULLY_AT - PACED_FROM));
+            LockSupport.parkNanos((long) (pressure * bytes * MAX_DELAY_NANOS_PER_BYTE));
+        }
     }
 
     void noteRequest() {
