@@ -51,7 +51,8 @@ final class Services implements Closeable {
         started.register(nbd::close);
         Optional<InetSocketAddress> portal = Optional.empty();
         if (iscsi != null) {
-            IscsiServer target = IscsiServer.start(network, store.devices(), iscsi, settings.iscsiAccess());
+            IscsiServer target = IscsiServer.start(
+                    network, store.devices(), iscsi, settings.iscsiAccess(), settings.iscsiWriteBack());
             started.register(target::close);
             portal = Optional.of(target.address());
         }

@@ -22,11 +22,14 @@ public final class IscsiServer implements AutoCloseable {
     /**
      * Listens until closed. The caller decides whether an address is safe for {@code access}.
      *
+     * @param writeBack whether to acknowledge writes before they are durable. An initiator carries on through a crash of
+     * the server without resending those, so it would not know that they are lost.
      * @throws dev.hapax.core.RefusedException if the address cannot be had
      */
     public static IscsiServer start(
-            Network network, DeviceCatalog catalog, InetSocketAddress address, IscsiAccess access) throws IOException {
-        return start(new Portal(network, catalog, access), address, TICKER);
+            Network network, DeviceCatalog catalog, InetSocketAddress address, IscsiAccess access, boolean writeBack)
+            throws IOException {
+        return start(new Portal(network, catalog, access, writeBack), address, TICKER);
     }
 
     static IscsiServer start(Portal portal, InetSocketAddress address, Ticker ticker) throws IOException {

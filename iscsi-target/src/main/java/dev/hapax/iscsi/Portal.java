@@ -11,8 +11,8 @@ record Portal(Network network, DeviceCatalog catalog, IscsiAccess access, Logica
     /** There is one portal group. */
     static final String GROUP_TAG = "1";
 
-    Portal(Network network, DeviceCatalog catalog, IscsiAccess access) {
-        this(network, catalog, access, new LogicalUnits(catalog), new Connections());
+    Portal(Network network, DeviceCatalog catalog, IscsiAccess access, boolean writeBack) {
+        this(network, catalog, access, new LogicalUnits(catalog, writeBack), new Connections());
     }
 
     /** The device of that IQN, whose case does not matter. */

@@ -21,7 +21,8 @@ public final class CommandFuzzer {
     public static void fuzzerTestOneInput(byte[] input) throws IOException {
         MemoryCatalog catalog = new MemoryCatalog().add("disk", 1 << 16);
         Initiator initiator = new Initiator("port", "fuzzer", name -> true);
-        try (Nexus nexus = new LogicalUnits(catalog).connect(catalog.devices().get(0), initiator)) {
+        try (Nexus nexus =
+                new LogicalUnits(catalog, true).connect(catalog.devices().get(0), initiator)) {
             nexus.decode(0, new byte[16], 0, 0).execute(ByteBuffer.allocate(0));
             byte[] data = Arrays.copyOfRange(input, Math.min(16, input.length), input.length);
             Command command = nexus.decode(0, Arrays.copyOf(input, 16), 4096, data.length);

@@ -123,6 +123,18 @@ class DiskTest extends TargetFixture {
     }
 
     @Test
+    void withoutWriteBackAWriteIsFlushedBeforeItIsAcknowledged() throws IOException {
+        writeBack = false;
+        restart(IscsiAccess.OPEN);
+        host = session(ALICE);
+        long flushCount = catalog.count(Operation.FLUSH);
+
+        host.write(Cdbs.write(0, 1), noise(512)).good();
+
+        assertThat(catalog.count(Operation.FLUSH)).isEqualTo(flushCount + 1);
+    }
+
+    @Test
     void withTheWriteCacheOffEveryChangeIsFlushedEvenAfterARestart() throws IOException {
         RawInitiator other = session(BOB);
         byte[] page = Arrays.copyOf(Cdbs.bytes("00000000 08 12 01"), 24);

@@ -105,7 +105,7 @@ class LoginTest extends TargetFixture {
     void aLongListOfTargetsIsSplitAndNamesTheAddressThatWasDialled() throws IOException {
         IntStream.range(0, 300).forEach(i -> catalog.add("Volume_" + i, 512));
         InetSocketAddress second = new InetSocketAddress("127.0.0.2", 0);
-        try (IscsiServer other = IscsiServer.start(network, catalog, second, IscsiAccess.OPEN);
+        try (IscsiServer other = IscsiServer.start(network, catalog, second, IscsiAccess.OPEN, true);
                 RawInitiator host = new RawInitiator(other.address(), ALICE, 1)) {
             host.logIn(null, "MaxRecvDataSegmentLength=512");
             Frame part = host.exchange(host.request(0x04, 0x80).withKeys(List.of("SendTargets=All")));

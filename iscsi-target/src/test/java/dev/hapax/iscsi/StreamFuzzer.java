@@ -23,7 +23,7 @@ import java.util.concurrent.atomic.AtomicReference;
 public final class StreamFuzzer {
     private static final Network NETWORK = new Network(0, RequestObserver.NONE);
     private static final MemoryCatalog CATALOG = new MemoryCatalog().add("disk", 1 << 16);
-    private static final Portal PORTAL = new Portal(NETWORK, CATALOG, IscsiAccess.OPEN);
+    private static final Portal PORTAL = new Portal(NETWORK, CATALOG, IscsiAccess.OPEN, true);
     private static final BlockingQueue<Connection> ACCEPTED = new LinkedBlockingQueue<>();
     private static final AtomicReference<Throwable> FAILURE = new AtomicReference<>();
     private static Listener listener;

@@ -34,6 +34,7 @@ abstract class TargetFixture {
             (protocol, operation, bytes, nanoseconds, failed) ->
                     observed.add(protocol + " " + operation + " " + bytes + (failed ? " failed" : "")));
     IscsiServer server;
+    boolean writeBack = true;
 
     private final List<AutoCloseable> resources = new ArrayList<>();
     private final List<Runnable> ticks = new CopyOnWriteArrayList<>();
@@ -68,7 +69,7 @@ abstract class TargetFixture {
             server.close();
         }
         InetSocketAddress address = new InetSocketAddress(InetAddress.getLoopbackAddress(), 0);
-        server = IscsiServer.start(new Portal(network, catalog, access), address, ticker);
+        server = IscsiServer.start(new Portal(network, catalog, access, writeBack), address, ticker);
     }
 
     RawInitiator connect(String name, long isid) throws IOException {

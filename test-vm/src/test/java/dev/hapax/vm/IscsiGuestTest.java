@@ -38,7 +38,7 @@ class IscsiGuestTest {
             echo "disk:" $(cat /sys/block/sda/queue/*al_block_size /sys/class/scsi_disk/*/cache_type)
             """;
 
-    /** The first kill comes between flushed writes. The second comes amid writes, and so with the write cache off. */
+    /** The first kill comes between flushed writes. The second comes amid writes. */
     private static final String WORK = """
             writer() {
               for i in $(seq $2); do
@@ -61,8 +61,6 @@ class IscsiGuestTest {
             fstrim /mnt
             sync
             echo "trimmed"; read
-            echo "write through" >$(echo /sys/class/scsi_disk/*/cache_type)
-            echo "cache:" $(cat /sys/class/scsi_disk/*/cache_type)
             writer b 300 & first=$!
             writer c 300 & second=$!
             read
@@ -114,7 +112,7 @@ class IscsiGuestTest {
 
             String console = guest.awaitSuccess();
             assertThat(console)
-                    .contains("digests: 1 1", "disk: 512 4096 write back", "cache: write through")
+                    .contains("digests: 1 1", "disk: 512 4096 write back")
                     .doesNotContain("I/O error", "EXT4-fs error", "wrote c300.");
             assertThat(console.lines().filter(line -> line.endsWith(": OK")))
                     .hasSameSizeAs(console.lines()

@@ -74,6 +74,12 @@ public final class Keys {
             "0",
             Values::count,
             "How many chunks at the start of each container flashstore indexes, or 0 for all.");
+    static final Setting<Boolean> ISCSI_WRITE_BACK = add(
+            "iscsi-write-back",
+            COMMENTED,
+            "false",
+            Values::flag,
+            "Whether iSCSI writes are acknowledged before they are durable: faster, but a crash can lose them unnoticed.");
     static final Setting<Path> CONTAINERS = add(
             "paths.containers",
             COMMENTED,

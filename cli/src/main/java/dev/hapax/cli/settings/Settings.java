@@ -133,6 +133,10 @@ public final class Settings {
         return find(Keys.ACCESS).orElse(List.of());
     }
 
+    public boolean iscsiWriteBack() {
+        return get(Keys.ISCSI_WRITE_BACK);
+    }
+
     public IscsiAccess iscsiAccess() throws RefusedException {
         ChapCredentials initiator = credentials(Keys.CHAP_USER, Keys.CHAP_SECRET);
         ChapCredentials target = credentials(Keys.CHAP_TARGET_USER, Keys.CHAP_TARGET_SECRET);

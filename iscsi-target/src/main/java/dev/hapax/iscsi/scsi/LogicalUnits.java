@@ -13,10 +13,17 @@ import java.util.UUID;
 /** The disks of a catalog that some initiator has open. All sessions on one disk share its reservations. */
 public final class LogicalUnits {
     private final DeviceCatalog catalog;
+    private final boolean writeBack;
     private final Map<UUID, LogicalUnit> open = new HashMap<>();
 
-    public LogicalUnits(DeviceCatalog catalog) {
+    /** Without {@code writeBack}, every change is flushed before it is acknowledged. */
+    public LogicalUnits(DeviceCatalog catalog, boolean writeBack) {
         this.catalog = catalog;
+        this.writeBack = writeBack;
+    }
+
+    boolean writeBack() {
+        return writeBack;
     }
 
     /**

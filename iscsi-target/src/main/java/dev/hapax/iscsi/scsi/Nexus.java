@@ -63,7 +63,7 @@ public final class Nexus implements AutoCloseable {
 
     /** Call after a change, under the unit's shared lock. */
     void flushUnlessCached() throws IOException {
-        if (!unit.saved().writeCache()) {
+        if (!units.writeBack() || !unit.saved().writeCache()) {
             device.flush();
         }
     }
