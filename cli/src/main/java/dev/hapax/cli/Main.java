@@ -49,6 +49,8 @@ public final class Main {
     public static void main(String[] words) {
         // Looking for Groovy would open every jar.
         System.setProperty("picocli.disable.closures", "true");
+        // Netty would look for a network card to name its channels after, and warn where there is none.
+        System.setProperty("io.netty.machineId", "02:00:00:00:00:01");
         logToStandardError(words.length > 0 && words[0].equals("serve"));
         System.exit(commandLine().execute(helpAsOption(words)));
     }
