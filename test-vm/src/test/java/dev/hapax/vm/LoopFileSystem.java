@@ -1,11 +1,13 @@
 package dev.hapax.vm;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.awaitility.Awaitility.await;
 
 import dev.hapax.testkit.Tool;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 
 /** A new ext4 file system on a loop device. Stop whatever uses it before it is remounted or closed. */
 final class LoopFileSystem implements AutoCloseable {
@@ -42,6 +44,10 @@ final class LoopFileSystem implements AutoCloseable {
     /** Drops the page cache, and replays the file system's journal. */
     void remount() {
         close();
+        // While another mount namespace has a copy of the old mount, a new one would join it, still shut down.
+        await().atMost(Child.PATIENCE)
+                .pollDelay(Duration.ZERO)
+                .until(() -> Tool.output("losetup", "-j", image).isEmpty());
         mount();
     }
 
