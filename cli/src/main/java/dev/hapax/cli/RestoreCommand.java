@@ -78,6 +78,6 @@ final class RestoreCommand implements Callable<Integer> {
         }
         stats.warnings().forEach(warning -> System.out.println("Warning: " + Messages.printable(warning)));
         System.out.println("To serve it: hapax serve " + Messages.printable(Messages.shellWord(folder)));
-        return 0;
+        return stats.warnings().stream().anyMatch(warning -> warning.contains(" is damaged: ")) ? 1 : 0;
     }
 }
