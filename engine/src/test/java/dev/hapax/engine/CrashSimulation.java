@@ -18,6 +18,7 @@ import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
 import java.util.SplittableRandom;
+import java.util.function.Consumer;
 import java.util.function.Predicate;
 
 /**
@@ -33,12 +34,24 @@ final class CrashSimulation {
     private final SplittableRandom random;
     private final Deque<State> pending = new ArrayDeque<>();
     private Predicate<Path> withheld = path -> false;
+    private boolean inBucket;
     private int stateCount;
 
     /** What a crash left, and how it came about. {@code created} is false while there may be no store yet. */
-    record State(String story, SimulatedDisk disk, Workload promises, boolean created, int nesting) {
+    record State(
+            String story, SimulatedDisk disk, BucketHistory bucket, Workload promises, boolean created, int nesting) {
         State copy(String sequel, long seed) {
-            return new State(story + sequel, disk.imageAfterKill(seed), promises.fork(seed), created, nesting);
+            return new State(
+                    story + sequel,
+                    disk.imageAfterKill(seed),
+                    bucketImage(seed),
+                    promises.fork(seed),
+                    created,
+                    nesting);
+        }
+
+        BucketHistory bucketImage(long seed) {
+            return bucket == null ? null : bucket.image(seed);
         }
     }
 
@@ -51,6 +64,12 @@ final class CrashSimulation {
     /** Makes the disk ignore syncs of some paths, once the store has been created. */
     CrashSimulation withholdingSyncs(Predicate<Path> paths) {
         withheld = paths;
+        return this;
+    }
+
+    /** Keeps the containers in a bucket, which is faulty in random lives. Each state must also restore from it alone. */
+    CrashSimulation inBucket() {
+        inBucket = true;
         return this;
     }
 
@@ -104,11 +123,17 @@ final class CrashSimulation {
                 life.fillsDisk = true;
             }
             life.closes = false;
-            life.run(requestCount, trouble >= 0 && trouble <= 2);
+            life.bucketFaultOdds = inBucket && count > 0 ? random.nextInt(4, 40) : 0;
+            life.run(requestCount, (trouble >= 0 && trouble <= 2) || life.bucketFaultOdds > 0);
             examinePending();
             State end = life.crash("the end", random.nextBoolean());
             state = new State(
-                    "life " + (count + 1) + " (after trouble " + trouble + ")", end.disk, end.promises, true, 0);
+                    "life " + (count + 1) + " (after trouble " + trouble + ")",
+                    end.disk,
+                    end.bucket,
+                    end.promises,
+                    true,
+                    0);
         }
     }
 
@@ -116,6 +141,7 @@ final class CrashSimulation {
         return new State(
                 "a new store",
                 new SimulatedDisk(random.nextLong()),
+                inBucket ? new BucketHistory(seed, new Workload("v", VOLUME_BYTES, seed)) : null,
                 new Workload("v", VOLUME_BYTES, random.nextLong()),
                 false,
                 0);
@@ -141,6 +167,7 @@ final class CrashSimulation {
         private boolean created;
         private boolean closes = true;
         private boolean fillsDisk;
+        private int bucketFaultOdds;
         private int stepsBeforeClose;
 
         /** Leaves a state to examine at one step in {@code crashOdds}, or at none for 0. */
@@ -150,16 +177,21 @@ final class CrashSimulation {
             created = start.created;
             rig.disk = start.disk;
             rig.index = IndexSettings.of(index);
-            rig.disk.beforeEachStep(step -> {
+            Consumer<String> beforeStep = step -> {
                 // Creation writes MapDB's first 2 MiB page by page, three times. One page stands for its neighbours.
                 boolean skipped = !created && step.equals(Iterables.getLast(steps, ""));
+                skipped |= inBucket && BucketHistory.isSkipped(step, crashOdds == 1);
                 if (crashOdds > 0 && !skipped && random.nextInt(crashOdds) == 0) {
                     // A kill loses nothing by itself, so it matters only for what follows it.
                     pending.add(
                             crash("step " + steps.size() + " (" + step + ")", crashOdds == 1 || random.nextInt(4) > 0));
                 }
                 steps.add(step);
-            });
+            };
+            rig.disk.beforeEachStep(beforeStep);
+            if (start.bucket != null) {
+                start.bucket.attach(rig, start.promises, beforeStep);
+            }
         }
 
         State crash(String moment, boolean powerCut) {
@@ -168,13 +200,25 @@ final class CrashSimulation {
                     powerCut ? rig.disk.imageAfterPowerCut(imageSeed) : rig.disk.imageAfterKill(imageSeed);
             image.setCapacityBytes(Long.MAX_VALUE);
             String story = start.story + (powerCut ? ", power cut at " : ", kill at ") + moment;
-            return new State(story, image, start.promises.fork(imageSeed), created, start.nesting + 1);
+            return new State(
+                    story,
+                    image,
+                    start.bucketImage(imageSeed),
+                    start.promises.fork(imageSeed),
+                    created,
+                    start.nesting + 1);
         }
 
         /** With {@code faulty}, any call may fail; it may still not break a promise. */
         void run(int requestCount, boolean faulty) {
             try {
+                if (start.bucket != null) {
+                    start.bucket.verifyRestore(choices.nextLong());
+                }
                 if (attempt(() -> recover(faulty), faulty)) {
+                    if (bucketFaultOdds > 0) {
+                        rig.bucket.setFaultOdds(bucketFaultOdds);
+                    }
                     for (int count = 0; count < requestCount; count++) {
                         attempt(this::request, faulty);
                     }
@@ -216,6 +260,9 @@ final class CrashSimulation {
         /** A client's request, or one of the jobs that a server does in the background. */
         private void request() throws IOException {
             Engine engine = rig.store.engine();
+            if (start.bucket != null && choices.nextInt(12) == 0) {
+                start.bucket.publish(rig);
+            }
             switch (choices.nextInt(60)) {
                 case 0, 1 -> engine.indexer.flush();
                 case 2, 3 -> engine.indexer.maintain();

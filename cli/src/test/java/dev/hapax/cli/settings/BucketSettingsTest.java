@@ -1,5 +1,8 @@
 package dev.hapax.cli.settings;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
@@ -9,8 +12,6 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 class BucketSettingsTest {
     private static final String URL = "s3.url=s3://disks/a";
@@ -41,7 +42,8 @@ class BucketSettingsTest {
         assertThat(loaded.store().indexFolder()).isEqualTo(folder.resolve("index"));
         assertThat(loaded.store().bucket().interval()).hasMinutes(5);
         assertThat(loaded.iscsiAccess().allowed()).isEqualTo(Map.of("vm.1", List.of("iqn.1993-08.org.debian:01:a")));
-        assertThat(restored.stillOmitted(saved)).containsExactly("paths.log", "chap.user", "chap.secret", "s3.endpoint");
+        assertThat(restored.stillOmitted(saved))
+                .containsExactly("paths.log", "chap.user", "chap.secret", "s3.endpoint");
     }
 
     @ParameterizedTest
@@ -56,7 +58,9 @@ class BucketSettingsTest {
         "s3.interval=soon, write a time"
     })
     void aWrongValueIsNamed(String text, String remedy) {
-        assertThatThrownBy(() -> Assignment.parse(text)).hasMessageContaining(remedy).hasMessageNotContaining("hunter2");
+        assertThatThrownBy(() -> Assignment.parse(text))
+                .hasMessageContaining(remedy)
+                .hasMessageNotContaining("hunter2");
     }
 
     @Test
@@ -65,6 +69,7 @@ class BucketSettingsTest {
     }
 
     private Settings settings(String... texts) throws IOException {
-        return Settings.forNewStore(folder, Stream.of(texts).map(Assignment::parse).toList());
+        return Settings.forNewStore(
+                folder, Stream.of(texts).map(Assignment::parse).toList());
     }
 }
