@@ -77,6 +77,8 @@ class CephBenchmark {
                 Tool.output("nbdcopy", "--connections=1", "--requests=8", uri, "null:");
                 report(name + ", " + pass + " read after a restart", DATA_MIB / seconds(start), "MiB/s");
             }
+            assertThat(Tool.output("qemu-img", "compare", "-f", "raw", "-F", "raw", data, uri))
+                    .contains("identical");
             restart(server);
             String terse = Tool.output(
                     "fio",
@@ -93,8 +95,6 @@ class CephBenchmark {
                     .findFirst()
                     .orElseThrow();
             report(name + ", 4000 random reads after a restart", Double.parseDouble(fields.split(";")[7]), "IOPS");
-            assertThat(Tool.output("qemu-img", "compare", "-f", "raw", "-F", "raw", data, uri))
-                    .contains("identical");
         }
     }
 

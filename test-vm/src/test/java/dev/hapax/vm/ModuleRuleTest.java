@@ -51,8 +51,7 @@ class ModuleRuleTest {
     private static ArchRule rule(Map<String, List<String>> allowed) {
         LayeredArchitecture rule = Architectures.layeredArchitecture().consideringOnlyDependenciesInLayers();
         for (String module : allowed.keySet()) {
-            rule = rule.layer(module)
-                    .definedBy(DescribedPredicate.describe(module, type -> isIn(module, type)));
+            rule = rule.layer(module).definedBy(DescribedPredicate.describe(module, type -> isIn(module, type)));
         }
         for (Map.Entry<String, List<String>> module : allowed.entrySet()) {
             rule = module.getValue().isEmpty()
