@@ -21,7 +21,7 @@ class CrashSimulationTest {
     @ParameterizedTest
     @EnumSource
     void shortScenariosSurviveACrashAtEveryStep(IndexKind index) {
-        CrashSimulation simulation = new CrashSimulation(index, index.ordinal());
+        CrashSimulation simulation = new CrashSimulation(index, 0);
         List<String> steps = simulation.crashAtEveryStep(60);
         assertThat(simulation.stateCount()).isGreaterThan(200);
         assertThat(steps)
