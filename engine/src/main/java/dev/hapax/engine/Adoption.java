@@ -67,18 +67,18 @@ final class Adoption {
     }
 
     private void restore(long storeId, Tree tree) throws IOException {
-        requireStore(storeId);
+        requireReadable(storeId);
         Ownership ownership = Ownership.claim(objects, storeId);
         // Only a point that is found after the claim is safe from the old writer's deletes.
         RecoveryPoint point = requireStore(storeId);
         for (Segment segment : point.segments()) {
-            byte[] content = objects.get(segment.name(), 0, segment.sizeBytes());
-            if (content == null) {
+            try {
+                for (Row row : read(segment)) {
+                    tree.apply(row);
+                }
+            } catch (DamageException e) {
                 ownership.confirm();
-                throw new DamageException(objects.describe(segment.name()), "it is missing");
-            }
-            for (Row row : segment.rows(content, objects.describe(segment.name()))) {
-                tree.apply(row);
+                throw e;
             }
             tree.commit();
         }
@@ -88,6 +88,29 @@ final class Adoption {
                         ownership.epoch(),
                         new RecoveryPoint.FileRange(last.next().fileId(), ownership.firstFileId()))
                 .put(objects);
+    }
+
+    /** A claim fences the old folder for good, so a restore that cannot succeed must not make one. */
+    private void requireReadable(long storeId) throws IOException {
+        RecoveryPoint point = requireStore(storeId);
+        try {
+            for (Segment segment : point.segments()) {
+                read(segment);
+            }
+        } catch (DamageException e) {
+            // A server that is still running may have replaced the point.
+            if (requireStore(storeId).name().equals(point.name())) {
+                throw e;
+            }
+        }
+    }
+
+    private List<Row> read(Segment segment) throws IOException {
+        byte[] content = objects.get(segment.name(), 0, segment.sizeBytes());
+        if (content == null) {
+            throw new DamageException(objects.describe(segment.name()), "it is missing");
+        }
+        return segment.rows(content, objects.describe(segment.name()));
     }
 
     private RecoveryPoint requireStore(long storeId) throws IOException {

@@ -22,7 +22,17 @@ final class Maintenance implements AutoCloseable {
         this.health = health;
     }
 
+    /** Repeats a job until the store stops or fails. */
     void repeat(String name, long pauseMillis, Io.Action job) {
+        repeatEvenIfFailed(name, pauseMillis, () -> {
+            if (!health.hasFailed()) {
+                job.run();
+            }
+        });
+    }
+
+    /** For a job that reads still depend on. */
+    void repeatEvenIfFailed(String name, long pauseMillis, Io.Action job) {
         Thread thread = new Thread(() -> loop(name, pauseMillis, job), "hapax-" + name);
         thread.setDaemon(true);
         thread.start();
@@ -32,7 +42,7 @@ final class Maintenance implements AutoCloseable {
     private void loop(String name, long pauseMillis, Io.Action job) {
         String lastComplaint = "";
         long pause = pauseMillis;
-        while (!Uninterruptibles.awaitUninterruptibly(stop, Duration.ofMillis(pause)) && !health.hasFailed()) {
+        while (!Uninterruptibles.awaitUninterruptibly(stop, Duration.ofMillis(pause))) {
             try {
                 job.run();
                 pause = pauseMillis;

@@ -109,7 +109,7 @@ final class Offsite {
         }
         if (background) {
             medium.start();
-            maintenance.repeat("ownership", 250, this::confirmIfDue);
+            maintenance.repeatEvenIfFailed("ownership", 250, this::confirmIfDue);
             maintenance.repeat("recovery point", 250, this::publishIfDue);
             maintenance.repeat("delete", 250, () -> deleteReleased(collector));
         }

@@ -157,6 +157,11 @@ final class Publisher {
                 && last.version() == ledger.version()
                 && last.segments().equals(chain)
                 && last.settings().equals(settings);
+        // First, because nothing may fail between taking the changes and keeping them in the cut.
+        Set<Long> doomed =
+                tree.scan(new Key(Tables.DOOMED, 0), new Key(Tables.DOOMED, Tables.END), MAX_RELEASED_FILES).stream()
+                        .map(row -> row.key().id())
+                        .collect(Collectors.toSet());
         ChangeLog.Batch batch = null;
         if (!same) {
             // A version of its own, so that no two points have one name, even across a crash.
@@ -167,10 +172,6 @@ final class Publisher {
                         "the changes for a recovery point could not be kept; starting it anew", null);
             }
         }
-        Set<Long> doomed =
-                tree.scan(new Key(Tables.DOOMED, 0), new Key(Tables.DOOMED, Tables.END), MAX_RELEASED_FILES).stream()
-                        .map(row -> row.key().id())
-                        .collect(Collectors.toSet());
         // The file of a merge is doomed at first, and may have come into use since it was released.
         medium.retainAllBut(doomed);
         return new Cut(ledger.version(), time, checkpointer.last().next().fileId(), doomed, batch);

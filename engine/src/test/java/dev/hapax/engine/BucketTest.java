@@ -229,6 +229,9 @@ class BucketTest {
         assertThatThrownBy(() -> restore(bucket))
                 .isInstanceOf(DamageException.class)
                 .hasMessageContaining(object.getKey());
+        assertThat(bucket.objects("writers/"))
+                .as("the old folder is not fenced")
+                .hasSize(1);
     }
 
     @Test

@@ -21,6 +21,8 @@ final class SavedSettings {
             Keys.CHAP_SECRET,
             Keys.CHAP_TARGET_USER,
             Keys.CHAP_TARGET_SECRET,
+            // Alone, it would let a restored server listen beyond loopback without the secret that went with it.
+            Keys.CHAP_ALLOW,
             Keys.S3_URL,
             Keys.S3_ENDPOINT,
             Keys.S3_REGION,

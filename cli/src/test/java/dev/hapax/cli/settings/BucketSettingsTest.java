@@ -6,7 +6,6 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
-import java.util.Map;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -28,6 +27,7 @@ class BucketSettingsTest {
                 "memory=1G",
                 "filters=[\"bloom\", \"chunk-index\"]",
                 "paths.log=/ssd/log",
+                "access=[{ volume = \"vm.1\", client = \"unix\", allow = \"read-only\" }]",
                 "chap.user=host",
                 "chap.secret=hunter2hunter2",
                 "chap.allow={ \"vm.1\" = [\"iqn.1993-08.org.debian:01:a\"] }");
@@ -41,9 +41,12 @@ class BucketSettingsTest {
         assertThat(loaded.store().filters()).isEqualTo(old.store().filters());
         assertThat(loaded.store().indexFolder()).isEqualTo(folder.resolve("index"));
         assertThat(loaded.store().bucket().interval()).hasMinutes(5);
-        assertThat(loaded.iscsiAccess().allowed()).isEqualTo(Map.of("vm.1", List.of("iqn.1993-08.org.debian:01:a")));
+        assertThat(loaded.iscsiAccess().restricts())
+                .as("so serving beyond loopback is refused")
+                .isFalse();
+        assertThat(loaded.nbdAccess()).hasSize(1);
         assertThat(restored.stillOmitted(saved))
-                .containsExactly("paths.log", "chap.user", "chap.secret", "s3.endpoint");
+                .containsExactly("paths.log", "chap.user", "chap.secret", "chap.allow", "s3.endpoint");
     }
 
     @ParameterizedTest
