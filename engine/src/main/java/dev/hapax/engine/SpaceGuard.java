@@ -48,6 +48,7 @@ final class SpaceGuard {
     private final AtomicLong allowanceBytes = new AtomicLong();
 
     private volatile long freeBytes;
+    private volatile long usedBytes;
     private volatile boolean low;
 
     SpaceGuard(Disk disk, StoreSettings settings, Tuning tuning, Tree tree) throws IOException {
@@ -73,7 +74,7 @@ final class SpaceGuard {
         }
     }
 
-    /** Looks at the disks, and takes back the reserve if there is room for it. */
+    /** Looks at the disks, takes back the reserve if there is room for it, and warns when space becomes low. */
     synchronized void refresh() throws IOException {
         long headroomBytes = (tuning.builderCount() + 4L) * tuning.containerBytes()
                 + tuning.reserveBytes() / 4
@@ -88,6 +89,12 @@ final class SpaceGuard {
         }
         freeBytes = Math.max(0, least);
         allowanceBytes.set(Math.min(freeBytes, tuning.containerBytes()));
+        // Here, and not on a timer, which a fast writer would outrun.
+        boolean wasLow = low;
+        low = freeBytes < Math.max(tuning.reserveBytes(), Math.min(MAX_WARNING_BYTES, (usedBytes + freeBytes) / 10));
+        if (low && !wasLow) {
+            warning().ifPresent(LOG::warn);
+        }
     }
 
     /** Runs work that may be repeated. Each time it finds the disk full, it gets a slice of the reserve. */
@@ -151,14 +158,10 @@ final class SpaceGuard {
         return tuning.reserveBytes() / homes.size();
     }
 
-    /** Decides whether space is low, beside what the containers take, and says so in the log when it becomes so. */
-    void assess(long usedBytes) throws IOException {
+    /** Hears what the containers take, against which free space is low or not, and looks at the disks. */
+    void assess(long containerBytes) throws IOException {
+        usedBytes = containerBytes;
         refresh();
-        boolean wasLow = low;
-        low = freeBytes < Math.max(tuning.reserveBytes(), Math.min(MAX_WARNING_BYTES, (usedBytes + freeBytes) / 10));
-        if (low && !wasLow) {
-            warning().ifPresent(LOG::warn);
-        }
     }
 
     boolean isLow() {
