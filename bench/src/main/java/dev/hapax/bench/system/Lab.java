@@ -175,6 +175,11 @@ final class Lab {
         run("qemu-img", "compare", "-f", "raw", "-F", "raw", file, uri);
     }
 
+    /** The same over NBD, without asking for extents, which takes the peers minutes after scattered writes. */
+    static void verifyScattered(Path file, String uri) {
+        run("bash", "-c", "set -o pipefail; nbdcopy --no-extents \"$0\" - | cmp - \"$1\"", uri, file);
+    }
+
     /** The allocated MiB of files and folders. A file that a running server deletes meanwhile is not an error. */
     static double du(List<Path> paths) {
         Tool.Result result = tool("du", "-scB1", paths).run();

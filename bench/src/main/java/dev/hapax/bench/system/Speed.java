@@ -91,7 +91,7 @@ final class Speed {
                     part,
                     name,
                     part == Part.UNIQUE ? Fio.mibPerSecond(report, "write") : report.number("write", "iops"));
-            Lab.verify(reference, uri);
+            Lab.verifyScattered(reference, uri);
         });
     }
 
