@@ -26,6 +26,8 @@ final class Snapshots {
         Fio fill = Fio.fill(sizeBytes, 1);
         Path reference = lab.newImage(sizeBytes);
         fill.replay(reference);
+        // Or the server's syncs would queue behind the writeback of this file.
+        lab.settle();
         try (HapaxServer server = new HapaxServer(lab)) {
             fill.run(server.create("timed", sizeBytes));
             timeCommands(lab, Part.SNAPSHOTS, server, "timed", 1);
