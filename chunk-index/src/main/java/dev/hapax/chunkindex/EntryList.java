@@ -64,6 +64,18 @@ final class EntryList {
         words[3 * index + 2] = value;
     }
 
+    /** Removes the entries with smaller values than this, and returns how many they were. */
+    int removeBelow(long leastValue) {
+        int before = size;
+        size = 0;
+        for (int i = 0; i < before; i++) {
+            if (value(i) >= leastValue) {
+                add(this, i);
+            }
+        }
+        return before - size;
+    }
+
     void clear() {
         size = 0;
     }

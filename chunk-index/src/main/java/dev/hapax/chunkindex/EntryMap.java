@@ -40,9 +40,23 @@ final class EntryMap {
         slots[slot] = entries.size();
         if (2 * entries.size() > slots.length) {
             slots = new int[2 * slots.length];
-            for (int i = 0; i < entries.size(); i++) {
-                slots[slotOf(entries.high(i), entries.low(i))] = i + 1;
-            }
+            fillSlots();
+        }
+    }
+
+    /** Removes the entries with smaller values than this, and returns how many they were. */
+    int removeBelow(long leastValue) {
+        int count = entries.removeBelow(leastValue);
+        if (count > 0) {
+            Arrays.fill(slots, 0);
+            fillSlots();
+        }
+        return count;
+    }
+
+    private void fillSlots() {
+        for (int i = 0; i < entries.size(); i++) {
+            slots[slotOf(entries.high(i), entries.low(i))] = i + 1;
         }
     }
 

@@ -2,6 +2,7 @@ package dev.hapax.engine;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.hapax.chunkindex.AuxiliaryIndex;
 import dev.hapax.chunkindex.ChunkIndex;
 import dev.hapax.chunkindex.ChunkIndexes;
 import dev.hapax.chunkindex.IndexKey;
@@ -21,7 +22,6 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
@@ -48,7 +48,7 @@ final class ChunkIndexer implements Closeable {
     /** Added to each mark, so that an index from another store shows. */
     private final long markBase;
 
-    private final Map<IndexKey, ChunkAddress> auxiliary = new ConcurrentHashMap<>();
+    private final AuxiliaryIndex auxiliary = new AuxiliaryIndex();
     private final LongAdder lookupCount = new LongAdder();
 
     /** Held to use the persistent index, and exclusively to replace it. This object's lock admits one writer. */
@@ -163,23 +163,17 @@ final class ChunkIndexer implements Closeable {
     private void writeBatch() throws IOException {
         ChunkIndex index = working();
         long complete = directories.lastCompleteId();
-        List<Map.Entry<IndexKey, ChunkAddress>> batch = auxiliary.entrySet().stream()
-                .filter(entry -> entry.getValue().containerId() <= complete)
-                .sorted(Map.Entry.comparingByKey())
-                .toList();
         write(() -> {
-            for (Map.Entry<IndexKey, ChunkAddress> entry : batch) {
-                index.put(entry.getKey(), entry.getValue());
-            }
+            auxiliary.copyTo(index, complete);
             index.sync(markBase + Math.min(complete, importedThrough));
         });
-        batch.forEach(entry -> auxiliary.remove(entry.getKey(), entry.getValue()));
+        auxiliary.removeThrough(complete);
     }
 
     /** Removes the entries of dropped chunks. A fault leaves them stale, which costs only space. */
     synchronized void remove(List<Map.Entry<IndexKey, ChunkAddress>> dropped) {
         dropped.sort(Map.Entry.comparingByKey());
-        dropped.forEach(entry -> auxiliary.remove(entry.getKey(), entry.getValue()));
+        auxiliary.removeAll(dropped);
         try {
             ChunkIndex index = working();
             write(() -> {
@@ -226,12 +220,7 @@ final class ChunkIndexer implements Closeable {
         flushAbove(tuning.auxiliaryChunkCount());
         long id = importedThrough == CAUGHT_UP
                 ? 0
-                : directories.visitNext(
-                        importedThrough,
-                        (address, fingerprint) -> auxiliary.merge(
-                                IndexKey.of(fingerprint),
-                                address,
-                                (one, other) -> one.pack() > other.pack() ? one : other));
+                : directories.visitNext(importedThrough, (address, fingerprint) -> add(fingerprint, address));
         importedThrough = id == 0 ? CAUGHT_UP : id;
         return id != 0;
     }
