@@ -81,6 +81,20 @@ public record Mapping(List<Piece> pieces) {
         return low;
     }
 
+    /** The index after the pieces from {@code first} on whose chunks were stored one after another. */
+    public int endOfRun(int first) {
+        int end = first + 1;
+        while (end < pieces.size()) {
+            long step = pieces.get(end).address() - pieces.get(end - 1).address();
+            // A chunk that spans two blocks is two pieces.
+            if (step != 0 && step != 1) {
+                break;
+            }
+            end++;
+        }
+        return end;
+    }
+
     private void addSlice(long from, long to, List<Piece> target) {
         for (int index = indexAfter(from); index < pieces.size(); index++) {
             Piece piece = pieces.get(index);

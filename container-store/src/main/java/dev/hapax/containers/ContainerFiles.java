@@ -39,28 +39,41 @@ public final class ContainerFiles implements AutoCloseable {
     }
 
     public Fingerprints fingerprints(Location location) throws IOException {
-        Fingerprints cached = fingerprints.getIfPresent(location);
-        if (cached != null) {
-            return cached;
+        Fingerprints found = fingerprints.getIfPresent(location);
+        if (found == null) {
+            found = readFingerprints(location, table(location));
+            fingerprints.put(location, found);
         }
+        return found;
+    }
+
+    /** The same for a walk over many containers, which must not push out of the caches what requests need. */
+    public Fingerprints fingerprintsOnce(Location location) throws IOException {
+        Fingerprints cached = fingerprints.getIfPresent(location);
+        return cached != null ? cached : readFingerprints(location, readTable(location));
+    }
+
+    private Fingerprints readFingerprints(Location location, SlotTable table) throws IOException {
         ByteBuffer section = read(location, location.tableBytes(), location.fingerprintBytes());
         if (!Checksums.holds(storeId + location.containerId(), section, 0, section.limit())) {
             throw new DamageException(
                     describe(location),
                     "the fingerprints of container " + location.containerId() + " fail their checksum");
         }
-        Fingerprints loaded = new Fingerprints(table(location), section);
-        fingerprints.put(location, loaded);
-        return loaded;
+        return new Fingerprints(table, section);
     }
 
     SlotTable table(Location location) throws IOException {
         SlotTable table = tables.getIfPresent(location);
         if (table == null) {
-            table = SlotTable.read(read(location, 0, location.tableBytes()), storeId, location, describe(location));
+            table = readTable(location);
             tables.put(location, table);
         }
         return table;
+    }
+
+    private SlotTable readTable(Location location) throws IOException {
+        return SlotTable.read(read(location, 0, location.tableBytes()), storeId, location, describe(location));
     }
 
     /** Drops what is cached of a container, so that it is next read from the medium. */

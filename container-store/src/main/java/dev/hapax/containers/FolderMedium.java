@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.RemovalCause;
+import com.google.common.base.Strings;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.io.Disk;
@@ -43,6 +44,11 @@ public final class FolderMedium implements ContainerMedium {
     public FolderMedium(Disk disk, Path folder) {
         this.disk = disk;
         this.folder = folder;
+    }
+
+    /** Whether container files have ever been put in a folder. */
+    public static boolean hasGroups(Disk disk, Path folder) throws IOException {
+        return disk.isFolder(folder) && disk.list(folder).stream().anyMatch(GROUP_NAME.asMatchPredicate());
     }
 
     @Override
@@ -145,11 +151,15 @@ public final class FolderMedium implements ContainerMedium {
     }
 
     private Path group(long fileId) {
-        return folder.resolve(String.format("%05x", fileId >> GROUP_BITS));
+        return folder.resolve(hex(fileId >> GROUP_BITS, 5));
     }
 
     private Path path(long fileId) {
-        return group(fileId).resolve(String.format("%08x", fileId) + SUFFIX);
+        return group(fileId).resolve(hex(fileId, 8) + SUFFIX);
+    }
+
+    private static String hex(long number, int minDigits) {
+        return Strings.padStart(Long.toHexString(number), minDigits, '0');
     }
 
     private static void closeEvicted(@Nullable Long fileId, @Nullable DiskFile file, RemovalCause cause) {

@@ -2,10 +2,10 @@ package dev.hapax.containers;
 
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.DamageException;
+import dev.hapax.core.UnavailableException;
 import dev.hapax.core.io.Checksums;
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.util.List;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -16,23 +16,28 @@ import org.jspecify.annotations.Nullable;
  */
 public final class FrameReader implements AutoCloseable {
     private static final int KEPT_FRAMES = 4;
-    private static final int BUFFER_BYTES = SlotTable.MAX_FRAME_BYTES + SlotTable.FRAME_OVERHEAD_BYTES;
+    private static final int WINDOW_BYTES = 132 << 10;
 
     private final ContainerFiles files;
     private final ContainerMedium medium;
     private final long storeId;
     private final Consumer<FrameReader> pool;
     private final Codecs codecs = new Codecs();
-    private final List<Frame> frames =
-            Stream.generate(Frame::new).limit(KEPT_FRAMES).toList();
-    private ByteBuffer input = ByteBuffer.allocateDirect(BUFFER_BYTES);
+    private final Frame[] frames =
+            Stream.generate(Frame::new).limit(KEPT_FRAMES).toArray(Frame[]::new);
     private int nextVictim;
     private @Nullable Location lastLocation;
     private @Nullable SlotTable lastTable;
 
+    /** Frames as they are stored and not yet checked: from {@link #windowFirst}, and before {@link #windowEnd}. */
+    private final ByteBuffer window = ByteBuffer.allocateDirect(WINDOW_BYTES);
+
+    private @Nullable SlotTable windowTable;
+    private int windowFirst;
+    private int windowEnd;
+
     private static final class Frame {
-        private ByteBuffer buffer = ByteBuffer.allocateDirect(BUFFER_BYTES);
-        private int start;
+        private final ByteBuffer buffer = ByteBuffer.allocateDirect(SlotTable.MAX_FRAME_BYTES);
         private @Nullable SlotTable table;
         private int number;
     }
@@ -44,8 +49,12 @@ public final class FrameReader implements AutoCloseable {
         this.pool = pool;
     }
 
-    /** A chunk's bytes, valid until the next call. */
-    public ByteBuffer chunk(Location location, int slot) throws IOException {
+    /**
+     * A chunk's bytes, valid until the next call.
+     *
+     * @param aheadCount how many of the chunks after it are likely to be asked for next, so that one read fetches all
+     */
+    public ByteBuffer chunk(Location location, int slot, int aheadCount) throws IOException {
         SlotTable table = lastTable != null && location.equals(lastLocation) ? lastTable : files.table(location);
         lastLocation = location;
         lastTable = table;
@@ -54,54 +63,71 @@ public final class FrameReader implements AutoCloseable {
             throw new DamageException(
                     files.describe(location), "it lacks chunk " + new ChunkAddress(location.containerId(), slot));
         }
-        int number = table.frameOf(index);
-        Frame frame = frame(location, table, number);
-        return frame.buffer.slice(frame.start + table.offsetInFrame(index, number), table.lengthBytes(index));
+        Frame frame = kept(table, index);
+        if (frame == null) {
+            int number = table.frameOf(index);
+            if (windowTable != table || number < windowFirst || number >= windowEnd) {
+                fetch(location, table, number, index + aheadCount);
+            }
+            frame = expand(location, table, number);
+        }
+        return frame.buffer.slice(table.offsetInFrame(index, frame.number), table.lengthBytes(index));
     }
 
-    private Frame frame(Location location, SlotTable table, int number) throws IOException {
-        for (int index = 0; index < KEPT_FRAMES; index++) {
-            Frame kept = frames.get(index);
-            if (kept.table == table && kept.number == number) {
-                return kept;
+    private @Nullable Frame kept(SlotTable table, int index) {
+        for (Frame frame : frames) {
+            if (frame.table == table && table.isInFrame(index, frame.number)) {
+                return frame;
             }
         }
-        Frame frame = frames.get(nextVictim);
-        nextVictim = (nextVictim + 1) % KEPT_FRAMES;
-        frame.table = null;
-        int storedBytes = table.storedBytes(number);
+        return null;
+    }
+
+    private void fetch(Location location, SlotTable table, int number, int lastIndex) throws IOException {
+        int end = table.endOfFrames(number, lastIndex, WINDOW_BYTES);
+        try {
+            fillWindow(location, table, number, end);
+        } catch (DamageException | UnavailableException e) {
+            if (end == number + 1) {
+                throw e;
+            }
+            // The fault may lie in a later frame.
+            fillWindow(location, table, number, number + 1);
+        }
+    }
+
+    private void fillWindow(Location location, SlotTable table, int first, int end) throws IOException {
+        windowTable = null;
         medium.read(
                 location.fileId(),
-                (long) location.offset() + location.directoryBytes() + table.frameOffset(number),
-                input.clear().limit(storedBytes));
+                (long) location.offset() + location.directoryBytes() + table.frameOffset(first),
+                window.clear().limit(table.frameOffset(end) - table.frameOffset(first)));
+        windowTable = table;
+        windowFirst = first;
+        windowEnd = end;
+    }
+
+    private Frame expand(Location location, SlotTable table, int number) throws IOException {
+        Frame frame = frames[nextVictim];
+        nextVictim = (nextVictim + 1) % KEPT_FRAMES;
+        frame.table = null;
+        int start = table.frameOffset(number) - table.frameOffset(windowFirst);
+        int storedBytes = table.storedBytes(number);
         ChunkAddress first = new ChunkAddress(location.containerId(), table.firstSlot(number));
-        if (!Checksums.holds(storeId + first.pack(), input, 0, storedBytes)) {
+        if (!Checksums.holds(storeId + first.pack(), window, start, storedBytes)) {
             throw new DamageException(files.describe(location), "the frame at chunk " + first + " fails its checksum");
         }
-        if (!expand(frame, storedBytes - SlotTable.FRAME_OVERHEAD_BYTES, table.rawBytes(number))) {
+        int codecByte = window.get(start) & 0xFF;
+        if (codecByte >= SlotTable.CODECS.size()
+                || !codecs.expand(
+                        SlotTable.CODECS.get(codecByte),
+                        window.slice(start + 1, storedBytes - SlotTable.FRAME_OVERHEAD_BYTES),
+                        frame.buffer.clear().limit(table.rawBytes(number)))) {
             throw new DamageException(files.describe(location), "the frame at chunk " + first + " cannot be expanded");
         }
         frame.table = table;
         frame.number = number;
         return frame;
-    }
-
-    private boolean expand(Frame frame, int payloadBytes, int rawBytes) {
-        int codecByte = input.get(0) & 0xFF;
-        if (codecByte >= SlotTable.CODECS.size()) {
-            return false;
-        }
-        Compression codec = SlotTable.CODECS.get(codecByte);
-        if (codec == Compression.NONE) {
-            ByteBuffer spare = frame.buffer;
-            frame.buffer = input;
-            frame.start = 1;
-            input = spare;
-            return payloadBytes == rawBytes;
-        }
-        frame.start = 0;
-        return codecs.expand(
-                codec, input.slice(1, payloadBytes), frame.buffer.clear().limit(rawBytes));
     }
 
     @Override
@@ -110,6 +136,7 @@ public final class FrameReader implements AutoCloseable {
             frame.table = null;
         }
         lastTable = null;
+        windowTable = null;
         pool.accept(this);
     }
 

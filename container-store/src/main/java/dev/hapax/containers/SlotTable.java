@@ -131,6 +131,21 @@ final class SlotTable {
         return found >= 0 ? found : -found - 2;
     }
 
+    boolean isInFrame(int index, int frame) {
+        return index >= frameFirstChunks[frame] && index < frameFirstChunks[frame + 1];
+    }
+
+    /** The frame after those from {@code first} on that reach up to a chunk, or after as many as fit a size. */
+    int endOfFrames(int first, int lastIndex, int maxStoredBytes) {
+        int end = first + 1;
+        while (end < frameCount()
+                && frameFirstChunks[end] <= lastIndex
+                && frameStarts[end + 1] - frameStarts[first] <= maxStoredBytes) {
+            end++;
+        }
+        return end;
+    }
+
     int offsetInFrame(int index, int frame) {
         return chunkStarts[index] - chunkStarts[frameFirstChunks[frame]];
     }

@@ -71,7 +71,8 @@ public class ContainerFuzzTest {
         FILES.fingerprints(location).forEach((slot, fingerprint) -> slots.add(slot));
         try (FrameReader reader = FILES.reader()) {
             for (int slot : slots) {
-                assertThat(reader.chunk(location, slot).remaining()).isEqualTo(table.lengthBytes(table.indexOf(slot)));
+                assertThat(reader.chunk(location, slot, slot % 8).remaining())
+                        .isEqualTo(table.lengthBytes(table.indexOf(slot)));
             }
         }
         return slots.size();

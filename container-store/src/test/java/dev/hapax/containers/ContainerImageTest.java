@@ -50,7 +50,8 @@ class ContainerImageTest {
                 FrameReader reader = files.reader()) {
             for (Map.Entry<Integer, ByteBuffer> chunk : chunks.entrySet()) {
                 try {
-                    assertThat(reader.chunk(location, chunk.getKey()).equals(chunk.getValue()))
+                    assertThat(reader.chunk(location, chunk.getKey(), chunk.getKey() % 50)
+                                    .equals(chunk.getValue()))
                             .isTrue();
                     assertThat(files.fingerprints(location).get(chunk.getKey())).isEqualTo(SHA.of(chunk.getValue()));
                 } catch (DamageException e) {

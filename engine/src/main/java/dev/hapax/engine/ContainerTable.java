@@ -7,7 +7,6 @@ import com.github.benmanes.caffeine.cache.Caffeine;
 import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
-import dev.hapax.core.ChunkAddress;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.util.BitSet;
@@ -21,6 +20,8 @@ import org.jspecify.annotations.Nullable;
 
 /** What is known of written containers: those since the last checkpoint in memory, the rest in the block index. */
 final class ContainerTable {
+    private static final BitSet NO_SLOTS = new BitSet();
+
     private final BlockIndex index;
     private final ConcurrentNavigableMap<Long, ContainerRecord> recent = new ConcurrentSkipListMap<>();
     private final Cache<Long, ContainerRecord> cache;
@@ -90,8 +91,8 @@ final class ContainerTable {
         condemned = slots;
     }
 
-    boolean isCondemned(ChunkAddress address) {
-        BitSet slots = condemned.get(address.containerId());
-        return slots != null && slots.get(address.slot());
+    /** A container's condemned slots, which the caller must not change. */
+    BitSet condemned(long containerId) {
+        return condemned.getOrDefault(containerId, NO_SLOTS);
     }
 }

@@ -77,17 +77,22 @@ final class Deduplicator {
         List<Entry> entries = new ArrayList<>(chunks.size());
         List<Entry> fresh = new ArrayList<>(chunks.size());
         long next = offset;
-        ChunkAddress matched = null;
+        ChunkAddress successor = null;
+        int leftCount = chunks.size();
         for (ByteBuffer chunk : chunks) {
+            leftCount--;
             if (!Zeroes.fill(chunk)) {
                 // Duplicates come in runs. Byte compare would read the next chunk of one anyway, and that spares the
                 // hash.
-                Fingerprint known = matched == null ? null : reader.fingerprintOfNext(matched, chunk);
+                Fingerprint known = successor == null ? null : reader.fingerprintIfEqual(successor, chunk, leftCount);
                 Entry entry = new Entry(next, chunk, known != null ? known : fingerprinter.of(chunk));
-                Query query = new Query(entry.fingerprint, chunk, next, previous, reader);
+                Query query =
+                        new Query(entry.fingerprint, chunk, next, previous, known != null ? successor : null, reader);
                 entry.address = chain.find(query);
                 entry.unreadable = query.unreadable();
-                matched = entry.address;
+                successor = entry.address == null
+                        ? null
+                        : new ChunkAddress(entry.address.containerId(), entry.address.slot() + 1);
                 entries.add(entry);
                 if (entry.address == null) {
                     fresh.add(entry);

@@ -57,8 +57,9 @@ class CollectionTest {
         }
     }
 
-    @Test
-    void aWriteThatMatchedAChunkKeepsItFromBeingCollected() throws IOException {
+    @ParameterizedTest(name = "in one container: {0}")
+    @ValueSource(booleans = {false, true})
+    void aWriteThatMatchedAChunkKeepsItFromBeingCollected(boolean together) throws IOException {
         Paused pause = new Paused();
         Rig rig = new Rig(1);
         Fingerprinter sha = FingerprintKind.SHA256.newFingerprinter();
@@ -69,7 +70,11 @@ class CollectionTest {
             return sha.of(chunk);
         };
         try (Rig ignored = rig.create()) {
-            rig.volume("old", Arrays.copyOf(data, 8192));
+            rig.volume("old", Arrays.copyOf(Arrays.copyOf(data, 4096), 8192));
+            if (!together) {
+                rig.store.engine().checkpointer.run();
+            }
+            rig.write("old", 4096, Arrays.copyOfRange(data, 4096, 8192));
             byte[] two = ByteBuffer.allocate(8192)
                     .put(data, 4096, 4096)
                     .put(data, 0, 4096)
@@ -89,8 +94,8 @@ class CollectionTest {
             collection.join();
 
             assertThat(rig.admin().stats().collector().droppedChunkCount())
-                    .as("only the second was stored anew")
-                    .isOne();
+                    .as("the second is stored anew, unless the write had already looked at its container")
+                    .isEqualTo(together ? 0 : 1);
             rig.crash();
             rig.assertHolds("new", two);
             rig.assertSound();

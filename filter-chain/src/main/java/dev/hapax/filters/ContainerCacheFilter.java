@@ -38,7 +38,7 @@ public final class ContainerCacheFilter implements Filter {
 
     @Override
     public Verdict check(Query query) throws IOException {
-        ChunkAddress address = lookUp(query.fingerprint);
+        ChunkAddress address = query.expected != null ? query.expected : lookUp(query.fingerprint);
         return address != null && query.propose(address) == StoredChunks.Match.SAME
                 ? Verdict.STRONG_MAYBE
                 : Verdict.WEAK_MAYBE;

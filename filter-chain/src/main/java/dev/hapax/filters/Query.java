@@ -13,17 +13,30 @@ public final class Query {
     final ByteBuffer chunk;
     final long offset;
     final Mapping previous;
+    final @Nullable ChunkAddress expected;
     final StoredChunks stored;
 
     private @Nullable ChunkAddress candidate;
     private @Nullable ChunkAddress unreadable;
 
-    /** {@code previous} is what the blocks around {@code offset}, where the chunk is being written, hold now. */
-    public Query(Fingerprint fingerprint, ByteBuffer chunk, long offset, Mapping previous, StoredChunks stored) {
+    /**
+     * A question about a chunk that is being written at {@code offset}.
+     *
+     * @param previous what the blocks around the offset hold now
+     * @param expected where it is, if the caller has seen it continue a run of duplicates
+     */
+    public Query(
+            Fingerprint fingerprint,
+            ByteBuffer chunk,
+            long offset,
+            Mapping previous,
+            @Nullable ChunkAddress expected,
+            StoredChunks stored) {
         this.fingerprint = fingerprint;
         this.chunk = chunk;
         this.offset = offset;
         this.previous = previous;
+        this.expected = expected;
         this.stored = stored;
     }
 

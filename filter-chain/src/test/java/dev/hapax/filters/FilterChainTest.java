@@ -84,7 +84,7 @@ class FilterChainTest {
     }
 
     private Query query(int number, Piece... previous) {
-        return new Query(SHA.of(chunk(number)), chunk(number), 8192, new Mapping(List.of(previous)), chunks);
+        return new Query(SHA.of(chunk(number)), chunk(number), 8192, new Mapping(List.of(previous)), null, chunks);
     }
 
     private static List<String> verdicts(FilterChain chain) {
