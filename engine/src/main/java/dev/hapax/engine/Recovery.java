@@ -44,7 +44,8 @@ final class Recovery implements LogRecords.Visitor {
     static DamageException refusal(Path file, String detail, Checkpoint checkpoint) {
         return new DamageException(
                 file,
-                detail + "; `hapax check --repair --discard-log` gives up the writes from there on, all made after "
+                detail
+                        + "; `hapax check STORE --repair --discard-log` gives up the writes from there on, all made after "
                         + checkpoint.time());
     }
 

@@ -1,5 +1,7 @@
 package dev.hapax.engine;
 
+import dev.hapax.containers.FolderMedium;
+import dev.hapax.containers.bucket.BucketMedium;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Labels;
 import dev.hapax.core.RefusedException;
@@ -66,7 +68,9 @@ final class StoreFolders implements Closeable {
         Marker marker = new Marker(earlier == null ? newStoreId : earlier.storeId(), settings.fingerprint());
         for (Path folder : all()) {
             Marker found = Marker.read(disk, folder.resolve(Marker.NAME));
-            boolean ours = folder.equals(home) || (found != null && found.storeId() == marker.storeId());
+            // The id alone proves nothing: a restore takes that of the old store, whose folders may still be here.
+            boolean ours =
+                    folder.equals(home) || (earlier != null && found != null && found.storeId() == marker.storeId());
             if (!ours && !isEmpty(folder)) {
                 throw new RefusedException(folder + " is not empty; give the new store folders of its own");
             }
@@ -131,11 +135,21 @@ final class StoreFolders implements Closeable {
 
     private void requireMounted(Path folder, boolean logExpendable) throws IOException {
         boolean isLog = folder.equals(settings.logFolder());
-        if (isEmpty(folder) && !(isLog && logExpendable)) {
-            throw new RefusedException(folder + " is missing or empty (it has no " + Marker.NAME
+        if (!holdsItsPart(folder) && !(isLog && logExpendable)) {
+            throw new RefusedException(folder + " is missing, or holds nothing of this store (it has no " + Marker.NAME
                     + "); mount its disk, or correct `paths` in hapax.toml"
-                    + (isLog ? "; if the log is lost for good, run `hapax check --repair --discard-log`" : ""));
+                    + (isLog ? "; if the log is lost for good, run `hapax check STORE --repair --discard-log`" : ""));
         }
+    }
+
+    /** Whether a folder has lost only its marker. Any other may be a wrong path, or a mount point without its disk. */
+    private boolean holdsItsPart(Path folder) throws IOException {
+        return folder.equals(settings.folder())
+                || disk.exists(folder.resolve(Marker.NAME))
+                || (folder.equals(settings.indexFolder()) && disk.exists(treeFile()))
+                || (folder.equals(settings.logFolder()) && disk.exists(logFile()))
+                || (folder.equals(settings.containersFolder())
+                        && (FolderMedium.hasGroups(disk, folder) || BucketMedium.isFormatted(disk, folder)));
     }
 
     private boolean isEmpty(Path folder) throws IOException {

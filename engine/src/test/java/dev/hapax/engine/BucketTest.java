@@ -18,6 +18,7 @@ import dev.hapax.engine.api.StoreStats;
 import dev.hapax.testkit.SimulatedBucket;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
+import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -167,6 +168,21 @@ class BucketTest {
         assertThat(shared.objects("containers/")).as("what either writer left").isEmpty();
         restored.close();
         return true;
+    }
+
+    @Test
+    void aRestoreLeavesTheFoldersOfTheOldStoreAlone() throws IOException {
+        rig.create().volume("a", first);
+        rig.close();
+        Rig restoring = machine(bucket);
+        restoring.disk = rig.disk;
+        restoring.home = Path.of("/new");
+
+        assertRefused(restoring, Store.Mode.RESTORE, "/store/index is not empty");
+
+        try (Rig old = rig.open(Store.Mode.OPEN)) {
+            old.assertHolds("a", first);
+        }
     }
 
     @Test

@@ -41,6 +41,7 @@ final class Rig implements Closeable {
 
     SimulatedDisk disk;
     Store store;
+    Path home = FOLDER;
     IndexSettings index = IndexSettings.of(IndexKind.HASH);
     List<FilterKind> filters = List.of(FilterKind.values());
     FingerprintKind fingerprint = FingerprintKind.SHA256;
@@ -65,7 +66,7 @@ final class Rig implements Closeable {
     Rig open(Store.Mode mode) throws IOException {
         StoreSettings base = StoreSettings.defaults(FOLDER);
         StoreSettings settings = new StoreSettings(
-                FOLDER,
+                home,
                 base.containersFolder(),
                 base.indexFolder(),
                 base.logFolder(),

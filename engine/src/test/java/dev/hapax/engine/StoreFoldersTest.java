@@ -51,6 +51,9 @@ class StoreFoldersTest {
         Files.createDirectory(root.resolve("unmounted"));
         assertThatThrownBy(() -> Store.open(settings("a", "unmounted", FingerprintKind.SHA256)))
                 .hasMessageContaining("mount its disk");
+        Files.createFile(root.resolve("unmounted/.keep"));
+        assertThatThrownBy(() -> Store.open(settings("a", "unmounted", FingerprintKind.SHA256)))
+                .hasMessageContaining("mount its disk");
         Store.create(settings("b", "other", FingerprintKind.SHA256)).close();
         assertThatThrownBy(() -> Store.open(settings("a", "other", FingerprintKind.SHA256)))
                 .hasMessageContaining("another store");
