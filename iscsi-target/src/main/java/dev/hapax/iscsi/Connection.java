@@ -102,7 +102,7 @@ final class Connection extends ChannelInboundHandlerAdapter {
         if (cause instanceof IOException) {
             LOG.debug("The iSCSI connection from {} failed: {}", who(), cause.toString());
         } else {
-            LOG.error("Closing the iSCSI connection from {}", who(), cause);
+            portal.warnings().unexpected("iscsi " + who(), cause);
         }
         close();
     }
@@ -137,7 +137,7 @@ final class Connection extends ChannelInboundHandlerAdapter {
                 () -> {
                     if (phase == Phase.ENTERING) {
                         attaching = true;
-                        portal.network().newStorageLane().execute(() -> attach(result, device));
+                        portal.network().newFlushLane().execute(() -> attach(result, device));
                     }
                 },
                 channel.eventLoop());
@@ -191,14 +191,14 @@ final class Connection extends ChannelInboundHandlerAdapter {
     }
 
     private void refuse(LoginException refusal) {
-        LOG.warn("Refused the iSCSI login from {}: {}", who(), refusal.getMessage());
+        portal.warnings().warn("iscsi " + who(), "login refused: " + refusal.getMessage());
         phase = Phase.CLOSING;
         login.refuse(refusal.status());
         writer.closeAfterSending();
     }
 
     private void drop(ProtocolException cause) {
-        LOG.warn("Dropped the iSCSI connection from {}: {}", who(), cause.getMessage());
+        portal.warnings().warn("iscsi " + who(), "disconnected: " + cause.getMessage());
         phase = Phase.CLOSING;
         channel.flush();
         close();

@@ -108,7 +108,7 @@ final class Task {
         return misnumbered ? Outcome.lostInTransit() : command.execute(buffer.nioBuffer(0, command.bufferBytes()));
     }
 
-    /** Sends the data and the status. {@code progress} runs after each PDU but the last, and {@code sent} after that. */
+    /** Sends the data and the status. {@code progress} runs after each PDU of data, and {@code sent} at the end. */
     void reply(Outcome outcome, Runnable progress, Runnable sent) {
         long excess = outcome.transferBytes() - command.offeredBytes();
         long residual = excess > 0 ? excess : expectedBytes - outcome.transferBytes();
@@ -150,7 +150,12 @@ final class Task {
             header.setInt(Header.TRANSFER_TAG, Header.NO_TAG)
                     .setInt(Header.DATA_NUMBER, number)
                     .setInt(Header.BUFFER_OFFSET, offset);
-            writer.sendClaimed(header, buffer.retainedSlice(offset, pieceBytes), last ? sent : progress);
+            writer.sendClaimed(header, buffer.retainedSlice(offset, pieceBytes), () -> {
+                progress.run();
+                if (last) {
+                    sent.run();
+                }
+            });
             offset += pieceBytes;
         }
     }

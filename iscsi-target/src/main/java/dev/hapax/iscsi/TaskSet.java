@@ -33,7 +33,8 @@ final class TaskSet {
     private final Parameters parameters;
     private final Nexus nexus;
     private final BufferBudget.Account account;
-    private final Executor storage;
+    private final Executor reads;
+    private final Executor changes;
     private final Executor flushes;
     private final Map<Integer, Entry> open = new LinkedHashMap<>();
     private final CompletableFuture<Void> detached = new CompletableFuture<>();
@@ -44,7 +45,8 @@ final class TaskSet {
     private int unsentReplyCount;
     private int backgroundCount;
     private int lastTransferTag;
-    private int stalledTicks;
+    private int owingTicks;
+    private int unreadTicks;
     private boolean closing;
 
     private static final class Entry {
@@ -76,7 +78,8 @@ final class TaskSet {
         this.parameters = parameters;
         this.nexus = nexus;
         this.account = network.budget().newAccount();
-        this.storage = network.newStorageLane();
+        this.reads = network.newReadLane();
+        this.changes = network.newChangeLane();
         this.flushes = network.newFlushLane();
     }
 
@@ -114,7 +117,7 @@ final class TaskSet {
         Entry entry = open.get(pdu.taskTag());
         if (entry != null) {
             entry.task.receiveData(pdu);
-            stalledTicks = 0;
+            owingTicks = 0;
             advance(entry);
         }
     }
@@ -162,9 +165,10 @@ final class TaskSet {
 
     /** For how many ticks the initiator has owed data, or left some unread, without any progress. */
     int countStalledTick() {
-        boolean owes = unsentReplyCount > 0 || open.values().stream().anyMatch(entry -> entry.task.awaitsData());
-        stalledTicks = owes ? stalledTicks + 1 : 0;
-        return stalledTicks;
+        boolean owes = open.values().stream().anyMatch(entry -> entry.task.awaitsData());
+        owingTicks = owes ? owingTicks + 1 : 0;
+        unreadTicks = unsentReplyCount > 0 ? unreadTicks + 1 : 0;
+        return Math.max(owingTicks, unreadTicks);
     }
 
     private List<Entry> predecessors(Entry entry) {
@@ -211,7 +215,8 @@ final class TaskSet {
         } else if (!entry.blocked) {
             entry.submitted = true;
             long startNanos = System.nanoTime();
-            (task.command().isFlush() ? flushes : storage).execute(() -> execute(entry, startNanos));
+            Executor lane = task.command().isFlush() ? flushes : task.command().mayChange() ? changes : reads;
+            lane.execute(() -> execute(entry, startNanos));
         }
     }
 
@@ -241,9 +246,9 @@ final class TaskSet {
             channel.close(); // unless it is closed already, the worker met an Error and no reply will come
         } else {
             unsentReplyCount++;
-            entry.task.reply(outcome, () -> stalledTicks = 0, () -> {
+            entry.task.reply(outcome, () -> unreadTicks = 0, () -> {
                 unsentReplyCount--;
-                stalledTicks = 0;
+
                 release(entry);
             });
         }
@@ -293,7 +298,7 @@ final class TaskSet {
     }
 
     private void offload(Runnable work, Runnable done) {
-        storage.execute(() -> {
+        flushes.execute(() -> {
             try {
                 work.run();
             } finally {

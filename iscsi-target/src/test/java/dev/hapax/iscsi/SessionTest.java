@@ -280,7 +280,11 @@ class SessionTest extends TargetFixture {
         other.send(other.command(SIMPLE_WRITE, Cdbs.write(0, 65536), 32 << 20));
 
         other.ping();
-        tick(2);
+        tick(1);
+        assertThat(hog.run(Cdbs.TEST_UNIT_READY).result())
+                .as("other commands are no progress")
+                .isEqualTo("GOOD");
+        tick(1);
 
         assertThat(hog.isClosedByTarget()).isTrue();
         assertThat(other.receive().opcode()).as("R2T").isEqualTo(0x31);

@@ -6,6 +6,7 @@ import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.core.device.Extent;
+import dev.hapax.core.net.Warnings;
 import io.netty.buffer.ByteBuf;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -15,19 +16,27 @@ import java.util.Locale;
 import java.util.Objects;
 import java.util.concurrent.Executor;
 import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /** Runs one connection's requests against its device, on storage threads. Every request comes back exactly once. */
 final class Dispatcher {
+    /** How many writes and flushes must have taken turns before the next flush is expected. */
+    private static final int TURNS_BEFORE_EXPECTING = 8;
+
     private final Export export;
     private final BlockDevice device;
     private final String client;
     private final Warnings warnings;
-    private final Executor storageLane;
+    private final Executor readLane;
+    private final Executor changeLane;
     private final Executor flushLane;
     private final Consumer<Request> done;
 
     private List<Request> awaitingFlush = new ArrayList<>();
     private boolean flushing;
+    private @Nullable Runnable afterFlushing;
+    private Command previous = Command.READ;
+    private int turnCount;
     private volatile boolean abandoned;
 
     /** {@code done} is called on any thread. */
@@ -36,12 +45,15 @@ final class Dispatcher {
         this.device = export.device();
         this.client = client;
         this.warnings = services.warnings();
-        this.storageLane = services.storageLanes().get();
+        this.readLane = services.readLanes().get();
+        this.changeLane = services.changeLanes().get();
         this.flushLane = services.flushLanes().get();
         this.done = done;
     }
 
-    void submit(Request request) {
+    /** {@code alone} says that the connection has no other request in flight. */
+    void submit(Request request, boolean alone) {
+        boolean flushExpected = noteTurn(request.command) && alone;
         if (request.failure != null) {
             done.accept(request);
         } else if (request.command == Command.FLUSH) {
@@ -50,18 +62,28 @@ final class Dispatcher {
             done.accept(request);
         } else if (request.command.changesData()) {
             boolean inOrder = request.command == Command.WRITE && device.wantsWritesInOrder();
+            Executor lane = flushExpected ? flushLane : changeLane;
             export.order()
                     .enter(
                             request.offset,
                             request.lengthBytes,
                             inOrder,
-                            turn -> storageLane.execute(() -> change(request, turn)));
+                            turn -> lane.execute(() -> change(request, turn, flushExpected)));
         } else {
-            storageLane.execute(() -> {
+            readLane.execute(() -> {
                 run(request);
                 done.accept(request);
             });
         }
+    }
+
+    /** Says whether this is a write of a client that flushes after each one, as a database does with its log. */
+    private boolean noteTurn(Command command) {
+        boolean isTurn = (command == Command.WRITE && previous == Command.FLUSH)
+                || (command == Command.FLUSH && previous == Command.WRITE);
+        turnCount = isTurn ? Math.min(turnCount + 1, TURNS_BEFORE_EXPECTING) : 0;
+        previous = command;
+        return command == Command.WRITE && turnCount == TURNS_BEFORE_EXPECTING;
     }
 
     /** Makes the requests that have not started fail without touching the device. */
@@ -71,20 +93,33 @@ final class Dispatcher {
 
     /** Detaches, then calls {@code detached} on another thread. Every request must have come back. */
     void detach(Runnable detached) {
-        flushLane.execute(() -> {
+        Runnable close = () -> {
             try {
                 device.close();
             } finally {
                 detached.run();
             }
-        });
+        };
+        synchronized (this) {
+            if (flushing) {
+                afterFlushing = close;
+                return;
+            }
+        }
+        flushLane.execute(close);
     }
 
-    private void change(Request request, WriteOrder.Turn turn) {
+    private void change(Request request, WriteOrder.Turn turn, boolean flushExpected) {
         run(request);
         turn.end();
         if (request.failure == null && request.has(Request.FORCE_UNIT_ACCESS)) {
             flushThenFinish(request);
+        } else if (request.failure == null && flushExpected && startFlushing()) {
+            // The sync overlaps the reply and the client's FLUSH. That one still asks the device, which is then quick.
+            done.accept(request);
+            if (flushOnce()) {
+                flush();
+            }
         } else {
             done.accept(request);
         }
@@ -132,15 +167,28 @@ final class Dispatcher {
     private void flushThenFinish(Request request) {
         synchronized (this) {
             awaitingFlush.add(request);
-            if (flushing) {
+            if (!startFlushing()) {
                 return;
             }
-            flushing = true;
         }
         flushLane.execute(this::flush);
     }
 
+    /** Returns false if another thread is flushing already. */
+    private synchronized boolean startFlushing() {
+        boolean started = !flushing;
+        flushing = true;
+        return started;
+    }
+
     private void flush() {
+        if (flushOnce()) {
+            flushLane.execute(this::flush);
+        }
+    }
+
+    /** Returns whether more requests are waiting, which the caller must see to. */
+    private boolean flushOnce() {
         List<Request> batch;
         synchronized (this) {
             batch = awaitingFlush;
@@ -152,14 +200,17 @@ final class Dispatcher {
             batch.forEach(request -> request.failure = failure(request, e));
         }
         boolean more;
+        Runnable last;
         synchronized (this) {
             more = !awaitingFlush.isEmpty();
             flushing = more;
+            last = afterFlushing;
         }
         batch.forEach(done);
-        if (more) {
-            flushLane.execute(this::flush);
+        if (last != null) {
+            last.run();
         }
+        return more;
     }
 
     private Failure failure(Request request, Throwable cause) {

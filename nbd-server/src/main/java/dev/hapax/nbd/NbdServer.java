@@ -4,6 +4,7 @@ import dev.hapax.core.RefusedException;
 import dev.hapax.core.device.DeviceCatalog;
 import dev.hapax.core.net.Listener;
 import dev.hapax.core.net.Network;
+import dev.hapax.core.net.Warnings;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.net.SocketAddress;
@@ -36,7 +37,8 @@ public final class NbdServer implements AutoCloseable {
                 options.limits(),
                 new Connections(options.limits().maxConnections()),
                 network.budget(),
-                network::newStorageLane,
+                network::newReadLane,
+                network::newChangeLane,
                 network::newFlushLane,
                 network.observer(),
                 new Warnings()));

@@ -2,6 +2,7 @@ package dev.hapax.nbd;
 
 import dev.hapax.core.net.BufferBudget;
 import dev.hapax.core.net.RequestObserver;
+import dev.hapax.core.net.Warnings;
 import java.util.concurrent.Executor;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -17,7 +18,8 @@ record Services(
         NbdLimits limits,
         Connections connections,
         BufferBudget budget,
-        Supplier<Executor> storageLanes,
+        Supplier<Executor> readLanes,
+        Supplier<Executor> changeLanes,
         Supplier<Executor> flushLanes,
         RequestObserver observer,
         Warnings warnings) {}

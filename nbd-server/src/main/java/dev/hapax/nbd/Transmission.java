@@ -84,7 +84,7 @@ final class Transmission implements Phase {
             inFlightCount++;
             request.startNanos = System.nanoTime();
             noteIfCaughtUp();
-            dispatcher.submit(request);
+            dispatcher.submit(request, inFlightCount == 1);
         }
         sendFinished();
         if (ending && inFlightCount == 0 && !detaching) {

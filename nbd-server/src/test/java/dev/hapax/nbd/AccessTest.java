@@ -18,6 +18,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.common.net.InetAddresses;
 import dev.hapax.core.RefusedException;
+import dev.hapax.core.net.Warnings;
 import dev.hapax.testkit.Authority;
 import dev.hapax.testkit.Tool;
 import java.io.IOException;

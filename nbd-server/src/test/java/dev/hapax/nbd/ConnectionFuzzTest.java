@@ -28,6 +28,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.hapax.core.net.BufferBudget;
 import dev.hapax.core.net.Network;
 import dev.hapax.core.net.RequestObserver;
+import dev.hapax.core.net.Warnings;
 import dev.hapax.testkit.Fuzz;
 import dev.hapax.testkit.MemoryCatalog;
 import io.netty.buffer.ByteBuf;
@@ -109,7 +110,7 @@ public class ConnectionFuzzTest {
         List<Throwable> failures = new ArrayList<>();
         EmbeddedChannel channel = connect(catalog, new Warnings() {
             @Override
-            void unexpected(String client, Throwable failure) {
+            public void unexpected(String client, Throwable failure) {
                 failures.add(failure);
             }
         });
@@ -147,6 +148,7 @@ public class ConnectionFuzzTest {
                         NbdLimits.DEFAULT,
                         new Connections(1),
                         BUDGET,
+                        lanes,
                         lanes,
                         lanes,
                         RequestObserver.NONE,

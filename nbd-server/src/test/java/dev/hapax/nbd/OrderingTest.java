@@ -63,6 +63,59 @@ class OrderingTest extends ServerFixture {
     }
 
     @Test
+    void writesThatWaitForRoomStarveNoRead() throws IOException {
+        Gate gate = block(Operation.WRITE);
+        for (int connection = 0; connection < 4; connection++) {
+            Client writer = open();
+            for (int i = 0; i < 200; i++) {
+                writer.write((long) connection * MIB + i * 512L, random(512));
+            }
+        }
+        until(() -> gate.arrivals() >= 16);
+
+        assertThat(open().call(READ, 0, 512).error()).isZero();
+    }
+
+    @Test
+    void aClientThatFlushesEachWriteHasItsSyncStartedEarlyAndStillHearsOfFailure() throws IOException {
+        Client client = flushingEachWrite();
+        Gate gate = block(Operation.FLUSH);
+
+        assertThat(client.call(WRITE, 0, 512).error()).isZero();
+        until(() -> gate.arrivals() == 1);
+        catalog.fail(Operation.FLUSH, new IOException("the disk is gone"));
+        client.request(FLUSH, 0, 0);
+        gate.close();
+
+        assertThat(client.reply().error()).isEqualTo(EIO);
+    }
+
+    @Test
+    void aDeviceStaysAttachedUntilItsEarlySyncHasEnded() throws IOException {
+        Client client = flushingEachWrite();
+        Gate gate = block(Operation.FLUSH);
+        client.call(WRITE, 0, 512);
+        until(() -> gate.arrivals() == 1);
+
+        client.request(DISC, 0, 0);
+        open().call(READ, 0, 512);
+        assertThat(catalog.clients()).hasSize(2);
+        gate.close();
+
+        assertThat(client.isClosedByServer()).isTrue();
+        assertThat(catalog.clients()).hasSize(1);
+    }
+
+    private Client flushingEachWrite() throws IOException {
+        Client client = open();
+        for (int i = 0; i < 10; i++) {
+            assertThat(client.call(WRITE, 0, 512).error()).isZero();
+            assertThat(client.call(FLUSH, 0, 0).error()).isZero();
+        }
+        return client;
+    }
+
+    @Test
     void aFlushIsNotAnsweredByOneThatBeganBeforeIt() throws IOException {
         Gate gate = block(Operation.FLUSH);
         Client client = open();

@@ -42,6 +42,7 @@ public final class Network implements AutoCloseable {
     /** The pool grows by 2^10 pages, which is one window of the budget. Larger buffers are not pooled. */
     private static final int POOL_ORDER = 10;
 
+    private static final int STORAGE_THREADS = Math.max(16, 4 * CORES);
     private static final int FLUSH_THREADS = 64;
     private static final int MAX_SOCKET_PATH_BYTES = 106;
     private static final int FILE_TYPE_MASK = 0xf000;
@@ -50,7 +51,8 @@ public final class Network implements AutoCloseable {
     private final boolean epoll = Epoll.isAvailable();
     private final EventLoopGroup loops;
     private final ByteBufAllocator allocator;
-    private final Workers storage = new Workers("hapax-storage", Math.max(16, 4 * CORES));
+    private final Workers reads = new Workers("hapax-read", STORAGE_THREADS);
+    private final Workers changes = new Workers("hapax-change", STORAGE_THREADS);
     private final Workers flushes = new Workers("hapax-flush", FLUSH_THREADS);
     private final BufferBudget budget;
     private final RequestObserver observer;
@@ -101,14 +103,19 @@ public final class Network implements AutoCloseable {
     }
 
     /**
-     * An executor for one connection's calls to storage. Lanes are served in turn, and need no closing. The tasks of a
+     * An executor for one connection's reads. Lanes are served in turn, and need no closing. The tasks of a
      * lane start in order and run side by side; the caller bounds their number.
      */
-    public Executor newStorageLane() {
-        return storage.newLane();
+    public Executor newReadLane() {
+        return reads.newLane();
     }
 
-    /** Like {@link #newStorageLane}, on other threads, so that calls which wait for a sync hold up no others. */
+    /** Like {@link #newReadLane}, on other threads, so that changes which wait for room hold up no reads. */
+    public Executor newChangeLane() {
+        return changes.newLane();
+    }
+
+    /** Like {@link #newReadLane}, on yet other threads, so that calls which wait for a sync hold up no others. */
     public Executor newFlushLane() {
         return flushes.newLane();
     }
@@ -123,7 +130,8 @@ public final class Network implements AutoCloseable {
 
     @Override
     public void close() {
-        storage.close();
+        reads.close();
+        changes.close();
         flushes.close();
         loops.shutdownGracefully(0, 5, TimeUnit.SECONDS).awaitUninterruptibly();
     }

@@ -55,6 +55,11 @@ public final class Command {
         return operation.access() == Access.SYNC;
     }
 
+    /** Whether it may change a disk, and so have to wait for room, or for commands that do. */
+    public boolean mayChange() {
+        return operation.access() == Access.WRITE || operation.access() == Access.OWN_RULES;
+    }
+
     /** Whether this is a write that should wait for {@code earlier}, because it starts where that write ends. */
     public boolean continues(Command earlier) {
         return isWrite()

@@ -1,33 +1,33 @@
-package dev.hapax.nbd;
+package dev.hapax.core.net;
 
 import java.util.concurrent.TimeUnit;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Logs what clients cause, at a rate at which they cannot fill the disk. It is thread safe. */
-class Warnings {
-    private static final Logger LOG = LoggerFactory.getLogger(NbdServer.class);
+public class Warnings {
+    private static final Logger LOG = LoggerFactory.getLogger(Warnings.class);
     private static final int MAX_PER_MINUTE = 60;
     private static final int MAX_LENGTH = 500;
 
     private long minuteStartNanos = System.nanoTime();
     private int count;
 
-    void warn(String client, String text) {
+    public void warn(String client, String text) {
         if (admit()) {
             LOG.warn("{}: {}", client, printable(text));
         }
     }
 
     /** For what only a bug explains. */
-    void unexpected(String client, Throwable failure) {
+    public void unexpected(String client, Throwable failure) {
         if (admit()) {
             LOG.error("{}: unexpected failure", client, failure);
         }
     }
 
     /** A message may quote a client's certificate, which must not be able to forge a line or steer a terminal. */
-    static String printable(String text) {
+    public static String printable(String text) {
         return text.substring(0, Math.min(text.length(), MAX_LENGTH)).replaceAll("[\\p{C}\\p{Zl}\\p{Zp}]", "?");
     }
 
@@ -38,7 +38,7 @@ class Warnings {
             count = 0;
         }
         if (count == MAX_PER_MINUTE) {
-            LOG.warn("Leaving out further warnings about NBD clients for up to a minute");
+            LOG.warn("Leaving out further warnings about clients for up to a minute");
         }
         count = Math.min(count, MAX_PER_MINUTE + 1) + 1;
         return count <= MAX_PER_MINUTE;
