@@ -28,10 +28,14 @@ final class CheckCommand extends StoreCommand {
     boolean discardLog;
 
     @Override
-    Store open(StoreSettings settings) throws IOException {
+    void checkOptions() {
         if (discardLog && !repair) {
             throw new ParameterException(spec.commandLine(), "--discard-log gives up data; pass --repair with it");
         }
+    }
+
+    @Override
+    Store open(StoreSettings settings) throws IOException {
         return discardLog ? Store.openDiscardingDamagedLog(settings) : Store.open(settings);
     }
 

@@ -39,7 +39,7 @@ final class ExportCommand extends StoreCommand {
             caller.note(name + " is in use, so the image may mix old and new data; export a snapshot to avoid that.");
         }
         try (BlockDevice device = session.store().devices().attach(name, "hapax export")) {
-            ImageReader.readVolume(device, caller.writeImage(), caller);
+            ImageReader.readVolume(device, caller.writeImage(device.info().sizeBytes()), caller);
             // Not on standard output, which may be the image under another name, such as /dev/stdout.
             if (!file.equals(ImageReader.PIPE)) {
                 caller.note(

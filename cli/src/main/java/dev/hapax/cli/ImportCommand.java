@@ -60,18 +60,27 @@ final class ImportCommand extends StoreCommand {
             return;
         }
         boolean piped = file.equals(ImageReader.PIPE);
+        String subject = (piped ? "the input" : file) + " is a " + image.format() + " image, not a raw one; ";
+        // To qemu-img a relative name can look like a protocol or an option.
+        String source = piped ? "FILE" : Messages.shellWord(Path.of(".").resolve(file));
+        if (session.addresses().tls()) {
+            // qemu-img has no URI for NBD over TLS.
+            throw new RefusedException(subject
+                    + String.format(
+                            "convert it: qemu-img convert -p -f %s -O raw %s RAW && hapax import %s RAW %s",
+                            image.format(), source, Messages.shellWord(folder), name));
+        }
         boolean sized = image.sizeBytes() > 0;
-        throw new RefusedException(String.format(
-                "%s is a %s image, not a raw one; %swith the store served, convert it: "
-                        + "hapax volume create %s %s %s && qemu-img convert -p -n -f %s -O raw %s %s",
-                piped ? "the input" : file,
-                image.format(),
-                sized ? "" : "take SIZE from qemu-img info and, ",
-                Messages.shellWord(folder),
-                name,
-                sized ? image.sizeBytes() : "SIZE",
-                image.format(),
-                piped ? "FILE" : Messages.shellWord(file),
-                Messages.shellWord(session.addresses().nbdUri(name))));
+        throw new RefusedException(subject
+                + String.format(
+                        "%swith the store served, convert it: "
+                                + "hapax volume create %s %s %s && qemu-img convert -p -n -f %s -O raw %s %s",
+                        sized ? "" : "take SIZE from qemu-img info and, ",
+                        Messages.shellWord(folder),
+                        name,
+                        sized ? image.sizeBytes() : "SIZE",
+                        image.format(),
+                        source,
+                        Messages.shellWord(session.addresses().nbdUri(name))));
     }
 }

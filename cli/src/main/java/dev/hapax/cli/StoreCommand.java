@@ -35,6 +35,7 @@ abstract class StoreCommand implements Callable<Integer> {
 
     @Override
     public final Integer call() throws IOException {
+        checkOptions();
         try (Terminal terminal = terminal()) {
             StoreFolder store = new StoreFolder(folder);
             do {
@@ -68,6 +69,9 @@ abstract class StoreCommand implements Callable<Integer> {
                     "the server, version " + Main.version() + ", does not know this command; restart it");
         }
     }
+
+    /** Refuses options that do not go together. */
+    void checkOptions() {}
 
     Terminal terminal() {
         return new Terminal(ImageReader.PIPE, false);

@@ -73,8 +73,8 @@ final class Terminal implements Caller, Closeable {
     }
 
     @Override
-    public ImageSink writeImage() throws IOException {
-        sink = FileSink.open(image, overwrite);
+    public ImageSink writeImage(long sizeBytes) throws IOException {
+        sink = FileSink.open(image, sizeBytes, overwrite);
         return sink;
     }
 

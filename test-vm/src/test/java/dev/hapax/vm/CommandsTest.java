@@ -74,6 +74,7 @@ class CommandsTest {
         Map<String, Object> stats = stats(store);
         assertThat(number(stats, "logical_bytes")).isEqualTo(8 * MIB);
         assertThat(number(stats, "unique_bytes")).isEqualTo(4 * MIB);
+        assertThat(hapax("stats", store)).contains("deduplication saves 4.0 MiB (2.00x)", "after compression");
         assertThat(number(stats, "disk_bytes"))
                 .isEqualTo(Stream.of("stored", "reclaimable", "metadata", "log_and_reserve")
                         .mapToLong(part -> number(stats, part + "_bytes"))
@@ -211,7 +212,24 @@ class CommandsTest {
         assertThat(failure(1, "import", store, "-", "b")).contains("empty");
         assertThat(failure(1, "export", store, "default", folder.resolve("no/out")))
                 .contains("does not exist");
+        assertThat(Hapax.run("check", store, "--discard-log").status()).isEqualTo(2);
         assertThat(volumes(store)).containsOnlyKeys("default");
+    }
+
+    @Test
+    void longCommandsDrawABarOnATerminal() throws IOException {
+        String onTerminal = "HAPAX_JAVA_OPTS=-Dhapax.terminal=true \"$0\" \"$@\"";
+        String bar = "\r[\\w ]+ \\[[#.]{30}] \\d+%";
+        assertThat(shell(onTerminal, "import", store, image, "disk").orFail().err())
+                .containsPattern(bar);
+        assertThat(shell(onTerminal, "export", store, "disk", folder.resolve("out"))
+                        .orFail()
+                        .err())
+                .containsPattern(bar);
+        assertThat(shell(onTerminal, "check", store).orFail().err()).containsPattern(bar);
+        stopUnless(false);
+        hapax("volume", "delete", store, "disk");
+        assertThat(shell(onTerminal, "gc", store).orFail().err()).containsPattern(bar);
     }
 
     @Test

@@ -179,7 +179,7 @@ final class ServedStore implements Target, Closeable {
         }
 
         @Override
-        public ImageSink writeImage() {
+        public ImageSink writeImage(long sizeBytes) {
             throw new UnsupportedOperationException();
         }
     }

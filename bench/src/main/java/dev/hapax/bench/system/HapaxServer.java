@@ -157,7 +157,7 @@ final class HapaxServer implements Contender {
         }
 
         @Override
-        public ImageSink writeImage() {
+        public ImageSink writeImage(long sizeBytes) {
             throw new UnsupportedOperationException("the benchmarks export nothing");
         }
     }

@@ -16,8 +16,8 @@ public interface Caller extends Progress {
     /** Feeds the image that the command names to {@code sink}. */
     void readImage(ImageSink sink) throws IOException;
 
-    /** Opens the file that the command names, for an image. */
-    ImageSink writeImage() throws IOException;
+    /** Opens the file that the command names, for an image of that size. */
+    ImageSink writeImage(long sizeBytes) throws IOException;
 
     default void print(List<String> lines) throws IOException {
         for (String line : lines) {

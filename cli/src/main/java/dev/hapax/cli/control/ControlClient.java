@@ -53,7 +53,7 @@ public final class ControlClient implements Closeable {
                 case NOTE -> caller.note(frame.text());
                 case PROGRESS -> caller.report(frame.text(), frame.first(), frame.second());
                 case READ_IMAGE -> sendImage(wire, caller);
-                case WRITE_IMAGE -> image = caller.writeImage();
+                case WRITE_IMAGE -> image = caller.writeImage(frame.first());
                 case PIECE -> requireNonNull(image).write(frame.first(), frame.payload());
                 case FINISH -> requireNonNull(image).finish(frame.first());
                 case EXIT -> {

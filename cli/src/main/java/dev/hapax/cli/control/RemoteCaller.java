@@ -1,8 +1,10 @@
 package dev.hapax.cli.control;
 
+import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.cli.image.ImageSink;
 import java.io.IOException;
 import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
 
 /** The user's process, as the server sees it. */
 final class RemoteCaller implements Caller {
@@ -11,25 +13,51 @@ final class RemoteCaller implements Caller {
     private final Wire wire;
     private long reportedAt = System.nanoTime() - PROGRESS_NANOS;
 
+    private @Nullable Thread reporter;
+    private volatile @Nullable IOException hangUp;
+
     RemoteCaller(Wire wire) {
         this.wire = wire;
     }
 
     @Override
     public void print(String line) throws IOException {
+        awaitReport();
         wire.send(Wire.Kind.PRINT, 0, 0, line);
     }
 
     @Override
     public void note(String line) throws IOException {
+        awaitReport();
         wire.send(Wire.Kind.NOTE, 0, 0, line);
     }
 
+    /** Never waits for the user's process, which may be suspended, because the work may hold the collector's lock. */
     @Override
     public synchronized void report(String stage, long done, long total) throws IOException {
-        if (System.nanoTime() - reportedAt >= PROGRESS_NANOS) {
+        IOException failure = hangUp;
+        if (failure != null) {
+            throw failure;
+        }
+        if (System.nanoTime() - reportedAt >= PROGRESS_NANOS && (reporter == null || !reporter.isAlive())) {
             reportedAt = System.nanoTime();
+            reporter = new Thread(() -> sendReport(stage, done, total), "hapax-progress");
+            reporter.start();
+        }
+    }
+
+    private void sendReport(String stage, long done, long total) {
+        try {
             wire.send(Wire.Kind.PROGRESS, done, total, stage);
+        } catch (IOException e) {
+            hangUp = e;
+        }
+    }
+
+    /** Keeps a bar from being drawn after the line that follows it. */
+    private synchronized void awaitReport() {
+        if (reporter != null) {
+            Uninterruptibles.joinUninterruptibly(reporter);
         }
     }
 
@@ -48,8 +76,8 @@ final class RemoteCaller implements Caller {
     }
 
     @Override
-    public ImageSink writeImage() throws IOException {
-        wire.send(Wire.Kind.WRITE_IMAGE, 0, 0, "");
+    public ImageSink writeImage(long sizeBytes) throws IOException {
+        wire.send(Wire.Kind.WRITE_IMAGE, sizeBytes, 0, "");
         return wire.imageSink();
     }
 }

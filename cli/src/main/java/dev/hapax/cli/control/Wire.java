@@ -39,7 +39,7 @@ final class Wire {
         PROGRESS,
         /** The server asks for the image. */
         READ_IMAGE,
-        /** The server is about to send an image. */
+        /** The server is about to send an image of this size. */
         WRITE_IMAGE,
         /** An offset and its bytes. */
         PIECE,

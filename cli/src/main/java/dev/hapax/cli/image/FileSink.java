@@ -26,34 +26,48 @@ public final class FileSink implements ImageSink, Closeable {
     private final Path file;
     private final FileChannel out;
     private final @Nullable Path partial;
+    private final boolean force;
     private long writtenBytes;
 
-    private FileSink(Path file, FileChannel out, @Nullable Path partial) {
+    private FileSink(Path file, FileChannel out, @Nullable Path partial, boolean force) {
+        this.force = force;
         this.file = file;
         this.out = out;
         this.partial = partial;
     }
 
     /** Only with {@code force} does it overwrite a block device or a file that has content. */
-    public static FileSink open(Path file, boolean force) throws IOException {
+    public static FileSink open(Path file, long sizeBytes, boolean force) throws IOException {
         if (file.equals(ImageReader.PIPE)) {
-            return new FileSink(file, new FileOutputStream(FileDescriptor.out).getChannel(), null);
+            return new FileSink(file, new FileOutputStream(FileDescriptor.out).getChannel(), null, force);
         }
         if (Files.isDirectory(file)) {
             throw new RefusedException(file + " is a folder; name the file to write");
         }
         boolean regular = Files.isRegularFile(file);
-        if (!force && (regular ? Files.size(file) > 0 : isBlockDevice(file))) {
+        if (!force && hasContent(file)) {
             throw new RefusedException(file + " exists; choose another name, or overwrite it with --force");
         }
+        if (isBlockDevice(file)) {
+            requireRoom(file, sizeBytes);
+        }
         if (!regular && Files.exists(file)) {
-            return new FileSink(file, FileChannel.open(file, StandardOpenOption.WRITE), null);
+            return new FileSink(file, FileChannel.open(file, StandardOpenOption.WRITE), null, force);
         }
         Path target = regular ? file.toRealPath() : file.toAbsolutePath();
         Path partial =
                 Files.createTempFile(requireNonNull(target.getParent()).toRealPath(), "hapax-export-", ".partial");
         partial.toFile().deleteOnExit();
-        return new FileSink(target, FileChannel.open(partial, StandardOpenOption.WRITE), partial);
+        return new FileSink(target, FileChannel.open(partial, StandardOpenOption.WRITE), partial, force);
+    }
+
+    private static void requireRoom(Path device, long sizeBytes) throws IOException {
+        try (FileChannel channel = FileChannel.open(device, StandardOpenOption.WRITE)) {
+            if (channel.size() < sizeBytes) {
+                throw new RefusedException(device + " holds " + channel.size() + " bytes, and the image needs "
+                        + sizeBytes + "; choose a larger device, or export to a file");
+            }
+        }
     }
 
     @Override
@@ -77,6 +91,9 @@ public final class FileSink implements ImageSink, Closeable {
                 out.force(true);
             }
             if (partial != null) {
+                if (!force && hasContent(file)) {
+                    throw new IOException("it was created during the export; choose another name");
+                }
                 Files.move(partial, file, StandardCopyOption.ATOMIC_MOVE);
                 new LocalDisk().syncFolder(requireNonNull(file.getParent()));
             }
@@ -112,6 +129,10 @@ public final class FileSink implements ImageSink, Closeable {
     private IOException cannotWrite(IOException cause) {
         String name = file.equals(ImageReader.PIPE) ? "standard output" : file.toString();
         return new IOException("cannot write " + name + ": " + Messages.explain(cause), cause);
+    }
+
+    private static boolean hasContent(Path file) throws IOException {
+        return Files.isRegularFile(file) ? Files.size(file) > 0 : isBlockDevice(file);
     }
 
     private static boolean isBlockDevice(Path file) throws IOException {

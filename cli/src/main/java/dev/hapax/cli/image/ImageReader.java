@@ -1,5 +1,6 @@
 package dev.hapax.cli.image;
 
+import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.cli.host.Holes;
 import dev.hapax.core.Progress;
 import dev.hapax.core.RefusedException;
@@ -13,6 +14,7 @@ import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.BasicFileAttributes;
+import java.time.Duration;
 
 /** Feeds an image to a sink. */
 public final class ImageReader {
@@ -20,6 +22,7 @@ public final class ImageReader {
     public static final Path PIPE = Path.of("-");
 
     private static final int MAX_EXTENTS = 1024;
+    private static final Duration SIGNAL_TIME = Duration.ofMillis(500);
 
     private ImageReader() {}
 
@@ -70,6 +73,8 @@ public final class ImageReader {
             offset += length;
             progress.report("Importing, MiB", offset >> 20, 0);
         } while (length == piece.capacity());
+        // Ctrl-C also ends the program that feeds the pipe. This lets it end the JVM before half an image is published.
+        Uninterruptibles.sleepUninterruptibly(SIGNAL_TIME);
         return offset;
     }
 
