@@ -15,6 +15,8 @@ import java.util.concurrent.TimeUnit;
 final class Daemon implements Closeable {
     private static final int PATIENCE_SECONDS = 300;
 
+    private static boolean ending;
+
     private final Process process;
     private final Path log;
 
@@ -29,8 +31,19 @@ final class Daemon implements Closeable {
                 new ProcessBuilder(words.stream().map(Object::toString).toList());
         builder.environment().putAll(environment);
         this.log = log;
-        this.process =
-                builder.redirectErrorStream(true).redirectOutput(log.toFile()).start();
+        this.process = start(builder.redirectErrorStream(true).redirectOutput(log.toFile()));
+    }
+
+    private static synchronized Process start(ProcessBuilder builder) throws IOException {
+        if (ending) {
+            throw new IOException("the run was interrupted");
+        }
+        return builder.start();
+    }
+
+    /** Keeps an experiment that is being interrupted from starting a server that nobody would end. */
+    static synchronized void startNoMore() {
+        ending = true;
     }
 
     /** Kills the program and fails if it does not get there. */

@@ -175,9 +175,10 @@ final class Lab {
         run("qemu-img", "compare", "-f", "raw", "-F", "raw", file, uri);
     }
 
-    /** The same over NBD, without asking for extents, which takes the peers minutes after scattered writes. */
+    /** The same over NBD, after scattered writes, when extents or small requests would take the peers minutes. */
     static void verifyScattered(Path file, String uri) {
-        run("bash", "-c", "set -o pipefail; nbdcopy --no-extents \"$0\" - | cmp - \"$1\"", uri, file);
+        String copy = "nbdcopy --no-extents --request-size=33554432 --queue-size=33554432 \"$0\" -";
+        run("bash", "-c", "set -o pipefail; " + copy + " | cmp - \"$1\"", uri, file);
     }
 
     /** The allocated MiB of files and folders. A file that a running server deletes meanwhile is not an error. */
@@ -200,6 +201,7 @@ final class Lab {
 
     /** Ends what a run has left running, as when it is interrupted, and deletes its scratch folder. */
     static void cleanUp(Path scratch) {
+        Daemon.startNoMore();
         List<ProcessHandle> children = ProcessHandle.current().descendants().toList();
         children.forEach(ProcessHandle::destroyForcibly);
         children.forEach(child ->

@@ -1,5 +1,7 @@
 package dev.hapax.bench.system;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.hapax.testkit.Tool;
 import java.io.IOException;
 import java.net.InetAddress;
@@ -7,6 +9,7 @@ import java.net.ServerSocket;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 
@@ -16,6 +19,7 @@ final class Peer implements Contender {
 
     private final String name;
     private final Path folder;
+    private final Map<String, Path> images = new HashMap<>();
     private final List<Daemon> daemons = new ArrayList<>();
 
     Peer(Lab lab, String name) throws IOException {
@@ -31,7 +35,19 @@ final class Peer implements Contender {
         try (ServerSocket free = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
             port = free.getLocalPort();
         }
-        return name.equals(TGT) ? serveIscsi(image, port) : serveNbd(image, port);
+        String uri = name.equals(TGT) ? serveIscsi(image, port) : serveNbd(image, port);
+        images.put(uri, image);
+        return uri;
+    }
+
+    /** qemu-nbd is slow to answer one request at a time, so its file is read instead. */
+    @Override
+    public void verify(Path file, String uri) {
+        if (name.equals(QEMU_NBD)) {
+            Lab.run("qemu-img", "compare", "-U", "-f", "raw", "-F", "qcow2", file, requireNonNull(images.get(uri)));
+        } else {
+            Lab.verify(file, uri);
+        }
     }
 
     private String serveNbd(Path image, int port) throws IOException {

@@ -59,7 +59,7 @@ final class Speed {
         lab.settle();
         double seconds = Lab.seconds(() -> uris.forEach((disk, uri) -> Lab.run("nbdcopy", "--flush", disk, uri)));
         lab.note(part, name, dataMib / seconds);
-        uris.forEach(Lab::verify);
+        uris.forEach(server::verify);
         return List.copyOf(uris.values());
     }
 
