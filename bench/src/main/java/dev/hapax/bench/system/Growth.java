@@ -53,7 +53,25 @@ final class Growth {
             Json read = Fio.check(sizeBytes, "1M").run(server.uri("data"));
             lab.note(Part.GROWTH, series("read", gib), Fio.mibPerSecond(read, "read"));
             lab.note(Part.GROWTH, series("resident", gib), server.peakResidentMib());
+            lab.note(Part.GROWTH, series("cat", gib), catSpeed(server));
+            // The first use of a command loads its classes.
+            server.command("volume", "delete", server.store, "warm-up");
+            lab.note(
+                    Part.GROWTH,
+                    series("delete", gib),
+                    1000 * Lab.seconds(() -> server.command("volume", "delete", server.store, "data")));
         }
+    }
+
+    /** What the disk and the page cache give at this size, with no server in between. */
+    private double catSpeed(HapaxServer server) throws IOException {
+        Path containers = server.store.resolve("containers");
+        server.stop();
+        evict(containers);
+        String cat = "set -o pipefail; find \"$0\" -type f -print0 | sort -z | xargs -0 -P4 -n8 cat >/dev/null";
+        double seconds = Lab.seconds(() -> Lab.run("bash", "-c", cat, containers));
+        server.start();
+        return Lab.du(containers) / seconds;
     }
 
     /** Each round runs a second longer, so that the kills fall at different distances from a checkpoint. */

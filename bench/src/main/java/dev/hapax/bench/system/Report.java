@@ -74,20 +74,26 @@ final class Report {
     private String growth() {
         Table table = new Table("measure", "2 GiB stored", "20 GiB stored", "target");
         with(Part.GROWTH, samples -> {
-            for (String measure : List.of("write", "read")) {
-                String small = Growth.series(measure, Growth.SMALL_GIB);
-                String large = Growth.series(measure, Growth.LARGE_GIB);
-                double ratio = samples.median(large) / samples.median(small);
-                table.add(
-                        measure + ", MiB/s",
-                        samples.summary(small),
-                        samples.summary(large) + ", " + Samples.format(ratio) + " ×",
-                        Target.atLeast(0.75).judge(ratio));
-            }
-            bothSizes(table, samples, "peak resident size, MiB", "resident", Target.under(1024));
+            growthRatio(table, samples, "write, MiB/s", "write", Target.atLeast(0.75));
+            growthRatio(table, samples, "read, MiB/s", "read", Target.atLeast(0.75));
+            growthRatio(table, samples, "`cat` of the container files, MiB/s", "cat", null);
+            growthRatio(table, samples, "peak resident size, MiB", "resident", Target.under(1.25));
+            bothSizes(table, samples, "deleting the volume, ms", "delete", Target.under(100));
             bothSizes(table, samples, "recovery after `kill -9`, s", "recovery", Target.under(5));
         });
         return table.toString();
+    }
+
+    private static void growthRatio(
+            Table table, Samples samples, String title, String measure, @Nullable Target target) {
+        String small = Growth.series(measure, Growth.SMALL_GIB);
+        String large = Growth.series(measure, Growth.LARGE_GIB);
+        double ratio = samples.median(large) / samples.median(small);
+        table.add(
+                title,
+                samples.summary(small),
+                samples.summary(large) + ", " + Samples.format(ratio) + " ×",
+                target == null ? "" : target.judge(ratio));
     }
 
     private static void bothSizes(Table table, Samples samples, String title, String measure, Target target) {
