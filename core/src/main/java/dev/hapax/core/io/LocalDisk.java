@@ -139,8 +139,11 @@ public final class LocalDisk implements Disk {
     }
 
     private record LocalFile(Path path, FileChannel channel) implements DiskFile {
-        /** The JDK keeps a native copy of each thread's largest heap transfer, so those go in pieces. */
-        private static final int HEAP_PIECE_BYTES = 256 << 10;
+        /**
+         * The JDK keeps a native copy of each thread's largest heap transfer. And a write of 2 MiB makes Linux cache it
+         * in huge pages, which a virtual machine may first have to get back from its host, at five times the CPU cost.
+         */
+        private static final int PIECE_BYTES = 256 << 10;
 
         @Override
         public void read(long offset, ByteBuffer target) throws IOException {
@@ -177,9 +180,7 @@ public final class LocalDisk implements Disk {
         }
 
         private static ByteBuffer piece(ByteBuffer buffer) {
-            return buffer.slice(
-                    buffer.position(),
-                    buffer.isDirect() ? buffer.remaining() : Math.min(buffer.remaining(), HEAP_PIECE_BYTES));
+            return buffer.slice(buffer.position(), Math.min(buffer.remaining(), PIECE_BYTES));
         }
 
         @Override
