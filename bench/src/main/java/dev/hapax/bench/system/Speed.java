@@ -70,7 +70,7 @@ final class Speed {
                 "--rw=randwrite --bs=4k --iodepth=32 --buffer_compress_percentage=50"
                         + " --dedupe_percentage=50 --dedupe_mode=working_set --dedupe_working_set_percentage=1",
                 384 * Lab.MIB);
-        write(Part.FLUSHED_WRITE, "--rw=randwrite --bs=4k --iodepth=1 --fsync=1", 12 * Lab.MIB);
+        write(Part.FLUSHED_WRITE, "--rw=randwrite --bs=4k --iodepth=1 --fsync=1", 36 * Lab.MIB);
     }
 
     private void write(Part part, String options, long fullBytes) throws IOException {
