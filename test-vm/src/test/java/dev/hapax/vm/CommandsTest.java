@@ -217,7 +217,7 @@ class CommandsTest {
     }
 
     @Test
-    void longCommandsDrawABarOnATerminal() throws IOException {
+    void longCommandsShowProgressOnATerminal() throws IOException {
         String onTerminal = "HAPAX_JAVA_OPTS=-Dhapax.terminal=true \"$0\" \"$@\"";
         String bar = "\r[\\w ]+ \\[[#.]{30}] \\d+%";
         assertThat(shell(onTerminal, "import", store, image, "disk").orFail().err())
@@ -226,10 +226,12 @@ class CommandsTest {
                         .orFail()
                         .err())
                 .containsPattern(bar);
-        assertThat(shell(onTerminal, "check", store).orFail().err()).containsPattern(bar);
+        // These start with a stage that has no known end, and are over before the next line is due.
+        String barOrCount = bar + "|\r[\\w ]+: \\d+";
+        assertThat(shell(onTerminal, "check", store).orFail().err()).containsPattern(barOrCount);
         stopUnless(false);
         hapax("volume", "delete", store, "disk");
-        assertThat(shell(onTerminal, "gc", store).orFail().err()).containsPattern(bar);
+        assertThat(shell(onTerminal, "gc", store).orFail().err()).containsPattern(barOrCount);
     }
 
     @Test

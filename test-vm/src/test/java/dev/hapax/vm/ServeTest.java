@@ -149,8 +149,8 @@ class ServeTest {
     @Test
     void theLauncherSizesTheHeapFromMemory() throws IOException {
         Files.writeString(folder.resolve("hapax.toml"), "memory = \"0.25 GiB\" # 9G\r\n", StandardCharsets.UTF_16);
-        assertThat(jvmFlags("stats", folder)).contains("InitialHeapSize=" + 256 * MIB + " ");
-        assertThat(jvmFlags("serve", folder, "--set", "memory=384m")).contains("InitialHeapSize=" + 384 * MIB + " ");
+        assertThat(jvmFlags("stats", folder)).contains("InitialHeapSize=" + 64 * MIB + " ");
+        assertThat(jvmFlags("serve", folder, "--set", "memory=384m")).contains("InitialHeapSize=" + 96 * MIB + " ");
         assertThat(jvmFlags("serve", "none", "--set=memory=3221225472")).contains("InitialHeapSize=3221225472 ", "G1");
     }
 
