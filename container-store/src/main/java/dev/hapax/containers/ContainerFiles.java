@@ -41,7 +41,8 @@ public final class ContainerFiles implements AutoCloseable {
     public Fingerprints fingerprints(Location location) throws IOException {
         Fingerprints found = fingerprints.getIfPresent(location);
         if (found == null) {
-            found = readFingerprints(location, table(location));
+            found = checked(
+                    location, table(location), read(location, location.tableBytes(), location.fingerprintBytes()));
             fingerprints.put(location, found);
         }
         return found;
@@ -50,11 +51,18 @@ public final class ContainerFiles implements AutoCloseable {
     /** The same for a walk over many containers, which must not push out of the caches what requests need. */
     public Fingerprints fingerprintsOnce(Location location) throws IOException {
         Fingerprints cached = fingerprints.getIfPresent(location);
-        return cached != null ? cached : readFingerprints(location, readTable(location));
+        if (cached != null) {
+            return cached;
+        }
+        // One read, because on a bucket each is a request.
+        ByteBuffer directory = read(location, 0, location.directoryBytes());
+        return checked(
+                location,
+                SlotTable.read(directory.slice(0, location.tableBytes()), storeId, location, describe(location)),
+                directory.slice(location.tableBytes(), location.fingerprintBytes()));
     }
 
-    private Fingerprints readFingerprints(Location location, SlotTable table) throws IOException {
-        ByteBuffer section = read(location, location.tableBytes(), location.fingerprintBytes());
+    private Fingerprints checked(Location location, SlotTable table, ByteBuffer section) throws IOException {
         if (!Checksums.holds(storeId + location.containerId(), section, 0, section.limit())) {
             throw new DamageException(
                     describe(location),
@@ -66,14 +74,10 @@ public final class ContainerFiles implements AutoCloseable {
     SlotTable table(Location location) throws IOException {
         SlotTable table = tables.getIfPresent(location);
         if (table == null) {
-            table = readTable(location);
+            table = SlotTable.read(read(location, 0, location.tableBytes()), storeId, location, describe(location));
             tables.put(location, table);
         }
         return table;
-    }
-
-    private SlotTable readTable(Location location) throws IOException {
-        return SlotTable.read(read(location, 0, location.tableBytes()), storeId, location, describe(location));
     }
 
     /** Drops what is cached of a container, so that it is next read from the medium. */
