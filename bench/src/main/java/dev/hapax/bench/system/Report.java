@@ -78,6 +78,7 @@ final class Report {
             growthRatio(table, samples, "read, MiB/s", "read", Target.atLeast(0.75));
             growthRatio(table, samples, "`cat` of the container files, MiB/s", "cat", null);
             growthRatio(table, samples, "peak resident size, MiB", "resident", Target.under(1.25));
+            bothSizes(table, samples, "the same against twice `memory`, MiB", "resident", Target.under(1024));
             bothSizes(table, samples, "deleting the volume, ms", "delete", Target.under(100));
             bothSizes(table, samples, "recovery after `kill -9`, s", "recovery", Target.under(5));
         });
