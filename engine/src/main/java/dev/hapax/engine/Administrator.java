@@ -8,6 +8,9 @@ import dev.hapax.engine.api.Administration;
 import dev.hapax.engine.api.CheckReport;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.api.VolumeInfo;
+import dev.hapax.engine.commit.SpaceGuard;
+import dev.hapax.engine.offsite.Offsite;
+import dev.hapax.engine.tables.Totals;
 import java.io.IOException;
 import java.util.List;
 import java.util.Optional;
@@ -52,7 +55,7 @@ final class Administrator implements Administration {
 
     @Override
     public long bytesFreedByDeleting(String name) throws IOException {
-        engine.devices.settleAll();
+        engine.volumes.settleAll();
         return engine.forecast.bytesFreedWithout(engine.volumes.withSnapshots(name));
     }
 
@@ -74,31 +77,30 @@ final class Administrator implements Administration {
     @Override
     public StoreStats stats() throws IOException {
         try {
-            engine.devices.settleAll();
-            engine.cleaner.cleanSome(STATS_CLEANER_ROWS);
-            engine.checkpointer.run();
+            engine.volumes.settleAll();
+            engine.collector.cleanSomeLayers(STATS_CLEANER_ROWS);
+            engine.commits.checkpointer().run();
         } catch (IOException e) {
             // A full or failed store is when the figures and their warnings matter most.
-            if (!(e instanceof NoSpaceException) && !engine.health.hasFailed()) {
+            if (!(e instanceof NoSpaceException) && !engine.context.health().hasFailed()) {
                 throw e;
             }
         }
-        engine.space.assess(engine.ledger.totals().diskBytes());
+        engine.commits.assessSpace();
         return recentStats();
     }
 
     StoreStats recentStats() throws IOException {
-        Totals totals = engine.ledger.totals();
+        Totals totals = engine.commits.ledger().totals();
         long logicalBytes = volumes().stream()
                 .filter(volume -> !volume.snapshot())
                 .mapToLong(VolumeInfo::mappedBytes)
                 .sum();
-        long fixedBytes = engine.log.capacityBytes() + engine.space.reservedBytes();
-        long diskBytes = totals.diskBytes()
-                + engine.tree.sizeBytes()
-                + engine.indexer.diskBytes()
-                + engine.bloom.diskBytes()
-                + fixedBytes;
+        StoreStats.Log log = engine.commits.stats();
+        SpaceGuard space = engine.commits.space();
+        long fixedBytes = log.capacityBytes() + space.reservedBytes();
+        long diskBytes =
+                totals.diskBytes() + engine.metadata.tree().sizeBytes() + engine.indexes.diskBytes() + fixedBytes;
         long metadataBytes = diskBytes - fixedBytes - totals.storedBytes() - totals.reclaimableBytes();
         Optional<Offsite> offsite = Optional.ofNullable(engine.offsite);
         return new StoreStats(
@@ -110,19 +112,15 @@ final class Administrator implements Administration {
                         metadataBytes,
                         fixedBytes,
                         diskBytes,
-                        engine.space.freeBytes()),
-                engine.chain.verdictCounts(),
-                engine.indexer.stats(totals.chunkCount(), engine.bloom.memoryBytes()),
-                new StoreStats.Log(
-                        engine.log.usedBytes(),
-                        engine.log.capacityBytes(),
-                        engine.committer.commitCount(),
-                        engine.checkpointer.checkpointCount()),
+                        space.freeBytes()),
+                engine.indexes.chain().verdictCounts(),
+                engine.indexes.stats(totals.chunkCount()),
+                log,
                 engine.collector.stats(),
                 offsite.map(Offsite::stats).orElse(null),
                 Stream.of(
-                                engine.health.warnings().stream(),
-                                engine.space.warning().stream(),
+                                engine.context.health().warnings().stream(),
+                                space.warning().stream(),
                                 offsite.flatMap(Offsite::warning).stream())
                         .flatMap(lines -> lines)
                         .toList());
@@ -130,9 +128,9 @@ final class Administrator implements Administration {
 
     @Override
     public long collect(Progress progress) throws IOException {
-        engine.devices.settleAll();
+        engine.volumes.settleAll();
         long freedBytes = engine.collector.collectAll(progress, engine::publish);
-        engine.space.assess(engine.ledger.totals().diskBytes());
+        engine.commits.assessSpace();
         return freedBytes;
     }
 
@@ -143,11 +141,11 @@ final class Administrator implements Administration {
 
     @Override
     public void reindex(IndexSettings index, Progress progress) throws IOException {
-        engine.indexer.rebuild(index, progress);
+        engine.indexes.indexer().rebuild(index, progress);
     }
 
     @Override
     public void describeLog(Consumer<String> lines) throws IOException {
-        LogPrinter.print(engine.checkpointer.last(), engine.committer.readLog(), engine.folders.logFile(), lines);
+        engine.commits.describeLog(lines);
     }
 }

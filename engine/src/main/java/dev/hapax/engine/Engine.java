@@ -1,39 +1,32 @@
 package dev.hapax.engine;
 
 import com.google.common.io.Closer;
-import com.google.common.util.concurrent.ThreadFactoryBuilder;
-import com.google.common.util.concurrent.Uninterruptibles;
-import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Tree;
-import dev.hapax.containers.ContainerBuilder;
-import dev.hapax.containers.ContainerFiles;
 import dev.hapax.containers.ContainerMedium;
-import dev.hapax.containers.ContainerStore;
 import dev.hapax.containers.FolderMedium;
-import dev.hapax.containers.Location;
 import dev.hapax.core.DamageException;
-import dev.hapax.core.Fingerprinter;
 import dev.hapax.core.NoSpaceException;
-import dev.hapax.core.io.Disk;
 import dev.hapax.engine.api.StoreSettings;
-import dev.hapax.filters.BlockIndexFilter;
-import dev.hapax.filters.ByteCompareFilter;
-import dev.hapax.filters.ChunkIndexFilter;
-import dev.hapax.filters.ContainerCacheFilter;
-import dev.hapax.filters.Filter;
-import dev.hapax.filters.FilterChain;
-import dev.hapax.filters.FilterKind;
+import dev.hapax.engine.check.Checker;
+import dev.hapax.engine.check.Forecast;
+import dev.hapax.engine.chunks.Chunks;
+import dev.hapax.engine.chunks.Indexes;
+import dev.hapax.engine.collect.Collector;
+import dev.hapax.engine.commit.Commits;
+import dev.hapax.engine.commit.Containers;
+import dev.hapax.engine.data.DataPath;
+import dev.hapax.engine.offsite.Offsite;
+import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Environment;
+import dev.hapax.engine.runtime.Io;
+import dev.hapax.engine.runtime.Maintenance;
+import dev.hapax.engine.runtime.Maintenance.Job;
+import dev.hapax.engine.tables.Metadata;
+import dev.hapax.engine.volumes.Volumes;
 import dev.hapax.oplog.OperationsLog;
 import java.io.IOException;
 import java.util.List;
 import java.util.Optional;
-import java.util.Set;
-import java.util.concurrent.ConcurrentHashMap;
-import java.util.concurrent.ExecutorService;
-import java.util.concurrent.Executors;
-import java.util.concurrent.locks.Lock;
-import java.util.concurrent.locks.ReentrantLock;
-import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -41,40 +34,22 @@ import org.slf4j.LoggerFactory;
 /** Puts the parts of an open store together, starts them, and stops them. */
 final class Engine {
     private static final Logger LOG = LoggerFactory.getLogger(Engine.class);
-    private static final long IDLE_CHECKPOINT_MILLIS = 2000;
 
-    final Health health = new Health();
-    final InFlight inFlight = new InFlight();
-    final Tuning tuning;
-    final StoreFolders folders;
-    final Tree tree;
-    final OperationsLog log;
-    final BlockIndex index;
-    final Catalog catalog;
-    final Journal journal;
-    final Ledger ledger;
+    final Context context;
+    final Metadata metadata;
+    final Containers containers;
+    final Commits commits;
     final Chunks chunks;
-    final SpaceGuard space;
-    final Checkpointer checkpointer;
-    final Committer committer;
-    final ChunkIndexer indexer;
-    final BloomKeeper bloom;
-    final FilterChain chain;
-    final Devices devices;
-    final Volumes volumes;
-    final LayerCleaner cleaner;
+    final Indexes indexes;
     final Collector collector;
     final Checker checker;
     final Forecast forecast;
+    final Volumes volumes;
+
     /** Present if the containers are in a bucket. */
     final @Nullable Offsite offsite;
 
-    private final Disk disk;
-    private final ContainerMedium medium;
-    private final ContainerTable table;
-    private final ContainerStore containers;
-    private final Throttle throttle;
-    private final Maintenance maintenance = new Maintenance(health);
+    private final Maintenance maintenance;
 
     /** Everything that is opened is registered with {@code closer}, whether or not this returns. */
     Engine(
@@ -85,146 +60,35 @@ final class Engine {
             OperationsLog log,
             Closer closer)
             throws IOException {
-        this.disk = environment.disk();
-        this.tuning = environment.tuning();
-        this.folders = folders;
-        this.tree = tree;
-        this.log = log;
-        long storeId = folders.storeId();
-        long cacheBytes = tuning.cacheBytes();
-        Checkpoint last = Checkpoint.read(tree);
+        context = new Context(settings, environment, folders.storeId());
+        maintenance = new Maintenance(context.health());
+        metadata = Metadata.load(tree, folders.treeFile(), context.tuning().cacheBytes());
 
-        index = new BlockIndex(tree);
-        catalog = Catalog.load(index);
-        table = new ContainerTable(index, cacheBytes / 2);
-        Mappings mappings = new Mappings(index, catalog, cacheBytes / 2);
-        journal = new Journal(index, catalog, table, mappings, last.recordNumber());
-        ledger = new Ledger(tree);
-        space = new SpaceGuard(disk, settings, tuning, tree);
+        offsite = settings.bucket() == null ? null : new Offsite(context, tree, closer);
+        ContainerMedium medium = offsite != null
+                ? offsite.medium()
+                : closer.register(new FolderMedium(context.disk(), settings.containersFolder()));
+        containers = new Containers(context, metadata, medium);
+        closer.register(containers::close);
+        commits = new Commits(context, metadata, containers, log, folders.log().path());
 
-        offsite = settings.bucket() == null ? null : new Offsite(settings, environment, storeId, tree, health, closer);
-        medium =
-                offsite != null ? offsite.medium : closer.register(new FolderMedium(disk, settings.containersFolder()));
-        Supplier<ContainerBuilder> newBuilder =
-                () -> new ContainerBuilder(storeId, settings.compression(), tuning.containerBytes());
-        containers = startContainers(tuning, medium, newBuilder, new WriteListener(table, health), closer);
-        ContainerFiles files = new ContainerFiles(medium, storeId, cacheBytes * 3 / 2);
-        closer.register(files::close);
-        chunks = new Chunks(containers, table, files, mappings, health);
+        chunks = new Chunks(context, metadata, containers);
+        indexes = closer.register(new Indexes(context, metadata, commits, chunks));
+        collector = new Collector(context, metadata, containers, commits, chunks, indexes);
+        closer.register(collector::close);
+        checker = new Checker(context, metadata, containers, commits, chunks, indexes, collector);
+        forecast = new Forecast(context, metadata, commits, collector);
 
-        checkpointer = new Checkpointer(last, journal, index, ledger, log, containers, table, space, health);
-        committer = new Committer(journal, log, containers, table, checkpointer, space, health);
-        throttle = new Throttle(tuning, index, journal, log, containers, committer, checkpointer, space, health);
-
-        Lock appendLock = new ReentrantLock();
-        Directories directories = new Directories(table, chunks, checkpointer, inFlight, appendLock, health);
-        indexer = closer.register(
-                new ChunkIndexer(disk, settings, storeId, tuning, directories, checkpointer, ledger::usageOf));
-        bloom = new BloomKeeper(disk, settings, storeId, tuning, directories, checkpointer, ledger);
-        chain = new FilterChain(settings.filters(), kind -> filter(kind, chunks, indexer, bloom, cacheBytes));
-
-        Set<Long> healed = ConcurrentHashMap.newKeySet();
-        Fingerprinter fingerprinter = environment.fingerprinter();
-        Deduplicator deduplicator = new Deduplicator(
-                fingerprinter, chain, containers, table, indexer, appendLock, mappings, journal, healed);
-        DataPath path = new DataPath(
-                catalog, mappings, chunks, deduplicator, journal, inFlight, throttle, indexer, space, medium);
-        devices = new Devices(
-                storeId, catalog, index, journal, path, new ExtentMaps(catalog, mappings, inFlight), committer);
-        volumes = new Volumes(catalog, journal, devices, path, throttle, committer);
-
-        cleaner = new LayerCleaner(index, catalog, journal, inFlight, throttle, health);
-        Sweeper sweeper =
-                new Sweeper(index, table, ledger, chunks, indexer, journal, checkpointer, inFlight, throttle, tuning);
-        Merger merger = new Merger(
-                index,
-                table,
-                containers,
-                medium,
-                chunks,
-                fingerprinter,
-                journal,
-                checkpointer,
-                inFlight,
-                space,
-                health,
-                newBuilder);
-        closer.register(merger::close);
-        collector = new Collector(
-                index, table, ledger, cleaner, sweeper, merger, checkpointer, throttle, space, health, healed, tuning);
-        checker = new Checker(
-                tree,
-                catalog,
-                mappings,
-                inFlight,
-                new ContainerCheck(index, table, files, chunks, fingerprinter, indexer, journal, collector),
-                new UsageCheck(tree, folders.treeFile(), ledger, table, checkpointer, cacheBytes),
-                bloom,
-                cleaner,
-                sweeper,
-                collector,
-                checkpointer,
-                health);
-        forecast = new Forecast(index, catalog, journal, ledger, cleaner, checkpointer, cacheBytes);
-    }
-
-    private static ContainerStore startContainers(
-            Tuning tuning,
-            ContainerMedium medium,
-            Supplier<ContainerBuilder> newBuilder,
-            WriteListener listener,
-            Closer closer) {
-        ExecutorService writers = Executors.newFixedThreadPool(
-                tuning.builderCount(),
-                new ThreadFactoryBuilder()
-                        .setDaemon(true)
-                        .setNameFormat("hapax-container-%d")
-                        .build());
-        ContainerStore containers = new ContainerStore(
-                medium, newBuilder, tuning.builderCount(), listener, tuning.background() ? writers : unused -> {});
-        closer.register(() -> {
-            writers.shutdown();
-            Uninterruptibles.awaitTerminationUninterruptibly(writers);
-            containers.close();
-        });
-        return containers;
-    }
-
-    private static Filter filter(
-            FilterKind kind, Chunks chunks, ChunkIndexer indexer, BloomKeeper bloom, long cacheBytes) {
-        return switch (kind) {
-            case BLOCK_INDEX -> new BlockIndexFilter();
-            case BLOOM -> bloom.filter();
-            case CONTAINER_CACHE ->
-                new ContainerCacheFilter(chunks::prefetchFingerprints, (int) Math.min(1 << 26, cacheBytes / 72));
-            case CHUNK_INDEX -> new ChunkIndexFilter(indexer::find);
-            case BYTE_COMPARE -> new ByteCompareFilter();
-        };
-    }
-
-    private record WriteListener(ContainerTable table, Health health) implements ContainerStore.Listener {
-        @Override
-        public void written(Location location, long[] chunkLengths) {
-            table.addWritten(ContainerRecord.of(location, chunkLengths));
-        }
-
-        @Override
-        public void failed(IOException cause) {
-            health.writeFailed(cause);
-        }
+        DataPath path = new DataPath(context, metadata, containers, commits, chunks, indexes);
+        volumes = new Volumes(context, metadata, commits, path);
     }
 
     /** Replays the log, and returns what stopped it short, if anything did. */
     Optional<OperationsLog.Damage> recover() throws IOException {
         if (offsite != null) {
-            offsite.follow(tree, ledger, checkpointer);
+            offsite.follow(metadata.tree(), commits);
         }
-        Recovery recovery = new Recovery(checkpointer.last(), journal, table);
-        Optional<OperationsLog.Damage> damage =
-                log.replay((position, commit) -> LogRecords.parse(commit, folders.logFile(), recovery));
-        List<Long> orphans = recovery.resume(containers, medium, index);
-        committer.resume(recovery.next());
-        orphans.forEach(id -> journal.rows(List.of(FileRecord.of(id, List.of()).row(Tables.DOOMED))));
+        Optional<OperationsLog.Damage> damage = commits.recover();
         volumes.dropDrafts();
         return damage;
     }
@@ -232,54 +96,50 @@ final class Engine {
     /** Brings the derived data up to date, and starts the background jobs. A full disk stops none of it for good. */
     void start() throws IOException {
         try {
-            despiteFullDisk(checkpointer::run);
+            despiteFullDisk(commits.checkpointer()::run);
         } catch (DamageException e) {
             // The store has failed, and says so. What can be read of it can still be copied out.
             LOG.warn("opened for reading only, because {}", e.getMessage());
             return;
         }
-
-        despiteFullDisk(indexer::open);
-        despiteFullDisk(bloom::open);
-        space.assess(ledger.totals().diskBytes());
+        despiteFullDisk(indexes.indexer()::open);
+        despiteFullDisk(indexes.bloom()::open);
+        commits.assessSpace();
         if (offsite != null) {
             offsite.start(maintenance, collector);
         }
-        if (tuning.background()) {
-            maintenance.repeat("commit", 1000, this::commitAll);
-            maintenance.repeat("space", 1000, () -> space.assess(ledger.totals().diskBytes()));
-            maintenance.repeat("checkpoint", 50, this::checkpointIfDue);
-            maintenance.repeat("index", 100, indexer::maintain);
-            maintenance.repeat("bloom", 250, bloom::maintain);
-            maintenance.repeat("collect", 250, collector::maintain);
+        if (context.tuning().background()) {
+            jobs().forEach(maintenance::repeat);
         }
     }
 
-    private void commitAll() throws IOException {
-        devices.settleAll();
-        committer.commit();
+    /** What every store does in the background. */
+    List<Job> jobs() {
+        return List.of(
+                new Job("commit", 1000, this::commitAll),
+                new Job("space", 1000, commits::assessSpace),
+                new Job("checkpoint", 50, commits.throttle()::checkpointIfDue),
+                new Job("index", 100, indexes.indexer()::maintain),
+                new Job("bloom", 250, indexes.bloom()::maintain),
+                new Job("collect", 250, collector::maintain));
     }
 
-    private void checkpointIfDue() throws IOException {
-        checkpointer.runIf(() -> throttle.isCheckpointDue()
-                || (checkpointer.isBehind()
-                        && checkpointer.ageMillis()
-                                > Math.min(
-                                        tuning.checkpointMillis(),
-                                        throttle.isIdle() ? IDLE_CHECKPOINT_MILLIS : Long.MAX_VALUE)));
+    private void commitAll() throws IOException {
+        volumes.settleAll();
+        commits.committer().commit();
     }
 
     /** Ends the background jobs and leaves nothing to recover. A store that has failed is left as it is. */
     void stop() throws IOException {
-        health.stop();
+        context.health().stop();
         refuseWaits();
         maintenance.close();
         collector.exclusively(() -> {
-            health.requireWorking();
+            context.health().requireWorking();
             commitAll();
-            despiteFullDisk(checkpointer::run);
-            despiteFullDisk(indexer::flush);
-            despiteFullDisk(bloom::flush);
+            despiteFullDisk(commits.checkpointer()::run);
+            despiteFullDisk(indexes.indexer()::flush);
+            despiteFullDisk(indexes.bloom()::flush);
             return true;
         });
         if (offsite != null) {

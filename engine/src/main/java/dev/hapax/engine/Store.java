@@ -18,13 +18,17 @@ import dev.hapax.engine.api.BucketSettings;
 import dev.hapax.engine.api.Draft;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.commit.LogFile;
+import dev.hapax.engine.offsite.Adoption;
+import dev.hapax.engine.offsite.Offsite;
+import dev.hapax.engine.runtime.Environment;
+import dev.hapax.engine.tables.Checkpoint;
+import dev.hapax.engine.tables.Tables;
 import dev.hapax.filters.FilterKind;
 import dev.hapax.oplog.OperationsLog;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Path;
-import java.util.LinkedHashMap;
-import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
@@ -82,7 +86,7 @@ public final class Store implements Closeable {
     /** The {@link BucketSettings#savedSettings} of a bucket's newest recovery point. This changes nothing. */
     public static String savedSettings(BucketAddress address) throws IOException {
         try (ObjectStore objects = S3Objects.connect(address)) {
-            return Adoption.newestPoint(objects).settings();
+            return Adoption.savedSettings(objects);
         }
     }
 
@@ -121,11 +125,11 @@ public final class Store implements Closeable {
                     environment,
                     folders,
                     tree,
-                    closer.register(openLog(environment, folders, checkpoint)),
+                    closer.register(folders.log().open(checkpoint)),
                     closer);
             Optional<OperationsLog.Damage> damage = engine.recover();
             if (damage.isPresent()) {
-                throw Recovery.refusal(folders.logFile(), Recovery.describe(damage.get()), checkpoint);
+                throw folders.log().refusal(damage.get(), checkpoint);
             }
             engine.start();
             store = new Store(engine, closer);
@@ -161,7 +165,7 @@ public final class Store implements Closeable {
             StoreSettings settings, Environment environment, StoreFolders folders, TreeFiller filler)
             throws IOException {
         BucketMedium.format(environment.disk(), settings.containersFolder(), settings.bucket() != null);
-        createLog(environment, folders);
+        folders.log().create(environment.tuning().logBytes());
         try (Tree tree = Tree.create(
                 environment.disk(),
                 folders.treeFile(),
@@ -182,11 +186,7 @@ public final class Store implements Closeable {
             Tree tree = closer.register(openTree(environment, folders));
             OperationsLog log = null;
             try {
-                log = closer.register(OperationsLog.open(
-                        environment.disk(),
-                        folders.logFile(),
-                        folders.storeId(),
-                        Checkpoint.read(tree).logPosition()));
+                log = closer.register(folders.log().openWithoutAdvice(Checkpoint.read(tree)));
             } catch (DamageException e) {
                 LOG.warn(
                         "{}; giving up any writes after {}",
@@ -199,19 +199,11 @@ public final class Store implements Closeable {
                 if (damage.isEmpty()) {
                     return;
                 }
-                LOG.warn("{} is damaged: {}; giving those up", folders.logFile(), Recovery.describe(damage.get()));
-                engine.checkpointer.run();
+                LOG.warn("{} is damaged: {}; giving those up", folders.log().path(), LogFile.describe(damage.get()));
+                engine.commits.checkpointer().run();
             }
         }
-        createLog(environment, folders);
-    }
-
-    private static void createLog(Environment environment, StoreFolders folders) throws IOException {
-        OperationsLog.create(
-                environment.disk(),
-                folders.logFile(),
-                folders.storeId(),
-                environment.tuning().logBytes());
+        folders.log().create(environment.tuning().logBytes());
     }
 
     private static Tree openTree(Environment environment, StoreFolders folders) throws IOException {
@@ -220,16 +212,6 @@ public final class Store implements Closeable {
                 folders.treeFile(),
                 folders.storeId(),
                 environment.tuning().cacheBytes());
-    }
-
-    private static OperationsLog openLog(Environment environment, StoreFolders folders, Checkpoint checkpoint)
-            throws IOException {
-        try {
-            return OperationsLog.open(
-                    environment.disk(), folders.logFile(), folders.storeId(), checkpoint.logPosition());
-        } catch (DamageException e) {
-            throw Recovery.refusal(folders.logFile(), e.detail(), checkpoint);
-        }
     }
 
     /** Describes the records in a stopped store's log, a line each, without replaying them. */
@@ -241,19 +223,12 @@ public final class Store implements Closeable {
             try (Tree tree = openTree(environment, folders)) {
                 checkpoint = Checkpoint.read(tree);
             }
-            try (OperationsLog log = openLog(environment, folders, checkpoint)) {
-                Map<Long, byte[]> commits = new LinkedHashMap<>();
-                Optional<OperationsLog.Damage> damage = log.replay(commits::put);
-                LogPrinter.print(checkpoint, commits, folders.logFile(), lines);
-                if (damage.isPresent()) {
-                    throw Recovery.refusal(folders.logFile(), Recovery.describe(damage.get()), checkpoint);
-                }
-            }
+            folders.log().print(checkpoint, lines);
         }
     }
 
     public DeviceCatalog devices() {
-        return engine.devices;
+        return engine.volumes.devices();
     }
 
     public Administration administration() {

@@ -9,6 +9,9 @@ import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.DiskFile;
 import dev.hapax.core.io.FileHeader;
 import dev.hapax.engine.api.StoreSettings;
+import dev.hapax.engine.commit.LogFile;
+import dev.hapax.engine.commit.SpaceGuard;
+import dev.hapax.engine.runtime.Io;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -186,7 +189,11 @@ final class StoreFolders implements Closeable {
         return storeId;
     }
 
-    Path logFile() {
+    LogFile log() {
+        return new LogFile(disk, logFile(), storeId);
+    }
+
+    private Path logFile() {
         return settings.logFolder().resolve("operations");
     }
 

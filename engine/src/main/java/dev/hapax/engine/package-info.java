@@ -1,12 +1,26 @@
 /**
- * The store: volumes, reads and writes, commit, checkpoint, recovery, garbage collection and check.
+ * Opens a store, wires its parts and stops them. {@link Store} is the way in, {@code StoreFolders} proves that the
+ * folders are the store's own and locks them, and {@code Engine} builds the packages below. Each of those uses only the
+ * ones after it:
  *
- * <p>Every change to the metadata goes through the {@code Journal}, under its one lock, so the log and each checkpoint
- * hold a prefix of one history. No durable prefix names a chunk that is not durable. Background threads only do early
- * what a request would otherwise do for itself, so the engine also runs, deterministically, with none.
+ * <pre>
+ * volumes   names, snapshots, attached devices
+ * check     check, repair, forecast
+ * offsite   recovery points in a bucket
+ * data      the way of a read and of a write
+ * collect   giving space back
+ * chunks    finding a chunk, by address or by fingerprint
+ * commit    journal, log, checkpoint, recovery
+ * tables    the rows of the tree
+ * runtime   threads, health, bounds
+ * api       settings, requests and answers
+ * </pre>
  *
- * <p>Locks are taken in this order: collector, cleaner, chunk indexer, stream tail, append, commit, checkpoint,
- * journal. Nobody waits for {@code InFlight} while holding one that a request may need.
+ * <p>One process owns a store. Any thread may use it. Background jobs only do early what a request would otherwise do
+ * for itself, so the engine also runs, deterministically, with none.
+ *
+ * <p>Locks are taken in this order: volumes or collector, cleaner, publisher, chunk indexer or Bloom keeper, stream
+ * tail, append, committer, checkpointer, journal.
  */
 @NullMarked
 package dev.hapax.engine;

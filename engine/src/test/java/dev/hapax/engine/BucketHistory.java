@@ -2,6 +2,7 @@ package dev.hapax.engine;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.hapax.engine.offsite.Points;
 import dev.hapax.testkit.SimulatedBucket;
 import dev.hapax.testkit.crash.Workload;
 import java.io.IOException;
@@ -39,7 +40,7 @@ final class BucketHistory {
         bucket.beforeEachRequest(request -> {
             // A point's first request follows its commit at once.
             if (rig.store != null) {
-                promises.computeIfAbsent(rig.store.engine().ledger.version(), now::fork);
+                promises.computeIfAbsent(rig.commits().ledger().version(), now::fork);
             }
             if (request.startsWith("put ") || request.startsWith("delete ")) {
                 beforeChange.accept(request);
@@ -55,7 +56,7 @@ final class BucketHistory {
 
     void publish(Rig rig) throws IOException {
         rig.store.engine().publish();
-        publishedVersion = rig.store.engine().ledger.version();
+        publishedVersion = rig.commits().ledger().version();
         promises.headMap(publishedVersion).clear();
     }
 
@@ -63,12 +64,12 @@ final class BucketHistory {
     void verifyRestore(long seed) throws IOException {
         Rig rig = new Rig(seed);
         rig.bucket = bucket.image(seed);
-        if (publishedVersion < 0 && RecoveryPoint.newest(rig.bucket).isEmpty()) {
+        if (publishedVersion < 0 && Points.newestVersion(rig.bucket).isEmpty()) {
             return;
         }
         try (rig) {
             rig.open(Store.Mode.RESTORE);
-            long version = RecoveryPoint.newest(rig.bucket).orElseThrow().version();
+            long version = Points.newestVersion(rig.bucket).orElseThrow();
             assertThat(version).as("the version restored").isGreaterThanOrEqualTo(publishedVersion);
             promises.floorEntry(version).getValue().fork(seed).verifyAfterCrash(new RigTarget(rig));
             rig.assertSound();

@@ -15,6 +15,7 @@ import dev.hapax.core.UnavailableException;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.runtime.Io;
 import dev.hapax.testkit.SimulatedBucket;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
@@ -93,7 +94,7 @@ class BucketTest {
                                 System.arraycopy(fresh, 0, content, offset, fresh.length);
                                 rig.write("a", offset, fresh);
                             }
-                            rig.store.engine().checkpointer.run();
+                            rig.commits().checkpointer().run();
                         }))
                         .succeedsWithin(PATIENCE);
             }

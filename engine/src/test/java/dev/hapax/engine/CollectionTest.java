@@ -11,6 +11,7 @@ import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.chunks.Chunks;
 import dev.hapax.filters.FilterKind;
 import dev.hapax.filters.Verdict;
 import java.io.IOException;
@@ -72,7 +73,7 @@ class CollectionTest {
         try (Rig ignored = rig.create()) {
             rig.volume("old", Arrays.copyOf(Arrays.copyOf(data, 4096), 8192));
             if (!together) {
-                rig.store.engine().checkpointer.run();
+                rig.commits().checkpointer().run();
             }
             rig.write("old", 4096, Arrays.copyOfRange(data, 4096, 8192));
             byte[] two = ByteBuffer.allocate(8192)
@@ -123,7 +124,7 @@ class CollectionTest {
             Engine engine = rig.store.engine();
             ByteBuffer last = ByteBuffer.allocate(4096);
             pause.arm();
-            Paused.Job read = Paused.start(() -> engine.inFlight.run(() -> {
+            Paused.Job read = Paused.start(() -> engine.context.inFlight().run(() -> {
                 try (Chunks.Reader reader = engine.chunks.reader()) {
                     reader.visit(new ChunkAddress(1, 1), chunk -> pause.pass());
                     reader.visit(new ChunkAddress(1, 31), last::put);
@@ -168,19 +169,21 @@ class CollectionTest {
             Engine engine = rig.store.engine();
             for (int round = 0; round < 12; round++) {
                 rig.volume("a", Rig.random(round, MIB));
-                engine.indexer.flush();
+                engine.indexes.indexer().flush();
                 rig.admin().delete("a");
                 rig.collect();
-                engine.bloom.maintain();
+                engine.indexes.bloom().maintain();
             }
-            assertThat(engine.indexer.find(FingerprintKind.SHA256
-                            .newFingerprinter()
-                            .of(ByteBuffer.wrap(Rig.random(11, MIB), 0, 4096))))
+            assertThat(engine.indexes
+                            .indexer()
+                            .find(FingerprintKind.SHA256
+                                    .newFingerprinter()
+                                    .of(ByteBuffer.wrap(Rig.random(11, MIB), 0, 4096))))
                     .isNull();
             assertThat(rig.admin().stats().verdicts().get(FilterKind.BLOOM).get(Verdict.WEAK_MAYBE))
                     .as("false positives of 3072")
                     .isLessThan(60);
-            assertThat(engine.bloom.memoryBytes()).isLessThan(1024);
+            assertThat(engine.indexes.bloom().memoryBytes()).isLessThan(1024);
         }
     }
 
@@ -203,7 +206,7 @@ class CollectionTest {
             rig.admin().delete("a");
             rig.collect();
             rig.assertHolds("b", changed);
-            assertThat(rig.store.engine().catalog.layers()).hasSize(1);
+            assertThat(rig.store.engine().metadata.catalog().layers()).hasSize(1);
         }
     }
 
@@ -222,9 +225,9 @@ class CollectionTest {
             rig.admin().delete("older");
             Engine engine = rig.store.engine();
             for (int step = 0; step < 32; step++) {
-                engine.cleaner.cleanSome(1);
+                engine.collector.cleanSomeLayers(1);
             }
-            engine.checkpointer.run();
+            engine.commits.checkpointer().run();
             assertThat(rig.store.recentStats().space().uniqueBytes()).isEqualTo(4096);
         }
     }

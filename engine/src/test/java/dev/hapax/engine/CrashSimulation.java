@@ -8,6 +8,7 @@ import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Progress;
 import dev.hapax.core.RefusedException;
+import dev.hapax.engine.runtime.Io;
 import dev.hapax.testkit.SimulatedDisk;
 import dev.hapax.testkit.SimulatedDisk.Fault;
 import dev.hapax.testkit.crash.Workload;
@@ -264,12 +265,12 @@ final class CrashSimulation {
                 start.bucket.publish(rig);
             }
             switch (choices.nextInt(60)) {
-                case 0, 1 -> engine.indexer.flush();
-                case 2, 3 -> engine.indexer.maintain();
-                case 4 -> engine.bloom.maintain();
-                case 5 -> engine.bloom.flush();
+                case 0, 1 -> engine.indexes.indexer().flush();
+                case 2, 3 -> engine.indexes.indexer().maintain();
+                case 4 -> engine.indexes.bloom().maintain();
+                case 5 -> engine.indexes.bloom().flush();
                 case 6, 7 -> engine.collector.maintain();
-                case 8 -> engine.committer.commit();
+                case 8 -> engine.commits.committer().commit();
                 case 9 -> {
                     if (choices.nextInt(4) == 0) {
                         rig.admin().reindex(rig.index, Progress.NONE);

@@ -2,6 +2,9 @@ package dev.hapax.engine;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.common.collect.Range;
+import com.google.common.collect.RangeSet;
+import com.google.common.collect.TreeRangeSet;
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.core.DamageException;
@@ -12,6 +15,7 @@ import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -152,8 +156,9 @@ class DamageTest {
 
     /** Returns the ranges that fail. */
     private List<CheckReport.Range> readEverything(Rig rig, Path file) throws IOException {
-        Findings failed = new Findings();
+        List<CheckReport.Range> ranges = new ArrayList<>();
         for (Map.Entry<String, byte[]> volume : volumes.entrySet()) {
+            RangeSet<Integer> failed = TreeRangeSet.create();
             try (BlockDevice device = rig.attach(volume.getKey())) {
                 for (int offset = 0; offset < VOLUME_BYTES; offset += PIECE_BYTES) {
                     try {
@@ -163,12 +168,16 @@ class DamageTest {
                                 .isEqualTo(-1);
                     } catch (DamageException e) {
                         assertThat(e).hasMessageContaining(file.toString());
-                        failed.range(volume.getKey(), offset, offset + PIECE_BYTES);
+                        failed.add(Range.closedOpen(offset, offset + PIECE_BYTES));
                     }
                 }
             }
+            for (Range<Integer> range : failed.asRanges()) {
+                ranges.add(new CheckReport.Range(
+                        volume.getKey(), range.lowerEndpoint(), range.upperEndpoint() - range.lowerEndpoint()));
+            }
         }
-        return failed.report().unreadable();
+        return ranges;
     }
 
     /** Writes the lost bytes again where they were, as a restore from a backup would. */

@@ -13,6 +13,7 @@ import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.core.device.Extent;
 import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.runtime.Io;
 import dev.hapax.filters.FilterKind;
 import dev.hapax.filters.Verdict;
 import java.io.IOException;
@@ -168,10 +169,10 @@ class DeduplicationTest {
     @Test
     void theBloomFilterGrowsAndStartsWithoutReadingContainers() throws IOException {
         try (Rig rig = Rig.created()) {
-            long emptyBytes = rig.store.engine().bloom.memoryBytes();
+            long emptyBytes = rig.store.engine().indexes.bloom().memoryBytes();
             rig.volume("big", Rig.random(2, 8 * MIB));
-            rig.store.engine().bloom.maintain();
-            assertThat(rig.store.engine().bloom.memoryBytes()).isGreaterThan(4 * emptyBytes);
+            rig.store.engine().indexes.bloom().maintain();
+            assertThat(rig.store.engine().indexes.bloom().memoryBytes()).isGreaterThan(4 * emptyBytes);
             rig.store.close();
             for (Path file : rig.containerFiles()) {
                 rig.disk.delete(file);

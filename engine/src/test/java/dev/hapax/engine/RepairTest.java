@@ -14,6 +14,7 @@ import dev.hapax.core.Progress;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.engine.api.CheckReport;
 import dev.hapax.engine.api.VolumeInfo;
+import dev.hapax.engine.tables.ContainerRecord;
 import dev.hapax.filters.FilterKind;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
@@ -148,9 +149,9 @@ class RepairTest {
     @Test
     void wrongUsageCountsAreFoundAndMendedBeforeAnythingIsDropped() throws IOException {
         Engine engine = rig.store.engine();
-        ContainerRecord container = engine.ledger.container(1);
-        engine.ledger.setUsage(container, new long[container.slotCount()]);
-        engine.checkpointer.commitCorrections();
+        ContainerRecord container = engine.commits.ledger().container(1);
+        engine.commits.ledger().setUsage(container, new long[container.slotCount()]);
+        engine.commits.checkpointer().commitCorrections();
         assertThat(check(false).problems()).singleElement().asString().contains(TREE.toString(), "usage counts");
         assertThat(check(true).problems()).isEmpty();
         rig.crash();
@@ -163,7 +164,9 @@ class RepairTest {
     void aMappingWithoutATargetIsFound() throws IOException {
         Engine engine = rig.store.engine();
         Piece dangling = new Piece(4096, 4096, new ChunkAddress(1, 999).pack(), 0, (short) 0);
-        engine.journal.map(engine.catalog.require("b").id(), 4096, 8192, new Mapping(List.of(dangling)));
+        engine.commits
+                .journal()
+                .map(engine.metadata.catalog().require("b").id(), 4096, 8192, new Mapping(List.of(dangling)));
         CheckReport report = check(false);
         assertThat(report.problems()).singleElement().asString().contains(TREE.toString());
         assertThat(report.unreadable()).containsExactly(new CheckReport.Range("b", 4096, 4096));
@@ -172,7 +175,7 @@ class RepairTest {
     @Test
     void aWrongChunkIndexEntryIsFoundAndMended() throws IOException {
         Fingerprint first = rig.fingerprint.newFingerprinter().of(ByteBuffer.wrap(DATA, 0, 4096));
-        rig.store.engine().indexer.add(first, new ChunkAddress(1, 5));
+        rig.store.engine().indexes.indexer().add(first, new ChunkAddress(1, 5));
         rig.restart();
         assertThat(check(false).problems()).singleElement().asString().contains("chunks-hash", "wrong chunk");
         assertThat(check(true).problems()).isEmpty();
@@ -183,7 +186,8 @@ class RepairTest {
     void aDamagedLogIsGivenUpOnlyWhenAskedAndOnlyFromTheDamageOn() throws IOException {
         byte[] kept = Rig.random(2, 4096);
         rig.volume("kept", kept);
-        long position = rig.store.engine().log.position();
+        long position = rig.commits().checkpointer().last().logPosition()
+                + rig.commits().stats().usedBytes();
         rig.write("kept", 0, Rig.random(3, 4096));
         rig.volume("lost", kept);
         rig.cutPower();

@@ -16,6 +16,9 @@ import dev.hapax.engine.api.Administration;
 import dev.hapax.engine.api.BucketSettings;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.commit.Commits;
+import dev.hapax.engine.runtime.Environment;
+import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.filters.FilterKind;
 import dev.hapax.testkit.SimulatedBucket;
 import dev.hapax.testkit.SimulatedDisk;
@@ -29,7 +32,7 @@ import java.util.List;
 import java.util.SplittableRandom;
 
 /** A store on a simulated disk, with bounds so small that a few megabytes reach all of them. */
-final class Rig implements Closeable {
+public final class Rig implements Closeable {
     static final Path FOLDER = Path.of("/store");
     static final int SPOOL_BYTES = 256 << 10;
     private static final BucketSettings BUCKET = new BucketSettings(
@@ -55,7 +58,7 @@ final class Rig implements Closeable {
         disk = new SimulatedDisk(seed);
     }
 
-    static Rig created() throws IOException {
+    public static Rig created() throws IOException {
         return new Rig(1).create();
     }
 
@@ -109,8 +112,12 @@ final class Rig implements Closeable {
         assertThatThrownBy(store::close).isInstanceOf(IOException.class);
     }
 
-    Administration admin() {
+    public Administration admin() {
         return store.administration();
+    }
+
+    public Commits commits() {
+        return store.engine().commits;
     }
 
     BlockDevice attach(String name) throws IOException {
@@ -118,12 +125,12 @@ final class Rig implements Closeable {
     }
 
     /** Creates a volume of fixed chunks that holds these bytes. */
-    void volume(String name, byte[] content) throws IOException {
+    public void volume(String name, byte[] content) throws IOException {
         admin().create(name, content.length, ChunkerKind.FIXED);
         write(name, 0, content);
     }
 
-    void write(String name, long offset, byte[] content) throws IOException {
+    public void write(String name, long offset, byte[] content) throws IOException {
         try (BlockDevice device = attach(name)) {
             device.write(offset, ByteBuffer.wrap(content));
             device.flush();
@@ -168,7 +175,7 @@ final class Rig implements Closeable {
                 .toList();
     }
 
-    static byte[] random(long seed, int length) {
+    public static byte[] random(long seed, int length) {
         byte[] bytes = new byte[length];
         new SplittableRandom(seed).nextBytes(bytes);
         return bytes;

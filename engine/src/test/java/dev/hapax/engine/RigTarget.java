@@ -89,7 +89,7 @@ record RigTarget(Rig rig) implements Target {
 
     @Override
     public void checkpoint() throws IOException {
-        rig.store.engine().checkpointer.run();
+        rig.commits().checkpointer().run();
     }
 
     @Override

@@ -10,6 +10,7 @@ import dev.hapax.core.device.DeviceInfo;
 import dev.hapax.core.device.Extent;
 import dev.hapax.engine.api.Administration;
 import dev.hapax.engine.api.Draft;
+import dev.hapax.engine.runtime.Io;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;

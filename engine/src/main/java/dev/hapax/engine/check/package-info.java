@@ -1,0 +1,16 @@
+/**
+ * Work that looks at a whole store while it is in use. The {@link Checker} reads every page, mapping and chunk, and names
+ * the bytes that damage affects. The {@link Forecast} says what a delete would free.
+ *
+ * <p>A repair never gives up data. Counts are made a window of containers at a time ({@code Tally}), so their memory does
+ * not grow with the store.
+ *
+ * <p>It has no threads and no locks of its own. A check holds the collector's lock throughout, and the checkpointer's for
+ * a batch of rows at a time.
+ */
+@Internal
+@NullMarked
+package dev.hapax.engine.check;
+
+import dev.hapax.core.Internal;
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,256 @@
+package dev.hapax.engine.collect;
+
+import dev.hapax.blockindex.BlockIndex;
+import dev.hapax.core.Progress;
+import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.chunks.Chunks;
+import dev.hapax.engine.chunks.Indexes;
+import dev.hapax.engine.commit.Checkpointer;
+import dev.hapax.engine.commit.Commits;
+import dev.hapax.engine.commit.Containers;
+import dev.hapax.engine.commit.Ledger;
+import dev.hapax.engine.commit.SpaceGuard;
+import dev.hapax.engine.commit.Throttle;
+import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Health;
+import dev.hapax.engine.runtime.Io;
+import dev.hapax.engine.tables.Checkpoint;
+import dev.hapax.engine.tables.ContainerTable;
+import dev.hapax.engine.tables.FileRecord;
+import dev.hapax.engine.tables.Metadata;
+import dev.hapax.engine.tables.Tables;
+import dev.hapax.engine.tables.Totals;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.LockSupport;
+import java.util.concurrent.locks.ReentrantLock;
+
+/** Decides when to collect garbage and which files are worth merging. One collection, or one check, runs at a time. */
+public final class Collector implements AutoCloseable {
+    /** A file is merged when less than this percentage of it is held. */
+    private static final int BUSY_PERCENT = 60;
+
+    private static final int IDLE_PERCENT = 80;
+    private static final int LOW_SPACE_PERCENT = 95;
+    private static final int ALL_PERCENT = 100;
+
+    /** Checkpoints leave small files, which are merged when there are this many. */
+    private static final int SMALL_FILE_COUNT = 8;
+
+    private static final int MERGES_PER_DELETION = 32;
+    private static final int CLEANER_STEP_ROWS = 64 << 10;
+
+    /** A stand-in is freed a round after its chunk. The bound ends a collection on a store that keeps changing. */
+    private static final int MAX_ROUNDS = 4;
+
+    private final BlockIndex index;
+    private final ContainerTable table;
+    private final Ledger ledger;
+    private final LayerCleaner cleaner;
+    private final Sweeper sweeper;
+    private final Merger merger;
+    private final Checkpointer checkpointer;
+    private final Throttle throttle;
+    private final SpaceGuard space;
+    private final Health health;
+    private final Set<Long> healedContainers;
+    private final int containerBytes;
+    private final ReentrantLock lock = new ReentrantLock(true);
+
+    /** What the last look through the files knew. Another is useless until one of these has changed. */
+    private long scannedDropCount = -1;
+
+    private long scannedCheckpointCount;
+    private int scannedPercent;
+
+    public Collector(
+            Context context,
+            Metadata metadata,
+            Containers containers,
+            Commits commits,
+            Chunks chunks,
+            Indexes indexes) {
+        this.index = metadata.index();
+        this.table = metadata.containers();
+        this.ledger = commits.ledger();
+        this.cleaner = new LayerCleaner(context, metadata, commits);
+        this.sweeper = new Sweeper(context, metadata, commits, chunks, indexes);
+        this.merger = new Merger(context, metadata, containers, commits, chunks);
+        this.checkpointer = commits.checkpointer();
+        this.throttle = commits.throttle();
+        this.space = commits.space();
+        this.health = context.health();
+        this.healedContainers = chunks.healedContainers();
+        this.containerBytes = context.tuning().containerBytes();
+    }
+
+    /**
+     * Gives back all the space that can be, and returns how much that was.
+     *
+     * @param release makes the medium let go of the files that are doomed
+     */
+    public long collectAll(Progress progress, Io.Action release) throws IOException {
+        Progress stoppable = health.stoppable(progress);
+        return exclusively(() -> {
+            long freedBefore = merger.freedBytes();
+            cleaner.cleanAll(stoppable);
+            checkpointer.run();
+            for (int round = 0; round < MAX_ROUNDS && ledger.totals().deadBytes() > 0; round++) {
+                sweeper.sweep(stoppable);
+                merger.deleteDoomed();
+                checkpointer.run();
+            }
+            mergeFiles(ALL_PERCENT, stoppable);
+            release.run();
+            merger.deleteDoomed();
+            checkpointer.run();
+            return Math.max(0, merger.freedBytes() - freedBefore);
+        });
+    }
+
+    /** Does what is worth doing now. */
+    public void maintain() throws IOException {
+        cleaner.cleanSome(CLEANER_STEP_ROWS);
+        exclusively(() -> {
+            int percent = space.isLow() ? LOW_SPACE_PERCENT : throttle.isIdle() ? IDLE_PERCENT : BUSY_PERCENT;
+            if (percent == LOW_SPACE_PERCENT && space.freeBytes() < containerBytes) {
+                // Garbage shows only at a checkpoint, and clients are waiting for the space.
+                checkpointer.run();
+            }
+            Totals totals = ledger.totals();
+            long worthwhileBytes =
+                    percent == BUSY_PERCENT ? Math.min(totals.uniqueBytes() / 16, 256L * containerBytes) : 0;
+            if (totals.deadBytes() > worthwhileBytes) {
+                sweeper.sweep(new Pacer());
+                checkpointer.run();
+            }
+            if (sweeper.droppedCount() != scannedDropCount
+                    || percent > scannedPercent
+                    || checkpointer.checkpointCount() >= scannedCheckpointCount + SMALL_FILE_COUNT
+                    || !healedContainers.isEmpty()) {
+                mergeFiles(percent, new Pacer());
+            }
+            return percent;
+        });
+    }
+
+    /** Releases all the blocks of deleted volumes and snapshots. The usage counts show it at the next checkpoint. */
+    public void cleanAllLayers(Progress progress) throws IOException {
+        cleaner.cleanAll(progress);
+    }
+
+    /** The same for what is due, up to about so many rows, unless another thread is at it. */
+    public void cleanSomeLayers(long maxRowCount) throws IOException {
+        cleaner.cleanSome(maxRowCount);
+    }
+
+    /** Drops the chunks that were unused at the last checkpoint. The caller holds the lock. */
+    public void sweep(Progress progress) throws IOException {
+        sweeper.sweep(progress);
+    }
+
+    public void deleteDoomed() throws IOException {
+        exclusively(() -> {
+            merger.deleteDoomed();
+            return true;
+        });
+    }
+
+    /** Runs work while no chunk is dropped or moved. */
+    public <T> T exclusively(Io.Source<T> work) throws IOException {
+        lock.lock();
+        try {
+            return work.get();
+        } finally {
+            lock.unlock();
+        }
+    }
+
+    /** Writes a damaged file anew, if every chunk in it can be read or has a stand-in. The caller holds the lock. */
+    public boolean rewrite(long fileId) throws IOException {
+        boolean done = !merger.merge(List.of(table.file(fileId))).isEmpty();
+        merger.deleteDoomed();
+        return done;
+    }
+
+    private void mergeFiles(int percent, Progress progress) throws IOException {
+        merger.deleteDoomed();
+        Checkpoint checkpoint = checkpointer.last();
+        Set<Long> healed = Set.copyOf(healedContainers);
+        healedContainers.removeAll(healed);
+        Group group = new Group();
+        index.forEach(Tables.FILES, 0, checkpoint.next().fileId(), row -> {
+            FileRecord file = FileRecord.decode(row.key().id(), row.value());
+            boolean sparse = file.heldBytes() * 100 < file.rawBytes() * percent
+                    || file.containerIds().stream().anyMatch(healed::contains);
+            if (sparse || file.rawBytes() < containerBytes / 4) {
+                progress.report(
+                        "merging containers", file.id(), checkpoint.next().fileId());
+                group.add(file, sparse);
+            }
+        });
+        if (group.hasSparse || group.files.size() >= SMALL_FILE_COUNT) {
+            group.merge();
+        }
+        merger.deleteDoomed();
+        scannedDropCount = sweeper.droppedCount();
+        scannedCheckpointCount = checkpointer.checkpointCount();
+        scannedPercent = percent;
+    }
+
+    public StoreStats.Collector stats() {
+        return new StoreStats.Collector(sweeper.droppedCount(), merger.mergedCount(), merger.deletedBytes());
+    }
+
+    @Override
+    public void close() {
+        merger.close();
+    }
+
+    /** Files on their way into one. */
+    private final class Group {
+        private final List<FileRecord> files = new ArrayList<>();
+        private boolean hasSparse;
+        private int mergeCount;
+
+        void add(FileRecord file, boolean sparse) throws IOException {
+            files.add(file);
+            hasSparse |= sparse;
+            if (files.stream().mapToLong(FileRecord::heldBytes).sum() >= containerBytes * 3L / 4
+                    || files.size() == 1024) {
+                merge();
+            }
+        }
+
+        void merge() throws IOException {
+            throttle.makeRoom();
+            merger.merge(files);
+            files.clear();
+            hasSparse = false;
+            space.refresh();
+            if (++mergeCount % MERGES_PER_DELETION == 0 || space.freeBytes() < 2L * containerBytes) {
+                merger.deleteDoomed();
+            }
+        }
+    }
+
+    /** Rests for as long as the last piece of work took, while clients are busy and the garbage is not gaining. */
+    private final class Pacer implements Progress {
+        private long restedNanos = System.nanoTime();
+
+        @Override
+        public void report(String stage, long done, long total) throws IOException {
+            health.requireRunning();
+            Totals totals = ledger.totals();
+            boolean urgent =
+                    space.isLow() || totals.reclaimableBytes() > totals.liveImageBytes() / 2 || lock.hasQueuedThreads();
+            if (!urgent && !throttle.isIdle()) {
+                LockSupport.parkNanos(Math.min(System.nanoTime() - restedNanos, TimeUnit.MILLISECONDS.toNanos(200)));
+            }
+            restedNanos = System.nanoTime();
+        }
+    }
+}

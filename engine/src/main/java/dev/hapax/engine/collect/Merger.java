@@ -1,0 +1,201 @@
+package dev.hapax.engine.collect;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.hapax.blockindex.BlockIndex;
+import dev.hapax.blockindex.Key;
+import dev.hapax.blockindex.Row;
+import dev.hapax.containers.ContainerBuilder;
+import dev.hapax.containers.ContainerMedium;
+import dev.hapax.containers.ContainerStore;
+import dev.hapax.containers.Location;
+import dev.hapax.core.ChunkAddress;
+import dev.hapax.core.DamageException;
+import dev.hapax.core.Fingerprint;
+import dev.hapax.core.Fingerprinter;
+import dev.hapax.core.io.Packer;
+import dev.hapax.engine.chunks.Chunks;
+import dev.hapax.engine.commit.Checkpointer;
+import dev.hapax.engine.commit.Commits;
+import dev.hapax.engine.commit.Containers;
+import dev.hapax.engine.commit.Journal;
+import dev.hapax.engine.commit.SpaceGuard;
+import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Health;
+import dev.hapax.engine.runtime.InFlight;
+import dev.hapax.engine.tables.ContainerRecord;
+import dev.hapax.engine.tables.ContainerTable;
+import dev.hapax.engine.tables.FileRecord;
+import dev.hapax.engine.tables.Metadata;
+import dev.hapax.engine.tables.Tables;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Objects;
+import java.util.concurrent.atomic.LongAdder;
+import java.util.function.Supplier;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
+
+/** Rewrites containers without their dropped chunks, several to a file, and deletes old files. The collector calls it. */
+final class Merger implements AutoCloseable {
+    private static final int DELETE_BATCH = 1024;
+
+    private final BlockIndex index;
+    private final ContainerTable table;
+    private final ContainerStore containers;
+    private final ContainerMedium medium;
+    private final Chunks chunks;
+    private final Fingerprinter fingerprinter;
+    private final Journal journal;
+    private final Checkpointer checkpointer;
+    private final InFlight inFlight;
+    private final SpaceGuard space;
+    private final Health health;
+    private final Supplier<ContainerBuilder> newBuilder;
+    private @Nullable ContainerBuilder builder;
+
+    private final LongAdder mergedCount = new LongAdder();
+    private final LongAdder writtenBytes = new LongAdder();
+    private final LongAdder deletedBytes = new LongAdder();
+
+    Merger(Context context, Metadata metadata, Containers containers, Commits commits, Chunks chunks) {
+        this.index = metadata.index();
+        this.table = metadata.containers();
+        this.containers = containers.unwritten();
+        this.medium = containers.medium();
+        this.chunks = chunks;
+        this.fingerprinter = context.environment().fingerprinter();
+        this.journal = commits.journal();
+        this.checkpointer = commits.checkpointer();
+        this.inFlight = context.inFlight();
+        this.space = commits.space();
+        this.health = context.health();
+        this.newBuilder = containers::newBuilder;
+    }
+
+    /** Merges files into one new one, and returns those merged: all but the ones with a chunk that cannot be read. */
+    List<FileRecord> merge(List<FileRecord> files) throws IOException {
+        medium.awaitRoom();
+        Packer content = new Packer((int) files.stream()
+                .mapToLong(file -> file.sizeBytes() * file.heldBytes() / file.rawBytes() * 9 / 8)
+                .sum());
+        List<FileRecord> merged = new ArrayList<>();
+        List<Location> images = new ArrayList<>();
+        for (FileRecord file : files) {
+            int start = content.sizeBytes();
+            try {
+                images.addAll(encode(file, content));
+                merged.add(file);
+            } catch (DamageException e) {
+                content = new Packer().raw(content.view().limit(start));
+            }
+        }
+        if (!merged.isEmpty()) {
+            replace(merged, images, content);
+        }
+        return merged;
+    }
+
+    private List<Location> encode(FileRecord file, Packer content) throws IOException {
+        List<Location> images = new ArrayList<>();
+        for (long id : file.containerIds()) {
+            ContainerRecord container = table.get(id);
+            if (container != null) {
+                ContainerBuilder.Image image = refill(container).encode();
+                images.add(image.location().at(0, content.sizeBytes()));
+                content.raw(image.bytes());
+            }
+        }
+        return images;
+    }
+
+    private ContainerBuilder refill(ContainerRecord container) throws IOException {
+        ContainerBuilder target = builder == null ? newBuilder.get() : builder;
+        builder = target;
+        target.start(container.id());
+        @Nullable Fingerprint[] known = new Fingerprint[container.slotCount()];
+        chunks.forEachFingerprint(container.id(), (slot, fingerprint) -> known[slot] = fingerprint);
+        try (Chunks.Reader reader = chunks.reader()) {
+            for (int slot : IntStream.range(0, container.slotCount())
+                    .filter(container::holds)
+                    .toArray()) {
+                reader.visit(
+                        new ChunkAddress(container.id(), slot),
+                        chunk -> target.add(
+                                slot,
+                                Objects.requireNonNullElseGet(known[slot], () -> fingerprinter.of(chunk)),
+                                chunk));
+            }
+        }
+        return target;
+    }
+
+    private void replace(List<FileRecord> old, List<Location> images, Packer content) throws IOException {
+        // The new file is doomed until it is in use, so that a crash in between does not leave it behind.
+        FileRecord file = journal.atomically(() -> {
+            FileRecord planned = FileRecord.of(containers.takeFileId(), images);
+            journal.rows(List.of(planned.row(Tables.DOOMED)));
+            return planned;
+        });
+        writtenBytes.add(file.sizeBytes());
+        health.guard(() -> space.withReserve(() -> medium.put(file.id(), content.view())));
+        List<Row> rows =
+                new ArrayList<>(List.of(Row.removal(new Key(Tables.DOOMED, file.id())), file.row(Tables.FILES)));
+        for (Location image : images) {
+            rows.add(requireNonNull(table.get(image.containerId()))
+                    .movedTo(image.at(file.id(), image.offset()))
+                    .row());
+        }
+        old.forEach(each -> rows.addAll(each.doom()));
+        journal.rows(rows);
+        mergedCount.add(old.size());
+    }
+
+    /** Deletes the doomed files, once no checkpoint or recovery point names them and no request is reading them. */
+    void deleteDoomed() throws IOException {
+        List<Row> doomed = index.scan(Tables.DOOMED, 0, Tables.END, DELETE_BATCH);
+        while (!doomed.isEmpty()) {
+            if (doomed.stream().anyMatch(row -> medium.isDeletable(row.key().id()))) {
+                checkpointer.run();
+                inFlight.awaitEarlier();
+                for (Row row : doomed) {
+                    delete(FileRecord.decode(row.key().id(), row.value()));
+                }
+            }
+            doomed = index.scan(
+                    Tables.DOOMED, doomed.get(doomed.size() - 1).key().id() + 1, Tables.END, DELETE_BATCH);
+        }
+        space.refresh();
+    }
+
+    private void delete(FileRecord file) throws IOException {
+        health.requireRunning();
+        // Asked after the checkpoint, since a recovery point that began before it may name the file.
+        if (medium.isDeletable(file.id())) {
+            health.guard(() -> medium.delete(file.id()));
+            journal.rows(List.of(Row.removal(new Key(Tables.DOOMED, file.id()))));
+            deletedBytes.add(file.sizeBytes());
+        }
+    }
+
+    long mergedCount() {
+        return mergedCount.sum();
+    }
+
+    /** The bytes deleted, less those written. */
+    long freedBytes() {
+        return deletedBytes.sum() - writtenBytes.sum();
+    }
+
+    long deletedBytes() {
+        return deletedBytes.sum();
+    }
+
+    @Override
+    public void close() {
+        if (builder != null) {
+            builder.close();
+        }
+    }
+}

@@ -1,0 +1,174 @@
+package dev.hapax.engine.commit;
+
+import dev.hapax.blockindex.BlockIndex;
+import dev.hapax.blockindex.Row;
+import dev.hapax.containers.ContainerStore;
+import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Health;
+import dev.hapax.engine.runtime.Io;
+import dev.hapax.engine.tables.Checkpoint;
+import dev.hapax.engine.tables.ContainerTable;
+import dev.hapax.engine.tables.Metadata;
+import dev.hapax.engine.tables.Totals;
+import dev.hapax.oplog.OperationsLog;
+import java.io.IOException;
+import java.time.Instant;
+import java.util.Collection;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.LongAdder;
+import java.util.concurrent.locks.Lock;
+import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.BooleanSupplier;
+import org.jspecify.annotations.Nullable;
+
+/** Moves the auxiliary block index into the tree, in one transaction, while writes go on. */
+public final class Checkpointer {
+    private final Journal journal;
+    private final BlockIndex index;
+    private final Ledger ledger;
+    private final OperationsLog log;
+    private final ContainerStore containers;
+    private final ContainerTable table;
+    private final SpaceGuard space;
+    private final Health health;
+    private final LongAdder checkpointCount = new LongAdder();
+
+    /** Fair, so that a job that takes it again and again does not keep checkpoints out. */
+    private final Lock lock = new ReentrantLock(true);
+
+    private volatile Checkpoint last;
+    private volatile long lastNanos = System.nanoTime();
+
+    /** A checkpoint that found the disk full, and is to be finished before another starts. */
+    private @Nullable Cut unfinished;
+
+    private static final class Cut {
+        private final Checkpoint checkpoint;
+        private final Collection<Row> rows;
+        private boolean staged;
+
+        Cut(Checkpoint checkpoint, Collection<Row> rows) {
+            this.checkpoint = checkpoint;
+            this.rows = rows;
+        }
+    }
+
+    Checkpointer(
+            Context context,
+            Checkpoint last,
+            Metadata metadata,
+            Containers containers,
+            OperationsLog log,
+            Journal journal,
+            Ledger ledger,
+            SpaceGuard space) {
+        this.last = last;
+        this.journal = journal;
+        this.index = metadata.index();
+        this.ledger = ledger;
+        this.log = log;
+        this.containers = containers.unwritten();
+        this.table = metadata.containers();
+        this.space = space;
+        this.health = context.health();
+    }
+
+    /** Returns once the tree holds every change so far, and every container is written. */
+    public void run() throws IOException {
+        runIf(this::isBehind);
+    }
+
+    /** Takes a checkpoint if there is still reason to, once any that is running has ended. */
+    void runIf(BooleanSupplier due) throws IOException {
+        if (due.getAsBoolean()) {
+            exclusively(() -> health.guard(() -> space.withReserve(() -> {
+                if (unfinished != null) {
+                    finish(unfinished);
+                }
+                if (due.getAsBoolean()) {
+                    finish(journal.atomically(this::cut));
+                }
+            })));
+        }
+    }
+
+    /** Runs work while the tree stands still, with usage counts that agree with its mappings. */
+    public void exclusively(Io.Action work) throws IOException {
+        lock.lock();
+        try {
+            health.requireWorking();
+            work.run();
+        } finally {
+            lock.unlock();
+        }
+    }
+
+    /** The same, with no checkpoint half done. */
+    public void betweenCheckpoints(Io.Action work) throws IOException {
+        exclusively(() -> {
+            Cut left = unfinished;
+            if (left != null) {
+                health.guard(() -> finish(left));
+            }
+            work.run();
+        });
+    }
+
+    private Cut cut() {
+        // Sealing spares the log from keeping the bytes of a container that outlives the checkpoint.
+        return new Cut(
+                new Checkpoint(
+                        log.position(),
+                        journal.lastNumber(),
+                        containers.seal(),
+                        Instant.now().getEpochSecond()),
+                index.freeze());
+    }
+
+    private void finish(Cut cut) throws IOException {
+        unfinished = cut;
+        long nextContainerId = cut.checkpoint.next().containerId();
+        containers.awaitWrittenBefore(nextContainerId);
+        if (!cut.staged) {
+            ledger.stage(table.recent(0, nextContainerId), cut.rows, cut.checkpoint);
+            cut.staged = true;
+        }
+        ledger.commit();
+        unfinished = null;
+        journal.change(index::thaw);
+        table.checkpointedBefore(nextContainerId);
+        log.release(cut.checkpoint.logPosition());
+        last = cut.checkpoint;
+        lastNanos = System.nanoTime();
+        checkpointCount.increment();
+    }
+
+    /** Makes durable what work under {@link #exclusively} has corrected in the ledger. */
+    public void commitCorrections() throws IOException {
+        health.guard(ledger::commit);
+    }
+
+    long ageMillis() {
+        return TimeUnit.NANOSECONDS.toMillis(System.nanoTime() - lastNanos);
+    }
+
+    /** Whether anything has changed since the last checkpoint. */
+    public boolean isBehind() {
+        Checkpoint stored = last;
+        return journal.lastNumber() > stored.recordNumber()
+                || containers.lastContainerId() > stored.lastContainerId()
+                || log.position() > stored.logPosition();
+    }
+
+    Totals totals() {
+        return ledger.totals();
+    }
+
+    public Checkpoint last() {
+        return last;
+    }
+
+    public long checkpointCount() {
+        return checkpointCount.sum();
+    }
+}

@@ -1,0 +1,113 @@
+package dev.hapax.engine.commit;
+
+import dev.hapax.containers.ContainerStore;
+import dev.hapax.core.ChunkAddress;
+import dev.hapax.core.NoSpaceException;
+import dev.hapax.core.io.Packer;
+import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Health;
+import dev.hapax.engine.tables.ContainerTable;
+import dev.hapax.engine.tables.Metadata;
+import dev.hapax.oplog.OperationsLog;
+import java.io.IOException;
+import java.util.LinkedHashMap;
+import java.util.Map;
+import java.util.concurrent.atomic.LongAdder;
+
+/** Makes the journal durable, with one sync of the log for all who are waiting. */
+public final class Committer {
+    private final Journal journal;
+    private final OperationsLog log;
+    private final ContainerStore containers;
+    private final ContainerTable table;
+    private final Checkpointer checkpointer;
+    private final SpaceGuard space;
+    private final Health health;
+    private final LongAdder commitCount = new LongAdder();
+
+    private volatile long durableNumber;
+
+    /** The log has every container before this address, and every chunk before it in its container. */
+    private ChunkAddress loggedBefore = new ChunkAddress(0, 0);
+
+    Committer(
+            Context context,
+            Metadata metadata,
+            Containers containers,
+            OperationsLog log,
+            Journal journal,
+            Checkpointer checkpointer,
+            SpaceGuard space) {
+        this.journal = journal;
+        this.log = log;
+        this.containers = containers.unwritten();
+        this.table = metadata.containers();
+        this.checkpointer = checkpointer;
+        this.space = space;
+        this.health = context.health();
+    }
+
+    /** Says what recovery found in the log. */
+    synchronized void resume(ChunkAddress next) {
+        loggedBefore = next;
+        durableNumber = journal.lastNumber();
+    }
+
+    /** Returns once every change so far is durable. */
+    public void commit() throws IOException {
+        health.requireWorking();
+        // Under the lock, since a change that the caller has seen, and so not made again, may not have its number yet.
+        long wanted = journal.atomically(journal::lastNumber);
+        if (durableNumber < wanted) {
+            synchronized (this) {
+                if (durableNumber < wanted) {
+                    health.guard(() -> space.withReserve(this::write));
+                }
+            }
+        }
+    }
+
+    private void write() throws IOException {
+        // The records come first, so that the containers, looked at later, have every chunk that they name.
+        Journal.Batch batch = journal.unlogged();
+        Packer chunks = new Packer();
+        ChunkAddress next = containers.visitOpen(
+                loggedBefore, (address, fingerprint, bytes) -> LogRecords.chunk(chunks, address, fingerprint, bytes));
+        containers.awaitWrittenBefore(next.containerId());
+
+        Packer commit = new Packer(chunks.sizeBytes() + batch.records().remaining() + 128);
+        table.recent(loggedBefore.containerId(), next.containerId())
+                .forEach(record -> LogRecords.container(commit, record));
+        commit.raw(chunks.view()).raw(batch.records());
+        if (log.fits(commit.sizeBytes())) {
+            append(commit);
+        } else {
+            // A checkpoint needs no room in the log, and makes the same changes durable.
+            checkpointer.run();
+        }
+        journal.logged(batch);
+        loggedBefore = next;
+        durableNumber = batch.lastNumber();
+    }
+
+    private void append(Packer commit) throws IOException {
+        try {
+            log.append(commit.view());
+        } catch (NoSpaceException e) {
+            // The log is preallocated, so this is a fault, and one that leaves the commit in doubt.
+            throw new IOException(e.getMessage(), e);
+        }
+        commitCount.increment();
+    }
+
+    /** The commits since the last checkpoint, by position. */
+    synchronized Map<Long, byte[]> readLog() throws IOException {
+        Map<Long, byte[]> commits = new LinkedHashMap<>();
+        log.forEach(commits::put);
+        return commits;
+    }
+
+    long commitCount() {
+        return commitCount.sum();
+    }
+}

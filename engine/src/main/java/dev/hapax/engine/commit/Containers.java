@@ -1,0 +1,86 @@
+package dev.hapax.engine.commit;
+
+import com.google.common.util.concurrent.ThreadFactoryBuilder;
+import com.google.common.util.concurrent.Uninterruptibles;
+import dev.hapax.containers.ContainerBuilder;
+import dev.hapax.containers.ContainerFiles;
+import dev.hapax.containers.ContainerMedium;
+import dev.hapax.containers.ContainerStore;
+import dev.hapax.containers.Location;
+import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Health;
+import dev.hapax.engine.runtime.Tuning;
+import dev.hapax.engine.tables.ContainerRecord;
+import dev.hapax.engine.tables.ContainerTable;
+import dev.hapax.engine.tables.Metadata;
+import java.io.IOException;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+
+/** A store's containers, in memory and on their medium, and the threads that move them from the one to the other. */
+public final class Containers implements AutoCloseable {
+    private final Context context;
+    private final ContainerMedium medium;
+    private final ExecutorService writers;
+    private final ContainerStore unwritten;
+    private final ContainerFiles files;
+
+    public Containers(Context context, Metadata metadata, ContainerMedium medium) {
+        Tuning tuning = context.tuning();
+        this.context = context;
+        this.medium = medium;
+        this.writers = Executors.newFixedThreadPool(
+                tuning.builderCount(),
+                new ThreadFactoryBuilder()
+                        .setDaemon(true)
+                        .setNameFormat("hapax-container-%d")
+                        .build());
+        this.unwritten = new ContainerStore(
+                medium,
+                this::newBuilder,
+                tuning.builderCount(),
+                new WriteListener(metadata.containers(), context.health()),
+                tuning.background() ? writers : unused -> {});
+        this.files = new ContainerFiles(medium, context.storeId(), tuning.cacheBytes() * 3 / 2);
+    }
+
+    private record WriteListener(ContainerTable table, Health health) implements ContainerStore.Listener {
+        @Override
+        public void written(Location location, long[] chunkLengths) {
+            table.addWritten(ContainerRecord.of(location, chunkLengths));
+        }
+
+        @Override
+        public void failed(IOException cause) {
+            health.writeFailed(cause);
+        }
+    }
+
+    public ContainerBuilder newBuilder() {
+        return new ContainerBuilder(
+                context.storeId(),
+                context.settings().compression(),
+                context.tuning().containerBytes());
+    }
+
+    public ContainerMedium medium() {
+        return medium;
+    }
+
+    public ContainerStore unwritten() {
+        return unwritten;
+    }
+
+    public ContainerFiles files() {
+        return files;
+    }
+
+    /** Waits for the containers that are being written. The medium stays open. */
+    @Override
+    public void close() {
+        files.close();
+        writers.shutdown();
+        Uninterruptibles.awaitTerminationUninterruptibly(writers);
+        unwritten.close();
+    }
+}

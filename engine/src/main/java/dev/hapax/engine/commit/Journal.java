@@ -1,0 +1,155 @@
+package dev.hapax.engine.commit;
+
+import static com.google.common.base.Preconditions.checkArgument;
+
+import dev.hapax.blockindex.BlockIndex;
+import dev.hapax.blockindex.Key;
+import dev.hapax.blockindex.Mapping;
+import dev.hapax.blockindex.Row;
+import dev.hapax.core.io.Packer;
+import dev.hapax.core.io.Unpacker;
+import dev.hapax.engine.runtime.Io;
+import dev.hapax.engine.tables.Catalog;
+import dev.hapax.engine.tables.ContainerTable;
+import dev.hapax.engine.tables.Layer;
+import dev.hapax.engine.tables.Mappings;
+import dev.hapax.engine.tables.Metadata;
+import dev.hapax.engine.tables.Tables;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.List;
+
+/**
+ * The one way to change the metadata. Each change goes to the auxiliary block index and, numbered, to the log's
+ * buffer, under this object's lock. All that is done in one hold of the lock is in the same commit and checkpoint.
+ */
+public final class Journal {
+    private final BlockIndex index;
+    private final Catalog catalog;
+    private final ContainerTable containers;
+    private final Mappings mappings;
+
+    private Packer unlogged = new Packer();
+    private volatile int unloggedBytes;
+    private volatile long lastNumber;
+
+    /** The records that no commit holds yet, up to a number. */
+    record Batch(ByteBuffer records, long lastNumber) {}
+
+    Journal(Metadata metadata, long lastNumber) {
+        this.index = metadata.index();
+        this.catalog = metadata.catalog();
+        this.containers = metadata.containers();
+        this.mappings = metadata.mappings();
+        this.lastNumber = lastNumber;
+    }
+
+    /** Runs work with no other change in between. It must not wait for a commit, a checkpoint or a container. */
+    public synchronized <T> T atomically(Io.Source<T> work) throws IOException {
+        return work.get();
+    }
+
+    public synchronized void change(Io.Action work) throws IOException {
+        work.run();
+    }
+
+    /** Makes a range of a volume hold what {@code source} has there. */
+    public synchronized void map(long volumeId, long from, long to, Mapping source) throws IOException {
+        long layer = catalog.volume(volumeId).layer();
+        for (long block = Mappings.blockOf(from); block < Mappings.blockFrom(to); block++) {
+            long start = Math.max(from, Mappings.startOf(block));
+            long end = Math.min(to, Mappings.startOf(block + 1));
+            Mapping part = source.slice(start, end);
+            if (applyMap(layer, start, end, part)) {
+                LogRecords.map(unlogged, lastNumber + 1, layer, start, end, part);
+                recorded();
+            }
+        }
+    }
+
+    public synchronized void rows(List<Row> rows) {
+        rows.forEach(this::applyRow);
+        LogRecords.rows(unlogged, lastNumber + 1, rows);
+        recorded();
+    }
+
+    private synchronized void recorded() {
+        lastNumber++;
+        unloggedBytes = unlogged.sizeBytes();
+    }
+
+    /** An id that no volume or layer has had. */
+    public synchronized long newId() throws IOException {
+        byte[] value = index.get(Tables.NEXT_ID);
+        long id = value == null ? Tables.FIRST_ID : new Unpacker(value).number();
+        rows(List.of(new Row(Tables.NEXT_ID, new Packer().number(id + 1).toArray())));
+        return id;
+    }
+
+    private boolean applyMap(long layerId, long from, long to, Mapping part) throws IOException {
+        long block = Mappings.blockOf(from);
+        Mapping before = mappings.block(layerId, block);
+        Mapping after = before.replace(from, to, part);
+        if (after.equals(before)) {
+            return false;
+        }
+        Layer layer = catalog.layer(layerId);
+        // An empty row hides the parent's block. With no parent there is nothing to hide.
+        index.apply(new Row(
+                new Key(layerId, block),
+                after.isEmpty() && layer.parent() == 0 ? null : after.encode(Mappings.startOf(block))));
+        long growth = after.mappedBytes() - before.mappedBytes();
+        if (growth != 0) {
+            applyRow(new Layer(layerId, layer.parent(), layer.mappedBytes() + growth).row());
+        }
+        return true;
+    }
+
+    private void applyRow(Row row) {
+        index.apply(row);
+        long table = row.key().table();
+        if (table == Tables.VOLUMES || table == Tables.LAYERS) {
+            catalog.changed(row);
+        } else if (table == Tables.CONTAINERS) {
+            containers.changed(row.key().id());
+        }
+    }
+
+    synchronized void replayMap(long number, long layer, long from, long to, Mapping part) throws IOException {
+        if (advanceTo(number)) {
+            applyMap(layer, from, to, part);
+        }
+    }
+
+    synchronized void replayRows(long number, List<Row> rows) {
+        if (advanceTo(number)) {
+            rows.forEach(this::applyRow);
+        }
+    }
+
+    /** Whether a replayed record is the next one, and not one that the checkpoint holds. */
+    private boolean advanceTo(long number) {
+        checkArgument(number <= lastNumber + 1, "record %s follows record %s", number, lastNumber);
+        boolean isNext = number > lastNumber;
+        lastNumber = Math.max(number, lastNumber);
+        return isNext;
+    }
+
+    long lastNumber() {
+        return lastNumber;
+    }
+
+    int unloggedBytes() {
+        return unloggedBytes;
+    }
+
+    synchronized Batch unlogged() {
+        return new Batch(unlogged.view(), lastNumber);
+    }
+
+    /** Forgets a batch that has become durable. */
+    synchronized void logged(Batch batch) {
+        unlogged = new Packer().raw(unlogged.view().position(batch.records().limit()));
+        unloggedBytes = unlogged.sizeBytes();
+    }
+}

@@ -1,0 +1,113 @@
+package dev.hapax.engine.commit;
+
+import dev.hapax.blockindex.BlockIndex;
+import dev.hapax.containers.ContainerStore;
+import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Health;
+import dev.hapax.engine.runtime.Tuning;
+import dev.hapax.engine.tables.Metadata;
+import dev.hapax.engine.tables.Totals;
+import dev.hapax.oplog.OperationsLog;
+import java.io.IOException;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.LockSupport;
+
+/** Keeps the auxiliary indexes and the log's buffer within their bounds, by making whoever fills them empty them. */
+public final class Throttle {
+    private static final long IDLE_NANOS = TimeUnit.SECONDS.toNanos(5);
+    private static final long IDLE_CHECKPOINT_MILLIS = 2000;
+    private static final int LOW_SPACE_DIVISOR = 32;
+
+    /** The containers' size over the live data's. */
+    private static final double PACED_FROM = 1.5;
+
+    private static final double PACED_FULLY_AT = 1.8;
+    private static final long MIN_PACED_BYTES = 1L << 30;
+
+    /** A millisecond for 4 KiB, and a quarter of a second for a whole step. */
+    private static final long MAX_DELAY_NANOS_PER_BYTE = 250;
+
+    private final Tuning tuning;
+    private final BlockIndex index;
+    private final Journal journal;
+    private final OperationsLog log;
+    private final ContainerStore containers;
+    private final Committer committer;
+    private final Checkpointer checkpointer;
+    private final SpaceGuard space;
+    private final Health health;
+    private volatile long peakLiveBytes;
+    private volatile long lastRequestNanos = System.nanoTime();
+
+    Throttle(
+            Context context,
+            Metadata metadata,
+            Containers containers,
+            OperationsLog log,
+            Journal journal,
+            Committer committer,
+            Checkpointer checkpointer,
+            SpaceGuard space) {
+        this.tuning = context.tuning();
+        this.index = metadata.index();
+        this.journal = journal;
+        this.log = log;
+        this.containers = containers.unwritten();
+        this.committer = committer;
+        this.checkpointer = checkpointer;
+        this.space = space;
+        this.health = context.health();
+    }
+
+    /** Returns once there is room for a bounded change. The caller holds no lock but perhaps a stream's. */
+    public void makeRoom() throws IOException {
+        health.requireWorking();
+        checkpointer.runIf(() -> isOver(2));
+        if (journal.unloggedBytes() > tuning.unloggedBytes()) {
+            committer.commit();
+        }
+    }
+
+    /** Takes a checkpoint early, so that nobody has to wait for one later, and when changes have waited long. */
+    public void checkpointIfDue() throws IOException {
+        checkpointer.runIf(() -> isOver(1) || log.usedBytes() > log.capacityBytes() / 2 || hasWaitedLong());
+    }
+
+    private boolean hasWaitedLong() {
+        long limitMillis = Math.min(tuning.checkpointMillis(), isIdle() ? IDLE_CHECKPOINT_MILLIS : Long.MAX_VALUE);
+        return checkpointer.isBehind() && checkpointer.ageMillis() > limitMillis;
+    }
+
+    private boolean isOver(int factor) {
+        // On a full disk a checkpoint has to fit the reserve.
+        long blockBytes = tuning.auxiliaryBlockBytes() / (space.freeBytes() == 0 ? LOW_SPACE_DIVISOR : 1);
+        return index.auxiliaryBytes() > factor * blockBytes
+                || containers.lastContainerId() - checkpointer.last().lastContainerId()
+                        > (long) factor * tuning.checkpointContainerCount();
+    }
+
+    /**
+     * Slows writers that make garbage faster than it is collected. The measure is the most that was ever live, so that
+     * a large delete slows nobody, and the delay is bounded, so that garbage which cannot be collected stops nobody.
+     */
+    public void pace(long bytes) {
+        Totals totals = checkpointer.totals();
+        if (totals.liveImageBytes() > peakLiveBytes) {
+            peakLiveBytes = totals.liveImageBytes();
+        }
+        double bloat = (double) totals.fileBytes() / Math.max(peakLiveBytes, MIN_PACED_BYTES);
+        if (bloat > PACED_FROM) {
+            double pressure = Math.min(1, (bloat - PACED_FROM) / (PACED_FULLY_AT - PACED_FROM));
+            LockSupport.parkNanos((long) (pressure * bytes * MAX_DELAY_NANOS_PER_BYTE));
+        }
+    }
+
+    public void noteRequest() {
+        lastRequestNanos = System.nanoTime();
+    }
+
+    /** Whether clients have been quiet for a few seconds. */
+    public boolean isIdle() {
+        return System.nanoTime() - lastRequestNanos > IDLE_NANOS;
+    }
+}

@@ -1,0 +1,139 @@
+package dev.hapax.engine.offsite;
+
+import dev.hapax.blockindex.Row;
+import dev.hapax.blockindex.Tree;
+import dev.hapax.containers.ContainerStore;
+import dev.hapax.containers.bucket.BucketMedium;
+import dev.hapax.containers.bucket.Ownership;
+import dev.hapax.core.DamageException;
+import dev.hapax.core.FingerprintKind;
+import dev.hapax.core.Labels;
+import dev.hapax.core.RefusedException;
+import dev.hapax.core.io.ObjectStore;
+import dev.hapax.engine.tables.Checkpoint;
+import dev.hapax.oplog.OperationsLog;
+import java.io.IOException;
+import java.util.List;
+import java.util.OptionalLong;
+
+/** Gives a bucket to a store that is being made: an unused prefix to a new store, a used one to a restored store. */
+public final class Adoption {
+    private final ObjectStore objects;
+    private final boolean restore;
+
+    public Adoption(ObjectStore objects, boolean restore) {
+        this.objects = objects;
+        this.restore = restore;
+    }
+
+    /** Refuses a bucket that will not do, with nothing changed. For a restore it returns the store's id. */
+    public OptionalLong check(FingerprintKind fingerprint) throws IOException {
+        if (!restore) {
+            requireUnused();
+            return OptionalLong.empty();
+        }
+        RecoveryPoint.Identity store = newestPoint(objects).store();
+        if (store.fingerprint() != fingerprint) {
+            throw new RefusedException("`fingerprint` cannot change after a store is created; leave it at \""
+                    + Labels.of(store.fingerprint()) + "\"");
+        }
+        return OptionalLong.of(store.storeId());
+    }
+
+    /** Claims the bucket, and makes a new tree its writer's. The caller commits it. */
+    public void adopt(long storeId, Tree tree) throws IOException {
+        if (restore) {
+            restore(storeId, tree);
+        } else {
+            Ownership ownership = Ownership.claim(objects, storeId);
+            requireUnused();
+            tree.apply(startingAt(Checkpoint.FIRST, ownership).row());
+        }
+    }
+
+    private void requireUnused() throws IOException {
+        for (String folder : List.of(RecoveryPoint.FOLDER, BucketMedium.OBJECT_FOLDER)) {
+            if (!objects.listPage(folder, "").names().isEmpty()) {
+                throw new RefusedException(
+                        objects.describe("")
+                                + " holds a store already; give each store a prefix of its own, or take that one over with `hapax restore`");
+            }
+        }
+    }
+
+    /** The settings that the newest recovery point has kept. */
+    public static String savedSettings(ObjectStore objects) throws IOException {
+        return newestPoint(objects).settings();
+    }
+
+    private static RecoveryPoint newestPoint(ObjectStore objects) throws IOException {
+        return RecoveryPoint.newest(objects)
+                .orElseThrow(() -> new RefusedException(objects.describe("")
+                        + " holds no recovery point of a Hapax store; check the bucket and the prefix"));
+    }
+
+    private void restore(long storeId, Tree tree) throws IOException {
+        requireReadable(storeId);
+        Ownership ownership = Ownership.claim(objects, storeId);
+        // Only a point that is found after the claim is safe from the old writer's deletes.
+        RecoveryPoint point = requireStore(storeId);
+        for (Segment segment : point.segments()) {
+            try {
+                for (Row row : read(segment)) {
+                    tree.apply(row);
+                }
+            } catch (DamageException e) {
+                ownership.confirm();
+                throw e;
+            }
+            tree.commit();
+        }
+        Checkpoint last = Checkpoint.read(tree);
+        tree.apply(startingAt(last, ownership).row());
+        point.adoptedBy(
+                        ownership.epoch(),
+                        new RecoveryPoint.FileRange(last.next().fileId(), ownership.firstFileId()))
+                .put(objects);
+    }
+
+    /** A claim fences the old folder for good, so a restore that cannot succeed must not make one. */
+    private void requireReadable(long storeId) throws IOException {
+        RecoveryPoint point = requireStore(storeId);
+        try {
+            for (Segment segment : point.segments()) {
+                read(segment);
+            }
+        } catch (DamageException e) {
+            // A server that is still running may have replaced the point.
+            if (requireStore(storeId).name().equals(point.name())) {
+                throw e;
+            }
+        }
+    }
+
+    private List<Row> read(Segment segment) throws IOException {
+        byte[] content = objects.get(segment.name(), 0, segment.sizeBytes());
+        if (content == null) {
+            throw new DamageException(objects.describe(segment.name()), "it is missing");
+        }
+        return segment.rows(content, objects.describe(segment.name()));
+    }
+
+    private RecoveryPoint requireStore(long storeId) throws IOException {
+        RecoveryPoint point = newestPoint(objects);
+        if (point.store().storeId() != storeId) {
+            throw new RefusedException("the folder holds the beginnings of another store than that in "
+                    + objects.describe("") + "; empty it, or restore into a new folder");
+        }
+        return point;
+    }
+
+    /** A checkpoint, for an empty log and a new writer's file ids. */
+    private static Checkpoint startingAt(Checkpoint last, Ownership ownership) {
+        return new Checkpoint(
+                OperationsLog.FIRST_POSITION,
+                last.recordNumber(),
+                new ContainerStore.NextIds(last.next().containerId(), ownership.firstFileId()),
+                last.epochSeconds());
+    }
+}

@@ -1,0 +1,264 @@
+package dev.hapax.engine.offsite;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.io.Closer;
+import com.google.common.primitives.Ints;
+import com.google.common.util.concurrent.SettableFuture;
+import com.google.common.util.concurrent.Uninterruptibles;
+import dev.hapax.blockindex.Tree;
+import dev.hapax.containers.ContainerMedium;
+import dev.hapax.containers.bucket.BucketMedium;
+import dev.hapax.containers.bucket.Ownership;
+import dev.hapax.containers.bucket.WatchedObjects;
+import dev.hapax.core.NoSpaceException;
+import dev.hapax.core.RefusedException;
+import dev.hapax.core.UnavailableException;
+import dev.hapax.core.io.Disk;
+import dev.hapax.engine.api.BucketSettings;
+import dev.hapax.engine.api.StoreSettings;
+import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.collect.Collector;
+import dev.hapax.engine.commit.Commits;
+import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Environment;
+import dev.hapax.engine.runtime.Health;
+import dev.hapax.engine.runtime.Io;
+import dev.hapax.engine.runtime.Maintenance;
+import dev.hapax.engine.runtime.Tuning;
+import dev.hapax.engine.tables.Checkpoint;
+import java.io.IOException;
+import java.time.Duration;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
+import java.util.Optional;
+import java.util.concurrent.atomic.AtomicBoolean;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** What a store with a bucket has beyond a local one: the medium, and the jobs that keep the bucket up to date. */
+public final class Offsite {
+    private static final Logger LOG = LoggerFactory.getLogger(Offsite.class);
+    private static final Duration OWNERSHIP_INTERVAL = Duration.ofSeconds(5);
+    /** How long a caller who needs a recovery point waits for a bucket that fails. */
+    private static final Duration PATIENCE = Duration.ofSeconds(10);
+    /** About what the heap holds for each page of the cache. */
+    private static final int PAGE_OVERHEAD_BYTES = 160;
+
+    final BucketSettings settings;
+    final WatchedObjects objects;
+    final Ownership ownership;
+    final BucketMedium medium;
+    final ChangeLog changes;
+    final RecoveryPoint.Identity store;
+    final int segmentBytes;
+
+    private final Health health;
+    private final boolean background;
+    private final SettableFuture<Boolean> fenced = SettableFuture.create();
+    private final AtomicBoolean released = new AtomicBoolean();
+    private @Nullable Publisher publisher;
+    /** The bucket has every write that was flushed before this time. */
+    private volatile Instant safeUntil = Instant.now();
+
+    private volatile boolean publishedSinceStart;
+    private long confirmedNanos = System.nanoTime();
+
+    public Offsite(Context context, Tree tree, Closer closer) throws IOException {
+        StoreSettings all = context.settings();
+        Environment environment = context.environment();
+        long storeId = context.storeId();
+        Tuning tuning = context.tuning();
+        this.settings = requireNonNull(all.bucket());
+        this.health = context.health();
+        this.background = tuning.background();
+        this.store = new RecoveryPoint.Identity(storeId, all.fingerprint());
+        this.segmentBytes = (int) (tuning.auxiliaryBlockBytes() / 4);
+        objects = closer.register(new WatchedObjects(environment.buckets().connect(settings.address())));
+        ownership =
+                Ownership.resume(objects, storeId, Checkpoint.read(tree).next().fileId());
+        int pageBytes = tuning.containerBytes() / 64;
+        BucketMedium.Bounds bounds = new BucketMedium.Bounds(
+                settings.spoolBytes(),
+                pageBytes,
+                Ints.saturatedCast(
+                        Math.min(settings.cacheBytes() / pageBytes - 1, tuning.cacheBytes() / PAGE_OVERHEAD_BYTES)),
+                (int) Math.max(2, Math.min(16, tuning.cacheBytes() / 2 / tuning.containerBytes())));
+        medium = closer.register(new BucketMedium(
+                environment.disk(), all.containersFolder(), objects, ownership, bounds, health::writeFailed));
+        changes = new ChangeLog(
+                environment.disk(),
+                all.indexFolder().resolve("changes"),
+                ownership.epoch(),
+                segmentBytes,
+                () -> Math.max(128L * segmentBytes, 2 * tree.sizeBytes()));
+    }
+
+    /** Refuses settings that would have a store look for its containers in the wrong place. */
+    public static void requireSameMedium(StoreSettings settings, Disk disk) throws RefusedException {
+        boolean inBucket = BucketMedium.isFormatted(disk, settings.containersFolder());
+        if (inBucket && settings.bucket() == null) {
+            throw new RefusedException("this store keeps its containers in a bucket; set s3.url in hapax.toml again");
+        }
+        if (!inBucket && settings.bucket() != null) {
+            throw new RefusedException("s3.url is set, but " + settings.containersFolder() + " has no spool: a store is"
+                    + " made with a bucket or without; remove s3.url, and move volumes with export and import");
+        }
+    }
+
+    public ContainerMedium medium() {
+        return medium;
+    }
+
+    /** Starts to follow the tree, which must not have changed since it was opened. */
+    public void follow(Tree tree, Commits commits) throws IOException {
+        publisher = new Publisher(this, tree, commits.ledger(), commits.checkpointer());
+        publisher.published().ifPresent(point -> safeUntil = Instant.ofEpochSecond(point.epochSeconds()));
+    }
+
+    /** To be called after a checkpoint, which makes sure that the id of no file in the spool is used again. */
+    public void start(Maintenance maintenance, Collector collector) throws IOException {
+        if (publisher().published().isEmpty()) {
+            // Until it has a point, a new store could be given the same prefix.
+            publish();
+        }
+        if (background) {
+            medium.start();
+            maintenance.repeatEvenIfFailed(new Maintenance.Job("ownership", 250, this::confirmIfDue));
+            maintenance.repeat(new Maintenance.Job("recovery point", 250, this::publishIfDue));
+            maintenance.repeat(new Maintenance.Job("delete", 250, () -> deleteReleased(collector)));
+        }
+    }
+
+    /** During an outage this is also what finds that the bucket is back. */
+    private void confirmIfDue() throws IOException {
+        if (ownership.isLost()
+                || objects.fault() != null
+                || System.nanoTime() - confirmedNanos > OWNERSHIP_INTERVAL.toNanos()) {
+            stoppingIfFenced(ownership::confirm);
+            confirmedNanos = System.nanoTime();
+        }
+    }
+
+    private void publishIfDue() throws IOException {
+        Instant now = Instant.now();
+        if (!publishedSinceStart) {
+            // It may have nothing to add, and still finds what the last run left to delete.
+            publish();
+        } else if (!publisher().isBehind()) {
+            safeUntil = now;
+        } else if (Duration.between(safeUntil, now).abs().compareTo(settings.interval()) >= 0) {
+            publish();
+        }
+    }
+
+    private void deleteReleased(Collector collector) throws IOException {
+        if (released.getAndSet(false)) {
+            try {
+                collector.deleteDoomed();
+            } catch (IOException e) {
+                released.set(true);
+                throw e;
+            }
+        }
+    }
+
+    /** Makes a recovery point of every change so far. */
+    void publish() throws IOException {
+        stoppingIfFenced(() -> safeUntil = publisher().publish());
+        publishedSinceStart = true;
+        released.set(true);
+    }
+
+    /** The same, but it outlasts a short fault. */
+    public void publishPatiently() throws IOException {
+        long deadline = System.nanoTime() + PATIENCE.toNanos();
+        while (true) {
+            try {
+                publish();
+                return;
+            } catch (UnavailableException e) {
+                if (!background || System.nanoTime() - deadline > 0) {
+                    throw e;
+                }
+                Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(500));
+            }
+        }
+    }
+
+    private void stoppingIfFenced(Io.Action work) throws IOException {
+        try {
+            work.run();
+        } catch (IOException e) {
+            try {
+                ownership.requireNotLost();
+            } catch (RefusedException loss) {
+                health.fail(String.valueOf(loss.getMessage()));
+                medium.refuseWaits(String.valueOf(loss.getMessage()));
+                fenced.set(true);
+                throw loss;
+            }
+            throw e;
+        }
+    }
+
+    public void whenFenced(Runnable action) {
+        fenced.addListener(action, Runnable::run);
+    }
+
+    public void refuseWaits() {
+        medium.refuseWaits("the store is shutting down while its spool is full");
+    }
+
+    /** Makes the last recovery point, once nothing changes any more. */
+    public void stop() throws IOException {
+        if (publisher().isBehind()) {
+            if (background) {
+                LOG.info("making a recovery point in {}", objects.describe(""));
+            }
+            try {
+                publishPatiently();
+            } catch (UnavailableException | NoSpaceException e) {
+                throw new UnavailableException(
+                        "every write is safe in the store's folder, but the bucket lacks those after "
+                                + safeUntil.truncatedTo(ChronoUnit.SECONDS) + " until the store is next opened: "
+                                + e.getMessage(),
+                        e);
+            }
+        }
+    }
+
+    public StoreStats.Bucket stats() {
+        BucketMedium.Backlog backlog = medium.backlog();
+        return new StoreStats.Bucket(
+                settings.address().url(),
+                fault() == null,
+                backlog.fileCount(),
+                backlog.sizeBytes(),
+                backlog.limitBytes(),
+                medium.cacheBytes(),
+                publisher().published().map(RecoveryPoint::epochSeconds).orElse(0L),
+                publisher().isBehind()
+                        ? Math.max(1, Duration.between(safeUntil, Instant.now()).toSeconds())
+                        : 0,
+                objects.traffic());
+    }
+
+    public Optional<String> warning() {
+        BucketMedium.Backlog backlog = medium.backlog();
+        String state = backlog.sizeBytes() >= backlog.limitBytes()
+                ? "the spool is full, and writes wait: "
+                : (backlog.sizeBytes() >> 20) + " MiB wait in the spool: ";
+        return Optional.ofNullable(fault()).map(fault -> state + fault.getMessage());
+    }
+
+    private @Nullable IOException fault() {
+        IOException fault = objects.fault();
+        return fault != null ? fault : medium.backlog().failure();
+    }
+
+    private Publisher publisher() {
+        return requireNonNull(publisher);
+    }
+}

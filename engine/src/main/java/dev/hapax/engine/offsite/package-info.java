@@ -1,0 +1,18 @@
+/**
+ * Keeps a store restorable from its bucket alone. {@link Offsite} builds the bucket's medium and the {@code Publisher},
+ * which makes recovery points from a scan of the tree and the {@code ChangeLog}. {@link Adoption} gives a bucket to a store
+ * that is being created or restored.
+ *
+ * <p>A point is published only when all that it names is in the bucket, and nothing that the newest point names is
+ * deleted. Once a restore has claimed the bucket, the old writer deletes nothing that the restore needs.
+ *
+ * <p>It owns the jobs {@code ownership}, {@code recovery point} and {@code delete}, and starts the medium's threads. The
+ * publisher's lock comes after the collector's and before the checkpointer's; the change log's comes last of all. No
+ * request goes to the bucket under the checkpointer's lock.
+ */
+@Internal
+@NullMarked
+package dev.hapax.engine.offsite;
+
+import dev.hapax.core.Internal;
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,55 @@
+package dev.hapax.engine.tables;
+
+import dev.hapax.blockindex.Key;
+import dev.hapax.blockindex.Row;
+import dev.hapax.containers.Location;
+import dev.hapax.core.io.Packer;
+import dev.hapax.core.io.Unpacker;
+import java.util.ArrayList;
+import java.util.List;
+
+/**
+ * A row of the file table, or of the doomed files.
+ *
+ * @param rawBytes its chunks when it was written, before compression
+ * @param heldBytes those that have not been dropped
+ */
+public record FileRecord(long id, long sizeBytes, long rawBytes, long heldBytes, List<Long> containerIds) {
+    /** A file that holds these images, newly written, and nothing else. */
+    public static FileRecord of(long id, List<Location> images) {
+        long rawBytes = images.stream().mapToLong(Location::rawBytes).sum();
+        return new FileRecord(
+                id,
+                images.stream().mapToLong(Location::imageBytes).sum(),
+                rawBytes,
+                rawBytes,
+                images.stream().map(Location::containerId).toList());
+    }
+
+    public static FileRecord decode(long id, byte[] value) {
+        Unpacker in = new Unpacker(value);
+        long sizeBytes = in.number();
+        long rawBytes = in.number();
+        long heldBytes = in.number();
+        List<Long> containerIds = new ArrayList<>();
+        while (in.hasMore()) {
+            containerIds.add(in.number());
+        }
+        return new FileRecord(id, sizeBytes, rawBytes, heldBytes, containerIds);
+    }
+
+    public Row row(long table) {
+        Packer out = new Packer().number(sizeBytes).number(rawBytes).number(heldBytes);
+        containerIds.forEach(out::number);
+        return new Row(new Key(table, id), out.toArray());
+    }
+
+    public FileRecord afterDropping(long droppedBytes) {
+        return new FileRecord(id, sizeBytes, rawBytes, heldBytes - droppedBytes, containerIds);
+    }
+
+    /** The changes that move it from the file table to the doomed files. */
+    public List<Row> doom() {
+        return List.of(Row.removal(new Key(Tables.FILES, id)), row(Tables.DOOMED));
+    }
+}

@@ -1,0 +1,115 @@
+package dev.hapax.engine.tables;
+
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import dev.hapax.blockindex.BlockIndex;
+import dev.hapax.blockindex.Key;
+import dev.hapax.blockindex.Mapping;
+import dev.hapax.blockindex.Piece;
+import dev.hapax.blockindex.Row;
+import dev.hapax.core.ChunkAddress;
+import dev.hapax.engine.runtime.InFlight;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/** Reads the views of layers. Callers are {@link InFlight}, or hold the journal's lock. */
+public final class Mappings {
+    private static final byte[] NOTHING = new byte[0];
+
+    private final BlockIndex index;
+    private final Catalog catalog;
+
+    /** Blocks of the views of parents, so that a read does not walk every snapshot. Those views never change. */
+    private final Cache<Key, byte[]> inherited;
+
+    Mappings(BlockIndex index, Catalog catalog, long cacheBytes) {
+        this.index = index;
+        this.catalog = catalog;
+        this.inherited = Caffeine.newBuilder()
+                .executor(Runnable::run)
+                .maximumWeight(cacheBytes)
+                .weigher((Key key, byte[] value) -> 128 + value.length)
+                .build();
+    }
+
+    public static long blockOf(long offset) {
+        return offset / Mapping.BLOCK_BYTES;
+    }
+
+    /** The first block that starts at or after an offset. */
+    public static long blockFrom(long offset) {
+        return blockOf(offset + Mapping.BLOCK_BYTES - 1);
+    }
+
+    public static long startOf(long block) {
+        return block * Mapping.BLOCK_BYTES;
+    }
+
+    public Mapping block(long layerId, long block) throws IOException {
+        byte[] value = index.get(new Key(layerId, block));
+        // Asked second: once a layer has lost its parent, a trim removes the row that used to hide the parent's.
+        long parent = catalog.layer(layerId).parent();
+        return Mapping.decode(value == null && parent != 0 ? inherited(parent, block) : value, startOf(block));
+    }
+
+    private byte[] inherited(long parent, long block) throws IOException {
+        Key key = new Key(parent, block);
+        byte[] value = inherited.getIfPresent(key);
+        if (value == null) {
+            for (long layer = parent;
+                    value == null && layer != 0;
+                    layer = catalog.layer(layer).parent()) {
+                value = index.get(new Key(layer, block));
+            }
+            value = value == null ? NOTHING : value;
+            inherited.put(key, value);
+        }
+        return value;
+    }
+
+    /** The whole of every block that a range touches. */
+    public Mapping blocks(long layerId, long from, long to) throws IOException {
+        if (blockOf(from) + 1 == blockFrom(to)) {
+            return block(layerId, blockOf(from));
+        }
+        List<Piece> pieces = new ArrayList<>();
+        for (long block = blockOf(from); block < blockFrom(to); block++) {
+            pieces.addAll(block(layerId, block).pieces());
+        }
+        return new Mapping(pieces);
+    }
+
+    public Mapping range(long layerId, long from, long to) throws IOException {
+        return blocks(layerId, from, to).slice(from, to);
+    }
+
+    /** A layer and its ancestors. */
+    public Set<Long> chain(long layerId) {
+        Set<Long> chain = new LinkedHashSet<>();
+        for (long layer = layerId; layer != 0; layer = catalog.layer(layer).parent()) {
+            chain.add(layer);
+        }
+        return chain;
+    }
+
+    /** The first block from {@code fromBlock} that one of the layers has a row for, or {@code toBlock}. */
+    public long nextBlock(Set<Long> layers, long fromBlock, long toBlock) throws IOException {
+        long first = toBlock;
+        for (long layer : layers) {
+            List<Row> rows = index.scan(layer, fromBlock, first, 1);
+            first = rows.isEmpty() ? first : rows.get(0).key().id();
+        }
+        return first;
+    }
+
+    /** The copy that stands in for an unreadable chunk, if there is one. */
+    @Nullable
+    public ChunkAddress standIn(ChunkAddress address) throws IOException {
+        Mapping healed = Mapping.decode(index.get(new Key(Tables.HEALED, address.pack())), 0);
+        return healed.isEmpty() ? null : healed.pieces().get(0).chunk();
+    }
+}

@@ -1,0 +1,83 @@
+package dev.hapax.engine.tables;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.hapax.blockindex.Row;
+import dev.hapax.blockindex.Tree;
+import dev.hapax.containers.Location;
+import dev.hapax.core.io.Packer;
+import dev.hapax.core.io.Unpacker;
+import java.io.IOException;
+import java.util.stream.LongStream;
+
+/**
+ * Sums over all containers and files, kept by each checkpoint.
+ *
+ * @param chunkCount chunks held, used or not
+ * @param uniqueBytes chunks in use, before compression
+ * @param deadBytes chunks held and not in use, before compression
+ * @param storedBytes the share of the frames that chunks in use take
+ * @param liveImageBytes the same share of the whole images
+ * @param fileBytes all files, doomed ones too
+ * @param diskBytes the same, in whole 4 KiB blocks
+ */
+public record Totals(
+        long chunkCount,
+        long uniqueBytes,
+        long deadBytes,
+        long storedBytes,
+        long liveImageBytes,
+        long fileBytes,
+        long diskBytes) {
+    public static final Totals ZERO = new Totals(0, 0, 0, 0, 0, 0, 0);
+
+    public static Totals ofContainer(ContainerRecord container, long[] usage) {
+        long chunkCount = 0;
+        long uniqueBytes = 0;
+        for (int slot = 0; slot < usage.length; slot++) {
+            chunkCount += container.holds(slot) ? 1 : 0;
+            uniqueBytes += usage[slot] == 0 ? 0 : container.lengthBytes(slot);
+        }
+        Location at = container.location();
+        return new Totals(
+                chunkCount,
+                uniqueBytes,
+                container.heldBytes() - uniqueBytes,
+                container.storedShare(uniqueBytes),
+                at.imageBytes() * uniqueBytes / at.rawBytes(),
+                0,
+                0);
+    }
+
+    public static Totals ofFile(FileRecord file) {
+        return new Totals(0, 0, 0, 0, 0, file.sizeBytes(), (file.sizeBytes() + 4095) / 4096 * 4096);
+    }
+
+    /** These totals, with one part of them replaced. */
+    public Totals replace(Totals before, Totals after) {
+        return new Totals(
+                chunkCount + after.chunkCount - before.chunkCount,
+                uniqueBytes + after.uniqueBytes - before.uniqueBytes,
+                deadBytes + after.deadBytes - before.deadBytes,
+                storedBytes + after.storedBytes - before.storedBytes,
+                liveImageBytes + after.liveImageBytes - before.liveImageBytes,
+                fileBytes + after.fileBytes - before.fileBytes,
+                diskBytes + after.diskBytes - before.diskBytes);
+    }
+
+    public long reclaimableBytes() {
+        return fileBytes - liveImageBytes;
+    }
+
+    public static Totals read(Tree tree) throws IOException {
+        Unpacker in = new Unpacker(requireNonNull(tree.get(Tables.TOTALS)));
+        return new Totals(in.number(), in.number(), in.number(), in.number(), in.number(), in.number(), in.number());
+    }
+
+    public Row row() {
+        Packer out = new Packer();
+        LongStream.of(chunkCount, uniqueBytes, deadBytes, storedBytes, liveImageBytes, fileBytes, diskBytes)
+                .forEach(out::number);
+        return new Row(Tables.TOTALS, out.toArray());
+    }
+}

@@ -1,0 +1,271 @@
+package dev.hapax.engine.volumes;
+
+import static com.google.common.base.Preconditions.checkArgument;
+
+import dev.hapax.blockindex.BlockIndex;
+import dev.hapax.blockindex.Key;
+import dev.hapax.blockindex.Mapping;
+import dev.hapax.blockindex.Row;
+import dev.hapax.core.RefusedException;
+import dev.hapax.core.device.BlockDevice;
+import dev.hapax.core.device.DeviceCatalog;
+import dev.hapax.core.device.DeviceInfo;
+import dev.hapax.core.device.Extent;
+import dev.hapax.core.io.Packer;
+import dev.hapax.engine.commit.Commits;
+import dev.hapax.engine.commit.Committer;
+import dev.hapax.engine.commit.Journal;
+import dev.hapax.engine.data.DataPath;
+import dev.hapax.engine.data.ExtentMaps;
+import dev.hapax.engine.data.VolumeWriter;
+import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.tables.Catalog;
+import dev.hapax.engine.tables.Metadata;
+import dev.hapax.engine.tables.Tables;
+import dev.hapax.engine.tables.Volume;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.List;
+import java.util.Map;
+import java.util.OptionalInt;
+import java.util.Set;
+import java.util.UUID;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicInteger;
+
+/** Hands out block devices, and knows who has them. */
+final class Devices implements DeviceCatalog {
+    private static final int MAX_RESERVATION_BYTES = 64 << 10;
+    private static final int MAX_PREFETCH_BYTES = 32 << 20;
+
+    private final long storeId;
+    private final Catalog catalog;
+    private final BlockIndex index;
+    private final Journal journal;
+    private final DataPath path;
+    private final ExtentMaps extentMaps;
+    private final Committer committer;
+
+    private final Map<Long, VolumeWriter> writers = new ConcurrentHashMap<>();
+    private final Set<Device> attached = ConcurrentHashMap.newKeySet();
+
+    Devices(Context context, Metadata metadata, Commits commits, DataPath path) {
+        this.storeId = context.storeId();
+        this.catalog = metadata.catalog();
+        this.index = metadata.index();
+        this.journal = commits.journal();
+        this.path = path;
+        this.extentMaps = new ExtentMaps(context, metadata);
+        this.committer = commits.committer();
+    }
+
+    @Override
+    public List<DeviceInfo> devices() {
+        return catalog.byName().values().stream()
+                .map(volume -> describe(volume, identity(volume)))
+                .toList();
+    }
+
+    @Override
+    public BlockDevice attach(String name, String client) throws IOException {
+        return journal.atomically(() -> attach(catalog.require(name), client));
+    }
+
+    /** The caller holds the journal's lock, as whoever deletes a volume does. */
+    BlockDevice attach(Volume volume, String client) {
+        VolumeWriter writer = writers.computeIfAbsent(volume.id(), id -> path.newWriter(volume));
+        Device device = new Device(volume.id(), identity(volume), client, writer);
+        attached.add(device);
+        return device;
+    }
+
+    List<String> clients(Volume volume) {
+        return attached.stream()
+                .filter(device -> device.volumeId == volume.id())
+                .map(device -> device.client)
+                .sorted()
+                .toList();
+    }
+
+    /** Puts every acknowledged write to a volume into the journal. */
+    void settle(Volume volume) throws IOException {
+        VolumeWriter writer = writers.get(volume.id());
+        if (writer != null) {
+            writer.settleAll();
+        }
+    }
+
+    boolean isSettled(Volume volume) {
+        VolumeWriter writer = writers.get(volume.id());
+        return writer == null || writer.isSettled();
+    }
+
+    void settleAll() throws IOException {
+        for (VolumeWriter writer : writers.values()) {
+            writer.settleAll();
+        }
+    }
+
+    void deleted(Volume volume) {
+        writers.remove(volume.id());
+    }
+
+    private UUID identity(Volume volume) {
+        return UUID.nameUUIDFromBytes(
+                new Packer().number(storeId).number(volume.id()).toArray());
+    }
+
+    private DeviceInfo describe(Volume volume, UUID identity) {
+        return new DeviceInfo(catalog.fullName(volume), identity, volume.sizeBytes(), volume.isSnapshot());
+    }
+
+    private final class Device implements BlockDevice {
+        private final long volumeId;
+        private final UUID identity;
+        private final String client;
+        private final VolumeWriter writer;
+
+        Device(long volumeId, UUID identity, String client, VolumeWriter writer) {
+            this.volumeId = volumeId;
+            this.identity = identity;
+            this.client = client;
+            this.writer = writer;
+        }
+
+        @Override
+        public DeviceInfo info() {
+            return describe(catalog.volume(volumeId), identity);
+        }
+
+        @Override
+        public void read(long offset, ByteBuffer target) throws IOException {
+            prepare(offset, target.remaining());
+            path.read(volumeId, offset, target);
+        }
+
+        @Override
+        public void write(long offset, ByteBuffer source) throws IOException {
+            requireWritable();
+            requireWithin(offset, source.remaining());
+            long end = offset + source.remaining();
+            for (long from = offset; from < end; from = DataPath.stepEnd(from, end)) {
+                writer.write(from, source.slice(source.position() + (int) (from - offset), (int)
+                        (DataPath.stepEnd(from, end) - from)));
+            }
+        }
+
+        @Override
+        public void zero(long offset, long lengthBytes) throws IOException {
+            requireWritable();
+            prepare(offset, lengthBytes);
+            path.zero(volumeId, offset, offset + lengthBytes);
+        }
+
+        @Override
+        public void flush() throws IOException {
+            writer.settleAll();
+            committer.commit();
+        }
+
+        @Override
+        public void prefetch(long offset, long lengthBytes) throws IOException {
+            requireWithin(offset, lengthBytes);
+            long end = offset + Math.min(lengthBytes, MAX_PREFETCH_BYTES);
+            ByteBuffer scratch = ByteBuffer.allocate((int) Math.min(lengthBytes, Mapping.BLOCK_BYTES));
+            for (long from = offset; from < end; from += scratch.capacity()) {
+                path.read(volumeId, from, scratch.slice(0, (int) Math.min(scratch.capacity(), end - from)));
+            }
+        }
+
+        @Override
+        public boolean wantsWritesInOrder() {
+            return writer.wantsWritesInOrder();
+        }
+
+        @Override
+        public List<Extent> allocation(long offset, long lengthBytes, int maxCount) throws IOException {
+            prepare(offset, lengthBytes);
+            return extentMaps.allocation(volumeId, offset, lengthBytes, maxCount);
+        }
+
+        @Override
+        public List<Extent> changesSince(String snapshot, long offset, long lengthBytes, int maxCount)
+                throws IOException {
+            prepare(offset, lengthBytes);
+            return extentMaps.changes(volumeId, owner().name() + "@" + snapshot, offset, lengthBytes, maxCount);
+        }
+
+        private Volume owner() {
+            Volume volume = catalog.volume(volumeId);
+            return volume.isSnapshot() ? catalog.volume(volume.ownerId()) : volume;
+        }
+
+        @Override
+        public OptionalInt compareAndWrite(long offset, ByteBuffer expected, ByteBuffer source) throws IOException {
+            int count = expected.remaining();
+            checkArgument(
+                    count == source.remaining() && count <= DataPath.STEP_BYTES,
+                    "the buffers differ in length, or exceed 1 MiB");
+            requireWritable();
+            requireWithin(offset, count);
+            long from = DataPath.alignDown(offset);
+            long to = DataPath.alignUp(offset + count);
+            writer.settle(from, to);
+            AtomicInteger mismatch = new AtomicInteger();
+            path.update(volumeId, from, to, bytes -> {
+                ByteBuffer range = bytes.slice((int) (offset - from), count);
+                mismatch.set(range.mismatch(expected));
+                range.put(source.duplicate());
+                return mismatch.get() < 0;
+            });
+            return mismatch.get() < 0 ? OptionalInt.empty() : OptionalInt.of(mismatch.get());
+        }
+
+        @Override
+        public void copyFrom(BlockDevice source, long sourceOffset, long offset, long lengthBytes) throws IOException {
+            Device from = (Device) source;
+            requireWritable();
+            from.prepare(sourceOffset, lengthBytes);
+            prepare(offset, lengthBytes);
+            path.copy(from.volumeId, sourceOffset, volumeId, offset, lengthBytes);
+        }
+
+        @Override
+        public byte[] reservations() throws IOException {
+            byte[] state = index.get(new Key(Tables.RESERVATIONS, volumeId));
+            return state == null ? new byte[0] : state.clone();
+        }
+
+        @Override
+        public void saveReservations(byte[] state) throws IOException {
+            checkArgument(state.length <= MAX_RESERVATION_BYTES, "the reservations exceed 64 KiB");
+            journal.rows(List.of(new Row(new Key(Tables.RESERVATIONS, volumeId), state.clone())));
+            committer.commit();
+        }
+
+        @Override
+        public void close() {
+            attached.remove(this);
+        }
+
+        private void prepare(long offset, long lengthBytes) throws IOException {
+            requireWithin(offset, lengthBytes);
+            writer.settle(offset, offset + lengthBytes);
+        }
+
+        private void requireWithin(long offset, long lengthBytes) throws RefusedException {
+            if (offset < 0
+                    || lengthBytes < 0
+                    || lengthBytes > catalog.volume(volumeId).sizeBytes() - offset) {
+                throw new RefusedException(
+                        lengthBytes + " bytes at " + offset + " reach past the end of " + info().name());
+            }
+        }
+
+        private void requireWritable() throws RefusedException {
+            if (catalog.volume(volumeId).isSnapshot()) {
+                throw new RefusedException(info().name() + " is a snapshot, and read-only; clone it to write");
+            }
+        }
+    }
+}

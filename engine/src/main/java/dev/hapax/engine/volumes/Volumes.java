@@ -1,0 +1,302 @@
+package dev.hapax.engine.volumes;
+
+import dev.hapax.blockindex.Key;
+import dev.hapax.blockindex.Row;
+import dev.hapax.core.RefusedException;
+import dev.hapax.core.chunk.ChunkerKind;
+import dev.hapax.core.device.BlockDevice;
+import dev.hapax.core.device.DeviceCatalog;
+import dev.hapax.engine.api.Draft;
+import dev.hapax.engine.api.VolumeInfo;
+import dev.hapax.engine.commit.Commits;
+import dev.hapax.engine.commit.Committer;
+import dev.hapax.engine.commit.Journal;
+import dev.hapax.engine.commit.Throttle;
+import dev.hapax.engine.data.DataPath;
+import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Io;
+import dev.hapax.engine.tables.Catalog;
+import dev.hapax.engine.tables.Layer;
+import dev.hapax.engine.tables.Metadata;
+import dev.hapax.engine.tables.Names;
+import dev.hapax.engine.tables.Tables;
+import dev.hapax.engine.tables.Volume;
+import java.io.IOException;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+
+/** Creates, changes and deletes volumes and snapshots, one change at a time. Each is a few rows in one record. */
+public final class Volumes {
+    static final int MAX_COUNT = 65_536;
+
+    private final Catalog catalog;
+    private final Journal journal;
+    private final Devices devices;
+    private final DataPath path;
+    private final Throttle throttle;
+    private final Committer committer;
+
+    public Volumes(Context context, Metadata metadata, Commits commits, DataPath path) {
+        this.catalog = metadata.catalog();
+        this.journal = commits.journal();
+        this.devices = new Devices(context, metadata, commits, path);
+        this.path = path;
+        this.throttle = commits.throttle();
+        this.committer = commits.committer();
+    }
+
+    public DeviceCatalog devices() {
+        return devices;
+    }
+
+    /** Puts every acknowledged write, to any volume, into the journal. */
+    public void settleAll() throws IOException {
+        devices.settleAll();
+    }
+
+    public List<VolumeInfo> list() {
+        Map<Long, Long> mappedBytes =
+                catalog.layers().stream().collect(Collectors.toMap(Layer::id, Layer::mappedBytes, Math::max));
+        List<VolumeInfo> list = new ArrayList<>();
+        catalog.byName()
+                .forEach((name, volume) -> list.add(new VolumeInfo(
+                        name,
+                        volume.isSnapshot(),
+                        volume.sizeBytes(),
+                        mappedBytes.getOrDefault(volume.layer(), 0L),
+                        volume.chunker(),
+                        volume.origin(),
+                        Instant.ofEpochSecond(volume.createdSeconds()),
+                        devices.clients(volume))));
+        return list;
+    }
+
+    public synchronized void create(String name, long sizeBytes, ChunkerKind chunker) throws IOException {
+        requireFree(name);
+        Names.checkSize(sizeBytes);
+        change(() -> add(name, sizeBytes, chunker));
+    }
+
+    private Volume add(String name, long sizeBytes, ChunkerKind chunker) throws IOException {
+        Layer layer = new Layer(journal.newId(), 0, 0);
+        Volume volume = new Volume(journal.newId(), name, 0, sizeBytes, chunker, layer.id(), "", now());
+        journal.rows(layer.creation());
+        journal.rows(List.of(volume.row()));
+        return volume;
+    }
+
+    public synchronized void resize(String name, long sizeBytes, boolean force) throws IOException {
+        Volume volume = requireVolume(name, "resized");
+        Names.checkSize(sizeBytes);
+        if (sizeBytes < volume.sizeBytes() && !force) {
+            throw new RefusedException("shrinking " + name + " destroys its last " + (volume.sizeBytes() - sizeBytes)
+                    + " bytes; add --force if that is what you want");
+        }
+        // Growing zeroes too, in case a crash or a late write left something past the end.
+        devices.settle(volume);
+        path.zero(volume.id(), volume.sizeBytes(), sizeBytes);
+        change(() -> journal.rows(List.of(volume.sized(sizeBytes).row())));
+        path.zero(volume.id(), sizeBytes, volume.sizeBytes());
+        committer.commit();
+    }
+
+    public synchronized void rename(String name, String newName) throws IOException {
+        Volume volume = requireVolume(name, "renamed");
+        requireFree(newName);
+        change(() -> journal.rows(List.of(volume.named(newName).row())));
+    }
+
+    public synchronized void delete(String name) throws IOException {
+        remove(withSnapshots(name));
+    }
+
+    /** What deleting a name deletes, snapshots first. */
+    public List<Volume> withSnapshots(String name) throws RefusedException {
+        Volume volume = catalog.require(name);
+        return Stream.concat(catalog.snapshotsOf(volume.id()).stream(), Stream.of(volume))
+                .toList();
+    }
+
+    private void remove(List<Volume> doomed) throws IOException {
+        changeDetached(doomed, "deleted", () -> {
+            for (Volume volume : doomed) {
+                journal.rows(
+                        List.of(Row.removal(volume.key()), Row.removal(new Key(Tables.RESERVATIONS, volume.id()))));
+                devices.deleted(volume);
+            }
+        });
+    }
+
+    public synchronized void snapshot(String name, String snapshot) throws IOException {
+        Volume volume = requireVolume(name, "snapshotted");
+        Names.checkName(snapshot);
+        requireUnused(name + "@" + snapshot);
+        devices.settle(volume);
+        change(() -> {
+            Volume frozen = new Volume(
+                    journal.newId(),
+                    snapshot,
+                    volume.id(),
+                    volume.sizeBytes(),
+                    volume.chunker(),
+                    volume.layer(),
+                    "",
+                    now());
+            putOnNewLayer(volume, volume.layer());
+            journal.rows(List.of(frozen.row()));
+        });
+    }
+
+    public synchronized void cloneVolume(String sourceName, String name) throws IOException {
+        Volume source = catalog.require(sourceName);
+        requireFree(name);
+        devices.settle(source);
+        change(() -> {
+            if (!source.isSnapshot()) {
+                putOnNewLayer(source, source.layer());
+            }
+            putOnNewLayer(
+                    new Volume(journal.newId(), name, 0, source.sizeBytes(), source.chunker(), 0, sourceName, now()),
+                    source.layer());
+        });
+    }
+
+    public synchronized void rollback(String snapshotName) throws IOException {
+        Volume snapshot = catalog.require(snapshotName);
+        if (!snapshot.isSnapshot()) {
+            throw new RefusedException(
+                    snapshotName + " is a volume; name the snapshot to return to, as " + snapshotName + "@SNAP");
+        }
+        Volume volume = catalog.volume(snapshot.ownerId());
+        changeDetached(
+                List.of(volume),
+                "rolled back",
+                () -> putOnNewLayer(volume.sized(snapshot.sizeBytes()), snapshot.layer()));
+    }
+
+    private void putOnNewLayer(Volume volume, long parent) throws IOException {
+        Layer layer = catalog.layer(parent).child(journal.newId());
+        journal.rows(layer.creation());
+        journal.rows(List.of(volume.on(layer.id()).row()));
+    }
+
+    public synchronized Draft draft(String name, ChunkerKind chunker) throws IOException {
+        requireFree(name);
+        throttle.makeRoom();
+        return journal.atomically(() -> new Import(name, add("", Names.MAX_SIZE_BYTES, chunker)));
+    }
+
+    /** Deletes the imports that a crash cut short. */
+    public void dropDrafts() {
+        catalog.volumes().stream()
+                .filter(Volume::isDraft)
+                .forEach(draft -> journal.rows(List.of(Row.removal(draft.key()))));
+    }
+
+    private void change(Io.Action work) throws IOException {
+        throttle.makeRoom();
+        journal.change(work);
+        committer.commit();
+    }
+
+    /** Makes a change that no client may see. It starts again if a client has just left a tail behind. */
+    private void changeDetached(List<Volume> volumes, String verb, Io.Action work) throws IOException {
+        AtomicBoolean done = new AtomicBoolean();
+        while (!done.get()) {
+            for (Volume volume : volumes) {
+                devices.settle(volume);
+            }
+            change(() -> {
+                for (Volume volume : volumes) {
+                    requireDetached(volume, verb);
+                }
+                if (volumes.stream().allMatch(devices::isSettled)) {
+                    work.run();
+                    done.set(true);
+                }
+            });
+        }
+    }
+
+    private void requireDetached(Volume volume, String verb) throws RefusedException {
+        List<String> clients = devices.clients(volume);
+        if (!clients.isEmpty()) {
+            throw new RefusedException(catalog.fullName(volume) + " cannot be " + verb + " while it is attached by "
+                    + String.join(", ", clients) + "; disconnect first");
+        }
+    }
+
+    private Volume requireVolume(String name, String verb) throws RefusedException {
+        Volume volume = catalog.require(name);
+        if (volume.isSnapshot()) {
+            throw new RefusedException(name + " is a snapshot, and cannot be " + verb + "; clone it first");
+        }
+        return volume;
+    }
+
+    private void requireFree(String name) throws RefusedException {
+        Names.checkName(name);
+        requireUnused(name);
+    }
+
+    private void requireUnused(String fullName) throws RefusedException {
+        if (catalog.find(fullName).isPresent()) {
+            throw new RefusedException(fullName + " already exists; choose another name, or delete it first");
+        }
+        if (catalog.volumes().size() >= MAX_COUNT) {
+            throw new RefusedException(
+                    "a store holds at most " + MAX_COUNT + " volumes and snapshots; delete some first");
+        }
+    }
+
+    private static long now() {
+        return Instant.now().getEpochSecond();
+    }
+
+    private final class Import implements Draft {
+        private final String name;
+        private final Volume volume;
+        private final BlockDevice device;
+        private boolean ended;
+
+        Import(String name, Volume volume) {
+            this.name = name;
+            this.volume = volume;
+            this.device = devices.attach(volume, "import");
+        }
+
+        @Override
+        public BlockDevice device() {
+            return device;
+        }
+
+        @Override
+        public void publish(long sizeBytes) throws IOException {
+            synchronized (Volumes.this) {
+                requireFree(name);
+                Names.checkSize(sizeBytes);
+                device.flush();
+                change(() -> {
+                    journal.rows(List.of(volume.named(name).sized(sizeBytes).row()));
+                    ended = true;
+                });
+            }
+        }
+
+        @Override
+        public void close() throws IOException {
+            device.close();
+            synchronized (Volumes.this) {
+                if (!ended) {
+                    ended = true;
+                    remove(List.of(volume));
+                }
+            }
+        }
+    }
+}
