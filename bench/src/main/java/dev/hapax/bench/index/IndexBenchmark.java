@@ -2,7 +2,6 @@ package dev.hapax.bench.index;
 
 import static java.util.Objects.requireNonNull;
 
-import dev.hapax.chunkindex.IndexKey;
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.core.io.LocalDisk;
 import java.io.IOException;
@@ -13,11 +12,11 @@ import java.nio.file.Path;
 import java.util.Locale;
 import java.util.Objects;
 
-/** Loads one index, restarts it, replays the papers' workloads on it, and prints what it measured. */
+/**
+ * Loads one index, restarts it, replays the papers' workloads on it, and prints each {@link Reading} for {@link
+ * IndexReport}.
+ */
 public final class IndexBenchmark {
-    /** The engine moves entries to the index in sorted runs of up to this many, each followed by a sync. */
-    private static final int RUN_KEYS = 500_000;
-
     private final String name;
     private final long loadedCount;
     private final Path folder;
@@ -37,36 +36,30 @@ public final class IndexBenchmark {
     }
 
     void run(int lookupCount) throws IOException {
-        out.printf(Locale.ROOT, "## %s, %,d keys%n%n", name, loadedCount);
         load();
         long heapBefore = heapBytes();
         long startNanos = System.nanoTime();
         try (Subject subject = open()) {
             requireNonNull(subject.get(Keys.withHigh(Keys.high(0))), "the first key is lost");
-            out.printf(Locale.ROOT, "Restart, to the first answer: %.3f s%n%n", secondsSince(startNanos));
+            print(Figure.RESTART, secondsSince(startNanos));
             subject.settle();
-            long keyCount = loadedCount;
-            // Unreported: it compiles the lookup path and brings RocksDB's filters into its cache.
-            keyCount += Workload.ALL
-                    .get(0)
-                    .run(subject, keyCount, lookupCount / 4 + 1)
-                    .newKeyCount();
-            out.println("| workload | operations a second | p99, us | reads a lookup | lookups with over one read |");
-            out.println("|---|---|---|---|---|");
+            // Unreported: it compiles the lookup path and fills RocksDB's cache.
+            long keyCount = loadedCount
+                    + Workload.ALL.get(0).run(subject, loadedCount, lookupCount).newKeyCount();
+            double worstSlowShare = 0;
             for (Workload workload : Workload.ALL) {
+                // So that no workload pays for a compaction that an earlier one caused.
+                subject.settle();
                 Workload.Result result = workload.run(subject, keyCount, lookupCount);
                 keyCount += result.newKeyCount();
-                out.printf(
-                        Locale.ROOT,
-                        "| %s | %,.0f | %.1f | %.4f | %.2f%% |%n",
-                        workload.name(),
-                        result.operationsPerSecond(),
-                        result.p99Micros(),
-                        result.readsPerLookup(),
-                        100 * result.slowShare());
+                print(Figure.RATE.row(workload), result.operationsPerSecond());
+                print(Figure.P99.row(workload), result.p99Micros());
+                print(Figure.READS.row(workload), result.readsPerLookup());
+                print(Figure.SLOW.row(workload), 100 * result.slowShare());
+                worstSlowShare = Math.max(worstSlowShare, result.slowShare());
             }
-            double ramBytes = (double) heapBytes() - heapBefore + subject.nativeBytes();
-            out.printf(Locale.ROOT, "%nRAM, with the fixed caches: %.2f bytes a key%n%n", ramBytes / keyCount);
+            print(Figure.WORST_SLOW, 100 * worstSlowShare);
+            print(Figure.RAM, ((double) heapBytes() - heapBefore + subject.nativeBytes()) / keyCount);
         }
     }
 
@@ -74,24 +67,30 @@ public final class IndexBenchmark {
         try (Subject subject = open()) {
             long writtenBefore = writtenBytes();
             double seconds = 0;
-            for (long from = 0; from < loadedCount; from += RUN_KEYS) {
-                long[] highs = Keys.sortedHighs(from, Math.min(loadedCount, from + RUN_KEYS));
+            for (long from = 0; from < loadedCount; from += Subject.RUN_KEYS) {
+                long to = Math.min(loadedCount, from + Subject.RUN_KEYS);
+                long[] highs = Keys.sortedHighs(from, to);
                 long startNanos = System.nanoTime();
-                for (long high : highs) {
-                    IndexKey key = Keys.withHigh(high);
-                    subject.put(key, Keys.addressOf(key));
-                }
+                subject.putRun(highs);
                 subject.sync();
+                if (to == loadedCount) {
+                    // Hapax's indexes have done all their upkeep by now, so RocksDB's counts too.
+                    subject.settle();
+                }
                 seconds += secondsSince(startNanos);
             }
-            subject.settle();
-            out.printf(
-                    Locale.ROOT,
-                    "Load: %,.0f inserts a second, %.0f bytes written an insert, %.0f bytes on disk a key%n",
-                    loadedCount / seconds,
-                    (double) (writtenBytes() - writtenBefore) / loadedCount,
-                    (double) new LocalDisk().treeBytes(folder) / loadedCount);
+            print(Figure.LOAD_RATE, loadedCount / seconds);
+            print(Figure.LOAD_WRITTEN, (double) (writtenBytes() - writtenBefore) / loadedCount);
+            print(Figure.DISK, (double) new LocalDisk().treeBytes(folder) / loadedCount);
         }
+    }
+
+    private void print(Figure figure, double value) {
+        print(figure.label(), value);
+    }
+
+    private void print(String row, double value) {
+        out.println(new Reading(loadedCount, name, row, value).line());
     }
 
     private Subject open() throws IOException {

@@ -14,20 +14,27 @@ import org.rocksdb.BlockBasedTableConfig;
 import org.rocksdb.BloomFilter;
 import org.rocksdb.CompressionType;
 import org.rocksdb.DataBlockIndexType;
+import org.rocksdb.FlushOptions;
 import org.rocksdb.LRUCache;
 import org.rocksdb.Options;
 import org.rocksdb.PerfContext;
 import org.rocksdb.PerfLevel;
 import org.rocksdb.RocksDB;
 import org.rocksdb.RocksDBException;
+import org.rocksdb.WriteBatch;
 import org.rocksdb.WriteOptions;
 
 /**
  * RocksDB, set up for point lookups, with the RAM of the hungriest of Hapax's indexes: 7 bytes a key and the fixed
- * caches. Half is for memtables, and half for a block cache that also holds the indexes and filters.
+ * caches. Memtables get what a run takes, but at most half. The rest is a block cache that also holds the indexes and
+ * filters. Like Hapax's indexes it keeps no write-ahead log, so a sync is a flush.
  */
 final class RocksSubject implements Subject {
     private static final int BYTES_PER_KEY = 7;
+    /** A key and its address in the skip list, with room to spare. */
+    private static final int MEMTABLE_ENTRY_BYTES = 64;
+
+    private static final int BATCH_KEYS = 1024;
 
     static {
         RocksDB.loadLibrary();
@@ -36,7 +43,9 @@ final class RocksSubject implements Subject {
     private final LRUCache cache;
     private final BloomFilter filter = new BloomFilter(10);
     private final Options options = new Options();
-    private final WriteOptions writing = new WriteOptions();
+    private final WriteOptions writing = new WriteOptions().setDisableWAL(true);
+    private final FlushOptions flushing =
+            new FlushOptions().setWaitForFlush(true).setAllowWriteStall(true);
     private final long memtableBytes;
     private final RocksDB database;
     private final PerfContext counters;
@@ -47,19 +56,24 @@ final class RocksSubject implements Subject {
     }
 
     RocksSubject(Path folder, long keyCount) throws IOException {
-        memtableBytes = (BYTES_PER_KEY * keyCount + CACHE_BYTES) / 2;
+        long ramBytes = BYTES_PER_KEY * keyCount + CACHE_BYTES;
+        long runBytes = (long) RUN_KEYS * MEMTABLE_ENTRY_BYTES;
+        memtableBytes = Math.min(runBytes, ramBytes / 2);
+        // A second memtable is in use only while a first, too small for the run, is being flushed.
+        int memtablesInUse = memtableBytes == runBytes ? 1 : 2;
         // One shard, because a filter block that does not fit in its shard is read anew for each lookup.
-        cache = new LRUCache(memtableBytes, 0, false, 0.9);
+        cache = new LRUCache(ramBytes - memtableBytes, 0, false, 0.9);
         options.setCreateIfMissing(true)
                 .setUseDirectReads(true)
                 .setUseDirectIoForFlushAndCompaction(true)
-                .setManualWalFlush(true)
                 .setCompressionType(CompressionType.NO_COMPRESSION)
-                .setWriteBufferSize(memtableBytes / 2)
+                .setWriteBufferSize(memtableBytes / memtablesInUse)
                 .setMaxWriteBufferNumber(2)
                 .setMemtableWholeKeyFiltering(true)
                 .setMemtablePrefixBloomSizeRatio(0.02)
                 .setTableFormatConfig(new BlockBasedTableConfig()
+                        // A block that straddles two pages costs a direct read both of them.
+                        .setBlockAlign(true)
                         .setBlockCache(cache)
                         .setFilterPolicy(filter)
                         .setDataBlockIndexType(DataBlockIndexType.kDataBlockBinaryAndHash)
@@ -86,24 +100,46 @@ final class RocksSubject implements Subject {
     }
 
     @Override
+    public void putRun(long[] highs) throws IOException {
+        call(() -> {
+            try (WriteBatch batch = new WriteBatch()) {
+                for (int i = 0; i < highs.length; i++) {
+                    IndexKey key = Keys.withHigh(highs[i]);
+                    batch.put(
+                            bytesOf(key), Longs.toByteArray(Keys.addressOf(key).pack()));
+                    if ((i + 1) % BATCH_KEYS == 0 || i + 1 == highs.length) {
+                        database.write(writing, batch);
+                        batch.clear();
+                    }
+                }
+            }
+            return this;
+        });
+    }
+
+    @Override
     public void sync() throws IOException {
         call(() -> {
-            database.flushWal(true);
+            database.flush(flushing);
             return this;
         });
     }
 
     @Override
     public void settle() throws IOException {
-        List<String> work = List.of(
-                "mem-table-flush-pending", "num-running-flushes", "compaction-pending", "num-running-compactions");
-        for (boolean busy = true; busy; ) {
-            Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(20));
-            busy = false;
-            for (String property : work) {
-                busy |= call(() -> database.getLongProperty("rocksdb." + property)) > 0;
+        while (isBusy()) {
+            Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(2));
+        }
+    }
+
+    private boolean isBusy() throws IOException {
+        for (String work : List.of(
+                "mem-table-flush-pending", "num-running-flushes", "compaction-pending", "num-running-compactions")) {
+            if (call(() -> database.getLongProperty("rocksdb." + work)) > 0) {
+                return true;
             }
         }
+        return false;
     }
 
     @Override
@@ -121,6 +157,7 @@ final class RocksSubject implements Subject {
     public void close() {
         database.close();
         writing.close();
+        flushing.close();
         options.close();
         filter.close();
         cache.close();
