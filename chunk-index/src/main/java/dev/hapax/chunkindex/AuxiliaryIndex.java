@@ -1,5 +1,7 @@
 package dev.hapax.chunkindex;
 
+import dev.hapax.chunkindex.shared.EntryList;
+import dev.hapax.chunkindex.shared.EntryMap;
 import dev.hapax.core.ChunkAddress;
 import java.io.IOException;
 import java.util.Arrays;

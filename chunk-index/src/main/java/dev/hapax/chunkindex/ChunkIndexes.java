@@ -1,7 +1,11 @@
 package dev.hapax.chunkindex;
 
+import dev.hapax.chunkindex.bloomstore.BloomStore;
+import dev.hapax.chunkindex.bufferhash.BufferHash;
+import dev.hapax.chunkindex.flashstore.FlashStore;
+import dev.hapax.chunkindex.hash.HashIndex;
+import dev.hapax.chunkindex.shared.Tuning;
 import dev.hapax.core.io.Disk;
-import dev.hapax.core.io.FileHeader;
 import java.io.IOException;
 import java.nio.file.Path;
 
@@ -24,22 +28,11 @@ public final class ChunkIndexes {
     static ChunkIndex open(
             Disk disk, Path path, IndexSettings settings, long cacheBytes, ChunkIndex.UsageCounts usage, Tuning tuning)
             throws IOException {
-        IndexFolder folder = new IndexFolder(disk, path, manifestOf(settings.kind()));
-        DiskTier.Home tierHome = new DiskTier.Home(disk, path.resolve("disk"), tuning.shardPages());
-        return folder.load(state -> switch (settings.kind()) {
-            case HASH -> new HashIndex(folder, state, cacheBytes, tuning.shardPages());
-            case FLASHSTORE -> new FlashStore(folder, state, tierHome, settings, cacheBytes, tuning);
-            case BLOOMSTORE -> BloomStore.load(folder, state, tuning);
-            case BUFFERHASH -> BufferHash.load(folder, state, settings, cacheBytes, usage, tuning);
-        });
-    }
-
-    private static FileHeader manifestOf(IndexKind kind) {
-        return switch (kind) {
-            case HASH -> new FileHeader("HPXIHASH", 1);
-            case FLASHSTORE -> new FileHeader("HPXIFLSH", 1);
-            case BLOOMSTORE -> new FileHeader("HPXIBLOM", 1);
-            case BUFFERHASH -> new FileHeader("HPXIBUFH", 1);
+        return switch (settings.kind()) {
+            case HASH -> HashIndex.open(disk, path, cacheBytes, tuning);
+            case FLASHSTORE -> FlashStore.open(disk, path, settings, cacheBytes, tuning);
+            case BLOOMSTORE -> BloomStore.open(disk, path, tuning);
+            case BUFFERHASH -> BufferHash.open(disk, path, settings, cacheBytes, usage, tuning);
         };
     }
 }

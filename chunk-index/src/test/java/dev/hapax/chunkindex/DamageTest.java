@@ -4,6 +4,7 @@ import static dev.hapax.chunkindex.Variant.FOLDER;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.hapax.chunkindex.shared.PageFile;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.io.DiskFile;

@@ -3,6 +3,9 @@ package dev.hapax.chunkindex;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.code_intelligence.jazzer.api.FuzzedDataProvider;
+import dev.hapax.chunkindex.hash.BucketPages;
+import dev.hapax.chunkindex.shared.LogPages;
+import dev.hapax.chunkindex.shared.PageFile;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.io.Checksums;
 import dev.hapax.core.io.FileHeader;
@@ -66,15 +69,15 @@ class FuzzTest {
             int page = input.consumeInt(1, content.limit() / PageFile.PAGE_BYTES - 1);
             int start = page * PageFile.PAGE_BYTES;
             long place = Long.parseLong(file.getFileName().toString().replace(".pages", "")) << 32 | (page - 1);
-            boolean isBucket = BucketPage.isSound(content, start, place);
-            assertThat(isBucket || LogPage.isSound(content, page, place))
+            boolean isBucket = BucketPages.isSound(content, start, place);
+            assertThat(isBucket || LogPages.isSound(content, page, place))
                     .as("%s of %s", file, variant)
                     .isTrue();
             overwrite(content, start, start + PageFile.PAGE_BYTES, input);
             if (isBucket) {
-                BucketPage.seal(content, start, place);
+                BucketPages.seal(content, start, place);
             } else {
-                LogPage.seal(content, page, place);
+                LogPages.seal(content, page, place);
             }
         }
 

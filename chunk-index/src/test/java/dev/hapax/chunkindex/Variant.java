@@ -1,6 +1,8 @@
 package dev.hapax.chunkindex;
 
 import dev.hapax.chunkindex.IndexSettings.Eviction;
+import dev.hapax.chunkindex.shared.Hashes;
+import dev.hapax.chunkindex.shared.Tuning;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.io.Disk;
 import java.io.IOException;
@@ -8,7 +10,7 @@ import java.nio.file.Path;
 import java.util.function.LongSupplier;
 
 /** Every index in every mode, at sizes so small that a few thousand keys split, merge, clean and evict. */
-enum Variant {
+public enum Variant {
     HASH(IndexSettings.of(IndexKind.HASH)),
     FLASHSTORE(IndexSettings.of(IndexKind.FLASHSTORE)),
     FLASHSTORE_BUDGET(new IndexSettings(IndexKind.FLASHSTORE, 96 << 10, Eviction.FIFO, 0)),
@@ -20,20 +22,20 @@ enum Variant {
     BUFFERHASH_UPDATE(new IndexSettings(IndexKind.BUFFERHASH, 512 << 10, Eviction.UPDATE, 0)),
     BUFFERHASH_PRIORITY(new IndexSettings(IndexKind.BUFFERHASH, 512 << 10, Eviction.PRIORITY, 0));
 
-    static final Path FOLDER = Path.of("/store/index");
+    public static final Path FOLDER = Path.of("/store/index");
     static final int CACHE_BYTES = 64 << 10;
 
-    final IndexSettings settings;
+    public final IndexSettings settings;
 
     Variant(IndexSettings settings) {
         this.settings = settings;
     }
 
-    static Tuning tiny(LongSupplier clock) {
+    public static Tuning tiny(LongSupplier clock) {
         return new Tuning(6, 4, 64, 16, 200, 12, clock);
     }
 
-    static IndexKey key(long number) {
+    public static IndexKey key(long number) {
         return new IndexKey(Hashes.mix(number + 1), Hashes.mix(~number));
     }
 
@@ -43,14 +45,14 @@ enum Variant {
     }
 
     /** Puts the keys numbered {@code from} to {@code to - 1}, each with the address of its number. */
-    static void fill(ChunkIndex index, int from, int to) throws IOException {
+    public static void fill(ChunkIndex index, int from, int to) throws IOException {
         for (int number = from; number < to; number++) {
             index.put(key(number), address(number));
         }
     }
 
     /** How many of those keys it finds. It fails if one has another address. */
-    static int countFound(ChunkIndex index, int from, int to) throws IOException {
+    public static int countFound(ChunkIndex index, int from, int to) throws IOException {
         int found = 0;
         for (int number = from; number < to; number++) {
             ChunkAddress address = index.get(key(number));
@@ -63,7 +65,7 @@ enum Variant {
     }
 
     /** The first slot of each container counts as shared by many mappings. */
-    ChunkIndex open(Disk disk) throws IOException {
+    public ChunkIndex open(Disk disk) throws IOException {
         return ChunkIndexes.open(
                 disk, FOLDER, settings, CACHE_BYTES, address -> address.slot() == 0 ? 9 : 1, tiny(() -> 0));
     }
