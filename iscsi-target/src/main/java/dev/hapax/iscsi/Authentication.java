@@ -2,6 +2,7 @@ package dev.hapax.iscsi;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.hapax.iscsi.pdu.TextKeys;
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
 import java.security.MessageDigest;

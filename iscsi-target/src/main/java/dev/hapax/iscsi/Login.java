@@ -3,6 +3,14 @@ package dev.hapax.iscsi;
 import static dev.hapax.iscsi.LoginException.refuseUnless;
 
 import dev.hapax.core.device.DeviceInfo;
+import dev.hapax.iscsi.pdu.CommandWindow;
+import dev.hapax.iscsi.pdu.Header;
+import dev.hapax.iscsi.pdu.Parameters;
+import dev.hapax.iscsi.pdu.Pdu;
+import dev.hapax.iscsi.pdu.PduReader;
+import dev.hapax.iscsi.pdu.PduWriter;
+import dev.hapax.iscsi.pdu.ProtocolException;
+import dev.hapax.iscsi.pdu.TextKeys;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import java.nio.charset.StandardCharsets;

@@ -1,7 +1,14 @@
 package dev.hapax.iscsi;
 
 import dev.hapax.core.net.Listener;
+import dev.hapax.iscsi.pdu.CommandWindow;
+import dev.hapax.iscsi.pdu.Header;
+import dev.hapax.iscsi.pdu.Pdu;
+import dev.hapax.iscsi.pdu.PduWriter;
+import dev.hapax.iscsi.pdu.ProtocolException;
 import dev.hapax.iscsi.scsi.Nexus;
+import dev.hapax.iscsi.tasks.TaskManagement;
+import dev.hapax.iscsi.tasks.TaskSet;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;

@@ -1,6 +1,12 @@
 package dev.hapax.iscsi;
 
 import dev.hapax.core.device.DeviceInfo;
+import dev.hapax.iscsi.pdu.Header;
+import dev.hapax.iscsi.pdu.Parameters;
+import dev.hapax.iscsi.pdu.Pdu;
+import dev.hapax.iscsi.pdu.PduWriter;
+import dev.hapax.iscsi.pdu.ProtocolException;
+import dev.hapax.iscsi.pdu.TextKeys;
 import io.netty.buffer.Unpooled;
 import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;

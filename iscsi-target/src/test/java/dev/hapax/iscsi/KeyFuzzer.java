@@ -2,6 +2,9 @@ package dev.hapax.iscsi;
 
 import static com.google.common.base.Preconditions.checkState;
 
+import dev.hapax.iscsi.pdu.Parameters;
+import dev.hapax.iscsi.pdu.ProtocolException;
+import dev.hapax.iscsi.pdu.TextKeys;
 import io.netty.buffer.Unpooled;
 import java.nio.charset.StandardCharsets;
 import java.util.HashMap;

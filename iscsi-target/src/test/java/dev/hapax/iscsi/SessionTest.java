@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.hapax.core.net.BufferBudget;
+import dev.hapax.iscsi.pdu.CommandWindow;
 import dev.hapax.testkit.MemoryCatalog;
 import dev.hapax.testkit.iscsi.Cdbs;
 import dev.hapax.testkit.iscsi.Frame;

@@ -1,7 +1,12 @@
-package dev.hapax.iscsi;
+package dev.hapax.iscsi.tasks;
 
-import static dev.hapax.iscsi.ProtocolException.require;
+import static dev.hapax.iscsi.pdu.ProtocolException.require;
 
+import dev.hapax.iscsi.pdu.Header;
+import dev.hapax.iscsi.pdu.Parameters;
+import dev.hapax.iscsi.pdu.Pdu;
+import dev.hapax.iscsi.pdu.PduWriter;
+import dev.hapax.iscsi.pdu.ProtocolException;
 import dev.hapax.iscsi.scsi.Command;
 import dev.hapax.iscsi.scsi.Nexus;
 import dev.hapax.iscsi.scsi.Outcome;

@@ -1,37 +1,37 @@
-package dev.hapax.iscsi;
+package dev.hapax.iscsi.pdu;
 
-import static dev.hapax.iscsi.ProtocolException.require;
+import static dev.hapax.iscsi.pdu.ProtocolException.require;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
 import org.jspecify.annotations.Nullable;
 
 /** Cuts a byte stream into PDUs. Only a PDU that arrives in pieces is copied. */
-final class PduReader implements AutoCloseable {
+public final class PduReader implements AutoCloseable {
     /** The limit on a data segment until the login is over. */
-    static final int LOGIN_SEGMENT_BYTES = 8192;
+    public static final int LOGIN_SEGMENT_BYTES = 8192;
 
     private final ByteBufAllocator allocator;
     private Digests digests = Digests.NONE;
     private int maxSegmentBytes = LOGIN_SEGMENT_BYTES;
     private @Nullable ByteBuf partial;
 
-    interface Sink {
+    public interface Sink {
         void accept(Pdu pdu) throws ProtocolException;
     }
 
-    PduReader(ByteBufAllocator allocator) {
+    public PduReader(ByteBufAllocator allocator) {
         this.allocator = allocator;
     }
 
     /** Applies from the next PDU on. */
-    void adopt(Digests negotiated, int segmentBytes) {
+    public void adopt(Digests negotiated, int segmentBytes) {
         digests = negotiated;
         maxSegmentBytes = segmentBytes;
     }
 
     /** Consumes the input up to the end of one PDU, and passes that on if it is whole. */
-    void readOne(ByteBuf input, Sink sink) throws ProtocolException {
+    public void readOne(ByteBuf input, Sink sink) throws ProtocolException {
         ByteBuf pieces = partial;
         if (pieces == null) {
             int knownBytes = knownBytes(input);

@@ -1,14 +1,14 @@
-package dev.hapax.iscsi;
+package dev.hapax.iscsi.pdu;
 
 /** The initiator broke the protocol, which costs it the connection. The message quotes nothing that it sent. */
-final class ProtocolException extends Exception {
+public final class ProtocolException extends Exception {
     private static final long serialVersionUID = 1;
 
-    ProtocolException(String message) {
+    public ProtocolException(String message) {
         super(message, null, false, false);
     }
 
-    static void require(boolean holds, String otherwise) throws ProtocolException {
+    public static void require(boolean holds, String otherwise) throws ProtocolException {
         if (!holds) {
             throw new ProtocolException(otherwise);
         }

@@ -1,9 +1,13 @@
-package dev.hapax.iscsi;
+package dev.hapax.iscsi.tasks;
 
+import dev.hapax.iscsi.pdu.CommandWindow;
+import dev.hapax.iscsi.pdu.Header;
+import dev.hapax.iscsi.pdu.Pdu;
+import dev.hapax.iscsi.pdu.PduWriter;
 import dev.hapax.iscsi.scsi.Nexus;
 
 /** Task management requests. Each is answered only when the commands that it aborts can have no further effect. */
-final class TaskManagement {
+public final class TaskManagement {
     private static final int MAX_PENDING = 2 * CommandWindow.SIZE;
 
     private static final int ABORT_TASK = 1;
@@ -28,7 +32,8 @@ final class TaskManagement {
     private final Runnable closeOtherSessions;
     private int pendingCount;
 
-    TaskManagement(TaskSet tasks, Nexus nexus, PduWriter writer, CommandWindow window, Runnable closeOtherSessions) {
+    public TaskManagement(
+            TaskSet tasks, Nexus nexus, PduWriter writer, CommandWindow window, Runnable closeOtherSessions) {
         this.tasks = tasks;
         this.nexus = nexus;
         this.writer = writer;
@@ -36,7 +41,7 @@ final class TaskManagement {
         this.closeOtherSessions = closeOtherSessions;
     }
 
-    void receive(Pdu request) {
+    public void receive(Pdu request) {
         int function = request.flags() & ~Header.FINAL;
         int tag = request.taskTag();
         Runnable complete = () -> respond(tag, COMPLETE);

@@ -1,7 +1,13 @@
-package dev.hapax.iscsi;
+package dev.hapax.iscsi.tasks;
 
 import dev.hapax.core.net.BufferBudget;
 import dev.hapax.core.net.Network;
+import dev.hapax.iscsi.pdu.CommandWindow;
+import dev.hapax.iscsi.pdu.Header;
+import dev.hapax.iscsi.pdu.Parameters;
+import dev.hapax.iscsi.pdu.Pdu;
+import dev.hapax.iscsi.pdu.PduWriter;
+import dev.hapax.iscsi.pdu.ProtocolException;
 import dev.hapax.iscsi.scsi.Nexus;
 import dev.hapax.iscsi.scsi.Outcome;
 import io.netty.channel.Channel;
@@ -18,7 +24,7 @@ import org.jspecify.annotations.Nullable;
  * A session's open commands. Each runs once it has its buffer, its data, and no earlier command to wait for. Buffers
  * are granted in order of arrival and commands wait only for earlier ones, so the oldest can always go on.
  */
-final class TaskSet {
+public final class TaskSet {
     /** Immediate commands bypass the window. */
     private static final int MAX_TASKS = CommandWindow.SIZE + 8;
 
@@ -64,7 +70,7 @@ final class TaskSet {
         }
     }
 
-    TaskSet(
+    public TaskSet(
             Network network,
             Channel channel,
             PduWriter writer,
@@ -83,7 +89,7 @@ final class TaskSet {
         this.flushes = network.newFlushLane();
     }
 
-    void receiveCommand(Pdu pdu) throws ProtocolException {
+    public void receiveCommand(Pdu pdu) throws ProtocolException {
         ProtocolException.require(
                 pdu.taskTag() != Header.NO_TAG && !open.containsKey(pdu.taskTag()), "it used a task tag that is taken");
         // The claim of an aborted command keeps its place in the queue.
@@ -113,7 +119,7 @@ final class TaskSet {
     }
 
     /** Data for an unknown task is dropped: it may have been on its way when the task was aborted. */
-    void receiveData(Pdu pdu) throws ProtocolException {
+    public void receiveData(Pdu pdu) throws ProtocolException {
         Entry entry = open.get(pdu.taskTag());
         if (entry != null) {
             entry.task.receiveData(pdu);
@@ -150,7 +156,7 @@ final class TaskSet {
 
     /** Aborts everything, and detaches the disk when nothing runs any more. */
     @SuppressWarnings("FutureReturnValueIgnored") // it never completes exceptionally
-    void close(Runnable done) {
+    public void close(Runnable done) {
         detached.thenRunAsync(done, channel.eventLoop());
         if (!closing) {
             closing = true;
@@ -164,7 +170,7 @@ final class TaskSet {
     }
 
     /** For how many ticks the initiator has owed data, or left some unread, without any progress. */
-    int countStalledTick() {
+    public int countStalledTick() {
         boolean owes = open.values().stream().anyMatch(entry -> entry.task.awaitsData());
         owingTicks = owes ? owingTicks + 1 : 0;
         unreadTicks = unsentReplyCount > 0 ? unreadTicks + 1 : 0;

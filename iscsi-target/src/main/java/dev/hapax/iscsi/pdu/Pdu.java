@@ -1,34 +1,34 @@
-package dev.hapax.iscsi;
+package dev.hapax.iscsi.pdu;
 
 import io.netty.buffer.ByteBuf;
 
 /** A PDU from the initiator. Its buffers are valid only during the call that it is passed to. */
-record Pdu(ByteBuf header, ByteBuf data) {
-    int opcode() {
+public record Pdu(ByteBuf header, ByteBuf data) {
+    public int opcode() {
         return header.getByte(0) & 0x3f;
     }
 
-    boolean isImmediate() {
+    public boolean isImmediate() {
         return (header.getByte(0) & Header.IMMEDIATE) != 0;
     }
 
-    int flags() {
+    public int flags() {
         return header.getUnsignedByte(Header.FLAGS);
     }
 
-    boolean has(int flag) {
+    public boolean has(int flag) {
         return (flags() & flag) != 0;
     }
 
-    long lun() {
+    public long lun() {
         return header.getLong(Header.LUN);
     }
 
-    int taskTag() {
+    public int taskTag() {
         return field(Header.TASK_TAG);
     }
 
-    int field(int offset) {
+    public int field(int offset) {
         return header.getInt(offset);
     }
 }

@@ -1,4 +1,4 @@
-package dev.hapax.iscsi;
+package dev.hapax.iscsi.pdu;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
@@ -6,7 +6,7 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 
 /** Numbers and sends a connection's PDUs. All that is written in one turn of the event loop leaves in one flush. */
-final class PduWriter {
+public final class PduWriter {
     /** No window bounds small replies, so an initiator that leaves this many bytes of them unread is not read from. */
     private static final int MAX_UNSENT_BYTES = 1 << 20;
 
@@ -19,17 +19,17 @@ final class PduWriter {
     private int unsentBytes;
     private boolean flushScheduled;
 
-    PduWriter(Channel channel, CommandWindow window) {
+    public PduWriter(Channel channel, CommandWindow window) {
         this.channel = channel;
         this.window = window;
     }
 
-    void adopt(Digests negotiated) {
+    public void adopt(Digests negotiated) {
         digests = negotiated;
     }
 
     /** A header that carries the next status number without using it up. The caller must send it. */
-    ByteBuf header(int opcode, int flags, int taskTag) {
+    public ByteBuf header(int opcode, int flags, int taskTag) {
         return channel.alloc()
                 .directBuffer(Header.BYTES + Digests.BYTES)
                 .writeZero(Header.BYTES)
@@ -42,42 +42,42 @@ final class PduWriter {
     }
 
     /** Like {@link #header}, for a PDU that the initiator acknowledges. */
-    ByteBuf statusHeader(int opcode, int flags, int taskTag) {
+    public ByteBuf statusHeader(int opcode, int flags, int taskTag) {
         ByteBuf header = header(opcode, flags, taskTag);
         statusNumber++;
         return header;
     }
 
     /** Answers with nothing but a response code. */
-    void respond(int opcode, int taskTag, int response) {
+    public void respond(int opcode, int taskTag, int response) {
         send(statusHeader(opcode, Header.FINAL, taskTag).setByte(Header.RESPONSE, response));
     }
 
-    void reject(Pdu pdu, int reason) {
+    public void reject(Pdu pdu, int reason) {
         send(
                 statusHeader(Header.REJECT, Header.FINAL, Header.NO_TAG).setByte(Header.RESPONSE, reason),
                 Unpooled.copiedBuffer(pdu.header()));
     }
 
-    void send(ByteBuf header) {
+    public void send(ByteBuf header) {
         send(header, Unpooled.EMPTY_BUFFER);
     }
 
     /** Takes over both buffers. */
-    void send(ByteBuf header, ByteBuf data) {
+    public void send(ByteBuf header, ByteBuf data) {
         int costBytes = BOOKKEEPING_BYTES + data.readableBytes();
         changeUnsent(costBytes);
         whenSent(write(header, data), () -> changeUnsent(-costBytes));
     }
 
     /** Like {@link #send}, for data that the buffer budget covers. {@code sent} runs if the connection fails, too. */
-    void sendClaimed(ByteBuf header, ByteBuf data, Runnable sent) {
+    public void sendClaimed(ByteBuf header, ByteBuf data, Runnable sent) {
         whenSent(write(header, data), sent);
     }
 
     /** Closes the connection after all that was sent so far. */
     @SuppressWarnings("FutureReturnValueIgnored") // the connection's handler hears of the close
-    void closeAfterSending() {
+    public void closeAfterSending() {
         whenSent(channel.writeAndFlush(Unpooled.EMPTY_BUFFER), () -> channel.close());
     }
 

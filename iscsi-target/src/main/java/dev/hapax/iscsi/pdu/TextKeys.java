@@ -1,6 +1,6 @@
-package dev.hapax.iscsi;
+package dev.hapax.iscsi.pdu;
 
-import static dev.hapax.iscsi.ProtocolException.require;
+import static dev.hapax.iscsi.pdu.ProtocolException.require;
 
 import com.google.common.base.Splitter;
 import io.netty.buffer.ByteBuf;
@@ -13,20 +13,20 @@ import java.util.Map;
 import java.util.regex.Pattern;
 
 /** Gathers the {@code key=value} pairs of a login or text request, which may span several PDUs. */
-final class TextKeys {
+public final class TextKeys {
     private static final int MAX_BYTES = 64 << 10;
     private static final Pattern KEY = Pattern.compile("[A-Za-z0-9.+@_#-]{1,63}");
     private static final Pattern NUMBER = Pattern.compile("[0-9]{1,18}|0[xX][0-9a-fA-F]{1,15}");
 
     private final ByteArrayOutputStream gathered = new ByteArrayOutputStream();
 
-    void append(ByteBuf segment) throws ProtocolException {
+    public void append(ByteBuf segment) throws ProtocolException {
         require(gathered.size() + segment.readableBytes() <= MAX_BYTES, "a request holds more than 64 KiB of text");
         gathered.writeBytes(ByteBufUtil.getBytes(segment));
     }
 
     /** The pairs gathered since the last call, in order. */
-    Map<String, String> take() throws ProtocolException {
+    public Map<String, String> take() throws ProtocolException {
         String text = gathered.toString(StandardCharsets.UTF_8);
         gathered.reset();
         Map<String, String> pairs = new LinkedHashMap<>();
@@ -38,18 +38,18 @@ final class TextKeys {
         return pairs;
     }
 
-    static byte[] encode(Map<String, String> pairs) {
+    public static byte[] encode(Map<String, String> pairs) {
         StringBuilder text = new StringBuilder();
         pairs.forEach((key, value) -> text.append(key).append('=').append(value).append('\0'));
         return text.toString().getBytes(StandardCharsets.UTF_8);
     }
 
-    static List<String> list(String value) {
+    public static List<String> list(String value) {
         return Splitter.on(',').splitToList(value);
     }
 
     /** A decimal or hexadecimal number, or -1. */
-    static long number(String value) {
+    public static long number(String value) {
         if (!NUMBER.matcher(value).matches()) {
             return -1;
         }

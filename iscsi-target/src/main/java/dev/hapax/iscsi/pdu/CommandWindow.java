@@ -1,14 +1,14 @@
-package dev.hapax.iscsi;
+package dev.hapax.iscsi.pdu;
 
 /** The command numbers that the initiator may use next. All comparisons allow for numbers that wrap around. */
-final class CommandWindow {
-    static final int SIZE = 64;
+public final class CommandWindow {
+    public static final int SIZE = 64;
 
     private int expected;
     private int max;
     private int openCount;
 
-    void start(int firstNumber) {
+    public void start(int firstNumber) {
         expected = firstNumber;
         max = firstNumber + SIZE - 1;
     }
@@ -17,7 +17,7 @@ final class CommandWindow {
      * Takes a number, or returns false if it is outside the window. One connection delivers in order, so a number that
      * was passed over belongs to a command that the initiator has given up.
      */
-    boolean take(int number) {
+    public boolean take(int number) {
         if (!contains(number)) {
             return false;
         }
@@ -30,7 +30,7 @@ final class CommandWindow {
     }
 
     /** The window moves on only as commands finish. That holds the initiator back while its socket is still read. */
-    void setOpenCount(int count) {
+    public void setOpenCount(int count) {
         openCount = count;
     }
 

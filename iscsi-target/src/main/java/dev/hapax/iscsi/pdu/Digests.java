@@ -1,4 +1,4 @@
-package dev.hapax.iscsi;
+package dev.hapax.iscsi.pdu;
 
 import io.netty.buffer.ByteBuf;
 import java.util.zip.CRC32C;

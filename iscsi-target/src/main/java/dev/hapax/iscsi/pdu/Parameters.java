@@ -1,4 +1,4 @@
-package dev.hapax.iscsi;
+package dev.hapax.iscsi.pdu;
 
 import java.util.LinkedHashMap;
 import java.util.Map;
@@ -6,12 +6,12 @@ import java.util.function.Consumer;
 import java.util.function.IntConsumer;
 
 /** A session's operational parameters. They start at the standard's defaults, and change as offers are answered. */
-final class Parameters {
-    static final String SEGMENT_KEY = "MaxRecvDataSegmentLength";
+public final class Parameters {
+    public static final String SEGMENT_KEY = "MaxRecvDataSegmentLength";
     /** What the target declares under that key. */
-    static final int OWN_SEGMENT_BYTES = 256 << 10;
+    public static final int OWN_SEGMENT_BYTES = 256 << 10;
 
-    static final String REJECT = "Reject";
+    public static final String REJECT = "Reject";
 
     private static final String MAX_BURST_KEY = "MaxBurstLength";
     /** Unsolicited data comes before the buffer budget can agree, so a window's worth must stay small. */
@@ -30,7 +30,7 @@ final class Parameters {
     private int firstBurstBytes = OWN_FIRST_BURST_BYTES;
 
     /** Takes an initiator's offers, and returns the answers. Declarations have none. */
-    Map<String, String> negotiate(Map<String, String> offers) throws ProtocolException {
+    public Map<String, String> negotiate(Map<String, String> offers) throws ProtocolException {
         Map<String, String> answers = new LinkedHashMap<>();
         String maxBurst = offers.get(MAX_BURST_KEY);
         if (maxBurst != null) {
@@ -46,7 +46,7 @@ final class Parameters {
         return answers;
     }
 
-    void declareSegmentBytes(String value) throws ProtocolException {
+    public void declareSegmentBytes(String value) throws ProtocolException {
         long bytes = TextKeys.number(value);
         ProtocolException.require(bytes >= MIN_LENGTH && bytes <= MAX_LENGTH, SEGMENT_KEY + " is out of range");
         segmentBytes = (int) bytes;
@@ -110,28 +110,28 @@ final class Parameters {
         return offer.equals("Yes") || offer.equals("No");
     }
 
-    Digests digests() {
+    public Digests digests() {
         return new Digests(headerDigest, dataDigest);
     }
 
-    boolean allowsUnsolicitedData() {
+    public boolean allowsUnsolicitedData() {
         return !initialR2t;
     }
 
-    boolean allowsImmediateData() {
+    public boolean allowsImmediateData() {
         return immediateData;
     }
 
     /** The longest data segment that the initiator takes. */
-    int segmentBytes() {
+    public int segmentBytes() {
         return segmentBytes;
     }
 
-    int maxBurstBytes() {
+    public int maxBurstBytes() {
         return maxBurstBytes;
     }
 
-    int firstBurstBytes() {
+    public int firstBurstBytes() {
         return firstBurstBytes;
     }
 }
