@@ -1,7 +1,17 @@
 package dev.hapax.cli;
 
-import com.google.common.base.Throwables;
-import dev.hapax.cli.text.Messages;
+import dev.hapax.cli.command.Dispatcher;
+import dev.hapax.cli.command.Failures;
+import dev.hapax.cli.serve.ServeCommand;
+import dev.hapax.cli.store.CheckCommand;
+import dev.hapax.cli.store.GcCommand;
+import dev.hapax.cli.store.LogCommand;
+import dev.hapax.cli.store.ReindexCommand;
+import dev.hapax.cli.store.RestoreCommand;
+import dev.hapax.cli.store.StatsCommand;
+import dev.hapax.cli.volume.ExportCommand;
+import dev.hapax.cli.volume.ImportCommand;
+import dev.hapax.cli.volume.VolumeCommands;
 import java.util.Map;
 import java.util.Objects;
 import java.util.stream.Stream;
@@ -56,12 +66,12 @@ public final class Main {
     }
 
     static CommandLine commandLine() {
-        CommandLine line = new CommandLine(new Main())
+        CommandLine line = new CommandLine(new Main(), Main::create)
                 .setExpandAtFiles(false)
                 .setUsageHelpWidth(100)
                 .setUsageHelpLongOptionsMaxWidth(24)
                 .setParameterExceptionHandler((mistake, words) -> Usage.report(mistake))
-                .setExecutionExceptionHandler((failure, command, parsed) -> report(failure));
+                .setExecutionExceptionHandler((failure, command, parsed) -> Failures.report(failure));
         line.getCommandSpec().version("hapax " + version());
         Usage.configure(line);
         return line;
@@ -71,16 +81,11 @@ public final class Main {
         return Objects.requireNonNullElse(Main.class.getPackage().getImplementationVersion(), "unpackaged");
     }
 
-    static int report(Throwable failure) {
-        String cause = Messages.explain(failure);
-        // Whoever closed the pipe, such as head, has what it wanted.
-        if (!cause.endsWith("Broken pipe")) {
-            System.err.println("hapax: " + Messages.printable(cause));
-        }
-        if (System.getenv("HAPAX_DEBUG") != null) {
-            System.err.print(Throwables.getStackTraceAsString(failure));
-        }
-        return 1;
+    /** Makes what picocli asks for. {@code serve} runs the other commands, so it is told how to read them. */
+    private static <T> T create(Class<T> type) throws Exception {
+        return type == ServeCommand.class
+                ? type.cast(new ServeCommand(new Dispatcher(Main::commandLine, version())))
+                : CommandLine.defaultFactory().create(type);
     }
 
     /** {@code hapax help volume} means {@code hapax volume --help}. */

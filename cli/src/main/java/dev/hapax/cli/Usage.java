@@ -1,6 +1,7 @@
 package dev.hapax.cli;
 
 import dev.hapax.chunkindex.IndexKind;
+import dev.hapax.cli.command.Addresses;
 import dev.hapax.cli.text.Messages;
 import dev.hapax.cli.text.Sizes;
 import dev.hapax.cli.text.Spelling;

@@ -1,5 +1,7 @@
-package dev.hapax.cli;
+package dev.hapax.cli.volume;
 
+import dev.hapax.cli.command.Session;
+import dev.hapax.cli.command.StoreCommand;
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.text.Messages;
 import dev.hapax.cli.text.Sizes;
@@ -26,7 +28,7 @@ import picocli.CommandLine.Parameters;
             VolumeCommands.Rollback.class
         })
 @SuppressWarnings("NullAway.Init")
-final class VolumeCommands {
+public final class VolumeCommands {
     static final String CHUNKER_HELP =
             "How data is cut: fixed (the default) for disks, fastcdc or rabin for streams such as tar files.";
 
@@ -47,7 +49,7 @@ final class VolumeCommands {
         ChunkerKind chunker = ChunkerKind.FIXED;
 
         @Override
-        void run(Session session, Caller caller) throws IOException {
+        protected void run(Session session, Caller caller) throws IOException {
             session.administration().create(name, sizeBytes, chunker);
             caller.print("Created " + name + " (" + Sizes.format(sizeBytes) + "): "
                     + session.addresses().nbdUri(name));
@@ -70,7 +72,7 @@ final class VolumeCommands {
         boolean force;
 
         @Override
-        void run(Session session, Caller caller) throws IOException {
+        protected void run(Session session, Caller caller) throws IOException {
             session.administration().resize(name, sizeBytes, force);
             caller.print("Resized " + name + " to " + Sizes.format(sizeBytes) + ".");
         }
@@ -89,7 +91,7 @@ final class VolumeCommands {
         String newName;
 
         @Override
-        void run(Session session, Caller caller) throws IOException {
+        protected void run(Session session, Caller caller) throws IOException {
             session.administration().rename(name, newName);
             caller.print("Renamed " + name + " to " + newName + ": "
                     + session.addresses().nbdUri(newName));
@@ -109,7 +111,7 @@ final class VolumeCommands {
         boolean dryRun;
 
         @Override
-        void run(Session session, Caller caller) throws IOException {
+        protected void run(Session session, Caller caller) throws IOException {
             long snapshotCount = session.administration().volumes().stream()
                     .filter(volume -> volume.name().startsWith(name + "@"))
                     .count();
@@ -138,7 +140,7 @@ final class VolumeCommands {
         String snapshot;
 
         @Override
-        void run(Session session, Caller caller) throws IOException {
+        protected void run(Session session, Caller caller) throws IOException {
             session.administration().snapshot(name, snapshot);
             String full = name + "@" + snapshot;
             caller.print(
@@ -159,7 +161,7 @@ final class VolumeCommands {
         String name;
 
         @Override
-        void run(Session session, Caller caller) throws IOException {
+        protected void run(Session session, Caller caller) throws IOException {
             session.administration().cloneVolume(source, name);
             caller.print("Cloned " + source + " to " + name + ": "
                     + session.addresses().nbdUri(name));
@@ -177,7 +179,7 @@ final class VolumeCommands {
         String snapshot;
 
         @Override
-        void run(Session session, Caller caller) throws IOException {
+        protected void run(Session session, Caller caller) throws IOException {
             session.administration().rollback(snapshot);
             caller.print("Rolled back to " + snapshot + ".");
         }

@@ -1,5 +1,7 @@
-package dev.hapax.cli;
+package dev.hapax.cli.store;
 
+import dev.hapax.cli.command.Session;
+import dev.hapax.cli.command.StoreCommand;
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.text.Messages;
 import dev.hapax.cli.text.Sizes;
@@ -18,7 +20,7 @@ import picocli.CommandLine.ParameterException;
         header = "Verify all data and metadata.",
         description = "Names the files, volumes and byte ranges that are damaged, and then exits with status 1.",
         footer = {"  hapax check store", "  hapax check store --repair"})
-final class CheckCommand extends StoreCommand {
+public final class CheckCommand extends StoreCommand {
     @Option(names = "--repair", description = "Mend indexes and usage counts, and set unreadable chunks aside.")
     boolean repair;
 
@@ -28,19 +30,19 @@ final class CheckCommand extends StoreCommand {
     boolean discardLog;
 
     @Override
-    void checkOptions() {
+    protected void checkOptions() {
         if (discardLog && !repair) {
             throw new ParameterException(spec.commandLine(), "--discard-log gives up data; pass --repair with it");
         }
     }
 
     @Override
-    Store open(StoreSettings settings) throws IOException {
+    protected Store open(StoreSettings settings) throws IOException {
         return discardLog ? Store.openDiscardingDamagedLog(settings) : Store.open(settings);
     }
 
     @Override
-    void run(Session session, Caller caller) throws IOException {
+    protected void run(Session session, Caller caller) throws IOException {
         CheckReport report = session.administration().check(repair, caller);
         print(caller, "Repaired: ", report.repairs());
         print(caller, "Problem: ", report.problems());

@@ -1,5 +1,7 @@
-package dev.hapax.cli;
+package dev.hapax.cli.store;
 
+import dev.hapax.cli.command.Session;
+import dev.hapax.cli.command.StoreCommand;
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.settings.Settings;
 import dev.hapax.engine.Store;
@@ -13,14 +15,14 @@ import picocli.CommandLine.Command;
         header = "Print the records of the store's operations log.",
         description = "A stopped store is not recovered first, so this shows what a crash left behind.",
         footer = "  hapax log store")
-final class LogCommand extends StoreCommand {
+public final class LogCommand extends StoreCommand {
     @Override
-    void run(Session session, Caller caller) throws IOException {
+    protected void run(Session session, Caller caller) throws IOException {
         session.administration().describeLog(printer(caller));
     }
 
     @Override
-    void runStopped(Settings settings, Caller caller) throws IOException {
+    protected void runStopped(Settings settings, Caller caller) throws IOException {
         Store.describeLog(settings.store(), printer(caller));
     }
 

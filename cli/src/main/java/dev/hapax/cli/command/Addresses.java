@@ -1,4 +1,4 @@
-package dev.hapax.cli;
+package dev.hapax.cli.command;
 
 import static com.google.common.base.Preconditions.checkArgument;
 
@@ -14,16 +14,16 @@ import java.util.List;
 import java.util.Optional;
 
 /** Where a store is served, and so how clients name its volumes. {@code nbd} is never empty. */
-record Addresses(List<SocketAddress> nbd, boolean tls, Optional<InetSocketAddress> iscsi) {
+public record Addresses(List<SocketAddress> nbd, boolean tls, Optional<InetSocketAddress> iscsi) {
     private static final String LOOPBACK = "127.0.0.1";
     private static final int NBD_PORT = 10809;
 
-    static SocketAddress defaultNbd() {
+    public static SocketAddress defaultNbd() {
         return parse(String.valueOf(NBD_PORT));
     }
 
     /** Reads {@code HOST:PORT}, or {@code PORT} on loopback. */
-    static InetSocketAddress parse(String text) {
+    public static InetSocketAddress parse(String text) {
         HostAndPort parts;
         try {
             parts = HostAndPort.fromString(text.matches("\\d+") ? ":" + text : text);
@@ -43,17 +43,17 @@ record Addresses(List<SocketAddress> nbd, boolean tls, Optional<InetSocketAddres
     }
 
     /** {@code HOST:PORT} for a client on this machine. */
-    static String authority(InetSocketAddress address) {
+    public static String authority(InetSocketAddress address) {
         return address.getAddress().isAnyLocalAddress()
                 ? LOOPBACK + ":" + address.getPort()
                 : Listener.describe(address);
     }
 
-    String nbdUri(String volume) {
+    public String nbdUri(String volume) {
         return nbdUri(nbd.get(0), volume);
     }
 
-    String nbdUri(SocketAddress address, String volume) {
+    public String nbdUri(SocketAddress address, String volume) {
         String scheme = tls ? "nbds" : "nbd";
         if (address instanceof UnixDomainSocketAddress unix) {
             String path = URLEncoder.encode(unix.getPath().toString(), StandardCharsets.UTF_8);
@@ -63,7 +63,7 @@ record Addresses(List<SocketAddress> nbd, boolean tls, Optional<InetSocketAddres
         return scheme + "://" + authority((InetSocketAddress) address) + "/" + volume;
     }
 
-    Optional<String> iscsiUri(String volume) {
+    public Optional<String> iscsiUri(String volume) {
         return iscsi.map(address -> "iscsi://" + authority(address) + "/" + TargetNames.of(volume) + "/0");
     }
 }

@@ -1,4 +1,4 @@
-package dev.hapax.cli;
+package dev.hapax.cli.command;
 
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.image.FileSink;
@@ -17,7 +17,7 @@ import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
 /** This process's own streams and files. */
-final class Terminal implements Caller, Closeable {
+public final class Terminal implements Caller, Closeable {
     private static final int BAR_COLUMNS = 30;
 
     /** Unlike {@code System.out}, it reports a closed pipe or a full disk. */
@@ -34,7 +34,7 @@ final class Terminal implements Caller, Closeable {
     private boolean barShown;
     private @Nullable FileSink sink;
 
-    Terminal(Path image, boolean overwrite) {
+    public Terminal(Path image, boolean overwrite) {
         this.image = image;
         this.overwrite = overwrite;
     }

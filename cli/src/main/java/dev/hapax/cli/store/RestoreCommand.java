@@ -1,7 +1,9 @@
-package dev.hapax.cli;
+package dev.hapax.cli.store;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.hapax.cli.command.SetOption;
+import dev.hapax.cli.command.StoreFolder;
 import dev.hapax.cli.settings.Assignment;
 import dev.hapax.cli.settings.Settings;
 import dev.hapax.cli.text.Messages;
@@ -32,7 +34,7 @@ import picocli.CommandLine.Parameters;
             "  hapax restore s3://disks/site1 store --set s3.endpoint=http://127.0.0.1:7480"
         })
 @SuppressWarnings("NullAway.Init")
-final class RestoreCommand implements Callable<Integer> {
+public final class RestoreCommand implements Callable<Integer> {
     @Parameters(index = "0", paramLabel = "URL", description = "The store's s3.url: s3://BUCKET/PREFIX.")
     String url;
 

@@ -1,5 +1,8 @@
-package dev.hapax.cli;
+package dev.hapax.cli.volume;
 
+import dev.hapax.cli.command.Session;
+import dev.hapax.cli.command.StoreCommand;
+import dev.hapax.cli.command.Terminal;
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.image.ImageReader;
 import dev.hapax.cli.text.Sizes;
@@ -16,7 +19,7 @@ import picocli.CommandLine.Parameters;
         description = "The file is sparse, and appears only once it is whole. For a volume in use, export a snapshot.",
         footer = {"  hapax export store vm1@monday vm1.raw", "  hapax export store vm1@monday - | gzip > vm1.raw.gz"})
 @SuppressWarnings("NullAway.Init")
-final class ExportCommand extends StoreCommand {
+public final class ExportCommand extends StoreCommand {
     @Parameters(index = "1", paramLabel = "NAME[@SNAP]", description = "The volume or snapshot.")
     String name;
 
@@ -27,12 +30,12 @@ final class ExportCommand extends StoreCommand {
     boolean force;
 
     @Override
-    Terminal terminal() {
+    protected Terminal terminal() {
         return new Terminal(file, force);
     }
 
     @Override
-    void run(Session session, Caller caller) throws IOException {
+    protected void run(Session session, Caller caller) throws IOException {
         if (session.find(name)
                 .filter(volume -> !volume.snapshot() && !volume.clients().isEmpty())
                 .isPresent()) {

@@ -1,4 +1,4 @@
-package dev.hapax.cli;
+package dev.hapax.cli.command;
 
 import dev.hapax.cli.settings.Settings;
 import dev.hapax.engine.Store;
@@ -14,17 +14,17 @@ import java.util.Optional;
  *
  * @param addresses for a stopped store, those that {@code hapax serve} would use by default
  */
-record Session(Path folder, Store store, Addresses addresses) {
+public record Session(Path folder, Store store, Addresses addresses) {
     static Session stopped(Path folder, Store store, Settings settings) {
         boolean tls = settings.tls().map(TlsOptions::required).orElse(false);
         return new Session(folder, store, new Addresses(List.of(Addresses.defaultNbd()), tls, Optional.empty()));
     }
 
-    Administration administration() {
+    public Administration administration() {
         return store.administration();
     }
 
-    Optional<VolumeInfo> find(String name) {
+    public Optional<VolumeInfo> find(String name) {
         return administration().volumes().stream()
                 .filter(volume -> volume.name().equals(name))
                 .findFirst();

@@ -1,5 +1,10 @@
-package dev.hapax.cli;
+package dev.hapax.cli.serve;
 
+import dev.hapax.cli.command.Addresses;
+import dev.hapax.cli.command.Dispatcher;
+import dev.hapax.cli.command.Failures;
+import dev.hapax.cli.command.SetOption;
+import dev.hapax.cli.command.StoreFolder;
 import dev.hapax.cli.control.ControlClient;
 import dev.hapax.cli.host.Systemd;
 import dev.hapax.cli.settings.Assignment;
@@ -38,7 +43,7 @@ import picocli.CommandLine.Parameters;
                         + "ADDR is HOST:PORT, or PORT on 127.0.0.1; port 0 takes a free one. SIGTERM or Ctrl-C stops the server cleanly.",
         footer = {"  hapax serve store", "  hapax serve store --iscsi 3260 --http 9810 --set memory=2G"})
 @SuppressWarnings("NullAway.Init")
-final class ServeCommand implements Callable<Integer> {
+public final class ServeCommand implements Callable<Integer> {
     private static final long DEFAULT_SIZE_BYTES = 1L << 40;
     private static final long MAX_SIZE_BYTES = 1L << 50;
 
@@ -80,6 +85,12 @@ final class ServeCommand implements Callable<Integer> {
     @Option(names = "--insecure", description = "Allow listening beyond loopback with no TLS, CHAP or access list.")
     boolean insecure;
 
+    private final Dispatcher dispatcher;
+
+    public ServeCommand(Dispatcher dispatcher) {
+        this.dispatcher = dispatcher;
+    }
+
     @Override
     public Integer call() throws IOException {
         List<Assignment> overrides = set.assignments();
@@ -92,7 +103,7 @@ final class ServeCommand implements Callable<Integer> {
             } while (!shutdown.isRequested() && !store.tryLocked(() -> serve(store, overrides, shutdown)));
             status = 0;
         } catch (IOException | RuntimeException e) {
-            status = Main.report(e);
+            status = Failures.report(e);
         } finally {
             shutdown.finished(status);
         }
@@ -113,7 +124,7 @@ final class ServeCommand implements Callable<Integer> {
             throw new RefusedException("--size is " + firstBytes + " bytes; choose a multiple of 512, up to 1 PiB");
         }
         try (Store store = create ? storeFolder.create(settings) : Store.open(settings.store());
-                Services services = new Services(folder, store)) {
+                Services services = new Services(folder, store, dispatcher)) {
             if (create) {
                 store.administration().create(DeviceCatalog.DEFAULT_NAME, firstBytes, ChunkerKind.FIXED);
                 System.out.println("Created a store with the thin volume \"default\" of " + Sizes.format(firstBytes)

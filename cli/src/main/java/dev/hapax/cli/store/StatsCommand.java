@@ -1,5 +1,7 @@
-package dev.hapax.cli;
+package dev.hapax.cli.store;
 
+import dev.hapax.cli.command.Session;
+import dev.hapax.cli.command.StoreCommand;
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.text.Messages;
 import dev.hapax.cli.text.Sizes;
@@ -22,12 +24,12 @@ import picocli.CommandLine.Option;
         header = "Show the space used and saved.",
         description = "Counts of events, such as the filters' verdicts, start at zero when a server starts.",
         footer = {"  hapax stats store", "  hapax stats store --json"})
-final class StatsCommand extends StoreCommand {
+public final class StatsCommand extends StoreCommand {
     @Option(names = "--json", description = "Print every figure as JSON, with sizes in bytes.")
     boolean json;
 
     @Override
-    void run(Session session, Caller caller) throws IOException {
+    protected void run(Session session, Caller caller) throws IOException {
         StoreStats stats = session.administration().stats();
         if (json) {
             caller.print(Json.lines(Json.of(stats)));

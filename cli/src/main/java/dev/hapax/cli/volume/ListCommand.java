@@ -1,5 +1,8 @@
-package dev.hapax.cli;
+package dev.hapax.cli.volume;
 
+import dev.hapax.cli.command.Addresses;
+import dev.hapax.cli.command.Session;
+import dev.hapax.cli.command.StoreCommand;
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.text.Sizes;
 import dev.hapax.cli.text.Table;
@@ -22,7 +25,7 @@ final class ListCommand extends StoreCommand {
     boolean json;
 
     @Override
-    void run(Session session, Caller caller) throws IOException {
+    protected void run(Session session, Caller caller) throws IOException {
         List<VolumeInfo> volumes = session.administration().volumes();
         if (json) {
             caller.print(Json.lines(volumes.stream()

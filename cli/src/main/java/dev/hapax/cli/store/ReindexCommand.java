@@ -1,6 +1,8 @@
-package dev.hapax.cli;
+package dev.hapax.cli.store;
 
 import dev.hapax.chunkindex.IndexKind;
+import dev.hapax.cli.command.Session;
+import dev.hapax.cli.command.StoreCommand;
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.settings.Assignment;
 import dev.hapax.cli.settings.Settings;
@@ -18,7 +20,7 @@ import picocli.CommandLine.Option;
         header = "Rebuild the chunk index, or switch to another kind.",
         description = "It uses the index settings now in hapax.toml. If it is interrupted, the next start finishes it.",
         footer = {"  hapax reindex store", "  hapax reindex store --index bloomstore"})
-final class ReindexCommand extends StoreCommand {
+public final class ReindexCommand extends StoreCommand {
     @Option(
             names = "--index",
             paramLabel = "KIND",
@@ -27,7 +29,7 @@ final class ReindexCommand extends StoreCommand {
     IndexKind kind;
 
     @Override
-    void run(Session session, Caller caller) throws IOException {
+    protected void run(Session session, Caller caller) throws IOException {
         Settings settings = Settings.load(
                 session.folder(), kind == null ? List.of() : List.of(Assignment.parse("index=" + Labels.of(kind))));
         if (kind != null) {

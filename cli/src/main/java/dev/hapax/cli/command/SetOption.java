@@ -1,4 +1,4 @@
-package dev.hapax.cli;
+package dev.hapax.cli.command;
 
 import dev.hapax.cli.settings.Assignment;
 import java.util.ArrayList;
@@ -10,7 +10,7 @@ import picocli.CommandLine.Spec;
 
 /** The {@code --set} option, for any command that takes it. */
 @SuppressWarnings("NullAway.Init")
-final class SetOption {
+public final class SetOption {
     @Option(
             names = "--set",
             paramLabel = "KEY=VALUE",
@@ -18,9 +18,9 @@ final class SetOption {
     List<String> texts = new ArrayList<>();
 
     @Spec(Spec.Target.MIXEE)
-    CommandSpec command;
+    public CommandSpec command;
 
-    List<Assignment> assignments() {
+    public List<Assignment> assignments() {
         try {
             return texts.stream().map(Assignment::parse).toList();
         } catch (IllegalArgumentException e) {

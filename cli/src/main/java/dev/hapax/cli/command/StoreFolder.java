@@ -1,4 +1,4 @@
-package dev.hapax.cli;
+package dev.hapax.cli.command;
 
 import com.google.common.util.concurrent.Uninterruptibles;
 import com.sun.security.auth.module.UnixSystem;
@@ -18,7 +18,7 @@ import java.time.Duration;
 import java.util.List;
 
 /** A folder that should hold a store, before the store is open. */
-final class StoreFolder {
+public final class StoreFolder {
     private static final Duration QUIET_WAIT = Duration.ofSeconds(3);
     private static final Duration MAX_WAIT = Duration.ofSeconds(60);
 
@@ -28,16 +28,16 @@ final class StoreFolder {
 
     /** Work that takes the store's lock. */
     @FunctionalInterface
-    interface Locking {
+    public interface Locking {
         void run() throws IOException;
     }
 
-    StoreFolder(Path folder) {
+    public StoreFolder(Path folder) {
         this.folder = folder;
     }
 
     /** Whether a store may be created here. A folder that holds something else is refused. */
-    boolean isEmpty() throws IOException {
+    public boolean isEmpty() throws IOException {
         // A path that we may not look at neither exists nor is missing, and reading it says why.
         if (!Files.notExists(folder)
                 && !Files.readAttributes(folder, BasicFileAttributes.class).isDirectory()) {
@@ -52,7 +52,7 @@ final class StoreFolder {
     }
 
     /** The settings of the store that must be here. */
-    Settings settings(List<Assignment> overrides) throws IOException {
+    public Settings settings(List<Assignment> overrides) throws IOException {
         if (isEmpty()) {
             throw new RefusedException("there is no store in " + folder
                     + "; check the path and its mount, or create one with: hapax serve " + Messages.shellWord(folder));
@@ -69,12 +69,12 @@ final class StoreFolder {
     }
 
     /** Makes the store, with its settings file. If that fails, the file is left as it was found. */
-    Store create(Settings settings) throws IOException {
+    public Store create(Settings settings) throws IOException {
         return make(settings, false);
     }
 
     /** The same, from the newest recovery point in its bucket. */
-    Store restore(Settings settings) throws IOException {
+    public Store restore(Settings settings) throws IOException {
         return make(settings, true);
     }
 
@@ -99,7 +99,7 @@ final class StoreFolder {
     }
 
     /** Returns false, after a pause, if another process has the store. It gives up once that has gone on too long. */
-    boolean tryLocked(Locking work) throws IOException {
+    public boolean tryLocked(Locking work) throws IOException {
         try {
             work.run();
             return true;

@@ -1,4 +1,4 @@
-package dev.hapax.cli;
+package dev.hapax.cli.serve;
 
 import com.google.common.util.concurrent.Uninterruptibles;
 import java.util.concurrent.CompletableFuture;

@@ -1,5 +1,8 @@
-package dev.hapax.cli;
+package dev.hapax.cli.volume;
 
+import dev.hapax.cli.command.Session;
+import dev.hapax.cli.command.StoreCommand;
+import dev.hapax.cli.command.Terminal;
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.image.DraftSink;
 import dev.hapax.cli.image.ForeignImage;
@@ -22,7 +25,7 @@ import picocli.CommandLine.Parameters;
         footer = {"  hapax import store debian.raw golden", "  tar -c /etc | hapax import store - etc --chunker fastcdc"
         })
 @SuppressWarnings("NullAway.Init")
-final class ImportCommand extends StoreCommand {
+public final class ImportCommand extends StoreCommand {
     @Parameters(index = "1", paramLabel = "FILE", description = "A file or block device, or - for standard input.")
     Path file;
 
@@ -36,12 +39,12 @@ final class ImportCommand extends StoreCommand {
     boolean raw;
 
     @Override
-    Terminal terminal() {
+    protected Terminal terminal() {
         return new Terminal(file, false);
     }
 
     @Override
-    void run(Session session, Caller caller) throws IOException {
+    protected void run(Session session, Caller caller) throws IOException {
         try (DraftSink sink =
                 new DraftSink(session.store().draft(name, chunker), start -> refuseForeign(start, session))) {
             caller.readImage(sink);

@@ -1,6 +1,9 @@
-package dev.hapax.cli;
+package dev.hapax.cli.serve;
 
 import com.google.common.io.Closer;
+import dev.hapax.cli.command.Addresses;
+import dev.hapax.cli.command.Dispatcher;
+import dev.hapax.cli.command.Session;
 import dev.hapax.cli.control.ControlServer;
 import dev.hapax.cli.settings.Settings;
 import dev.hapax.cli.text.Messages;
@@ -29,11 +32,13 @@ import org.jspecify.annotations.Nullable;
 final class Services implements Closeable {
     private final Path folder;
     private final Store store;
+    private final Dispatcher dispatcher;
     private final Closer started = Closer.create();
 
-    Services(Path folder, Store store) {
+    Services(Path folder, Store store, Dispatcher dispatcher) {
         this.folder = folder;
         this.store = store;
+        this.dispatcher = dispatcher;
     }
 
     /** Returns the lines that say how to connect. */
@@ -59,8 +64,7 @@ final class Services implements Closeable {
         Addresses addresses = new Addresses(
                 nbd.addresses(), settings.tls().map(TlsOptions::required).orElse(false), portal);
         Session session = new Session(folder, store, addresses);
-        started.register(
-                ControlServer.start(folder, (words, caller) -> StoreCommand.runServed(words, session, caller)));
+        started.register(ControlServer.start(folder, (words, caller) -> dispatcher.run(words, session, caller)));
 
         List<VolumeInfo> volumes = store.administration().volumes();
         String volume = session.find(DeviceCatalog.DEFAULT_NAME)
