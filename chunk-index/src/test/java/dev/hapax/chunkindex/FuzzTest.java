@@ -18,11 +18,13 @@ import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Bytes that pass their checksums but make no sense are damage, never a crash, a hang or a huge allocation. */
 class FuzzTest {
     @Test
+    @Tag("heavy")
     void pagesAndManifestsOfAnyContentAreReadOrRefused() throws IOException {
         Fuzz.run(
                 Target.class,

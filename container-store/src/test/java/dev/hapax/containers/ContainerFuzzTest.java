@@ -18,6 +18,7 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** A container's image gives chunks or a {@link DamageException}, whatever it holds behind valid checksums. */
@@ -30,6 +31,7 @@ public class ContainerFuzzTest {
     private static final ContainerFiles FILES = new ContainerFiles(MEDIUM, STORE_ID, 1 << 20);
 
     @Test
+    @Tag("heavy")
     void noImageBreaksTheReader() throws IOException {
         List<byte[]> seeds = Arrays.stream(Compression.values())
                 .map(ContainerFuzzTest::validImage)

@@ -8,6 +8,7 @@ import java.io.IOException;
 import java.nio.charset.StandardCharsets;
 import java.util.List;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 class FuzzTest {
@@ -15,11 +16,13 @@ class FuzzTest {
             List.of("InitiatorName=iqn.a", "TargetName=" + TargetFixture.DISK, "InitialR2T=No", "MaxBurstLength=0x200");
 
     @Test
+    @Tag("heavy")
     void thePduParserAndWhatIsBehindItSurviveAnyBytes() throws IOException {
         Fuzz.run(StreamFuzzer.class, streams());
     }
 
     @Test
+    @Tag("heavy")
     void theKeyParserAndChapSurviveAnyText() throws IOException {
         Fuzz.run(
                 KeyFuzzer.class,
@@ -31,6 +34,7 @@ class FuzzTest {
     }
 
     @Test
+    @Tag("heavy")
     void theDiskSurvivesAnyCommand() throws IOException {
         String copyList =
                 "07000020 00000000 0000001c 00000000 e4" + "00".repeat(29) + "0200 02000018" + "00".repeat(24);

@@ -12,6 +12,7 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Whatever the sectors claim, replay ends. Flipped bits never cost a commit without a report of damage. */
@@ -22,6 +23,7 @@ public class RingFuzzTest {
     private static final List<String> COMMITS = List.of("a".repeat(10), "b".repeat(5000), "c".repeat(600));
 
     @Test
+    @Tag("heavy")
     void noSectorBreaksReplay() throws IOException {
         assertThat(replay(writtenLog(), new ArrayList<>())).isEmpty();
         Fuzz.run(RingFuzzTest.class, List.of(new byte[64]));
