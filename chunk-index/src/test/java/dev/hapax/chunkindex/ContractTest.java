@@ -17,6 +17,7 @@ import java.util.concurrent.Future;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLongArray;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
 
@@ -93,6 +94,7 @@ class ContractTest {
 
     @ParameterizedTest
     @EnumSource(names = {"FLASHSTORE", "BUFFERHASH"})
+    @Tag("heavy")
     void aFlashBudgetHoldsAtFullSize(IndexKind kind) throws IOException {
         IndexSettings settings = new IndexSettings(kind, 8 << 20, IndexSettings.Eviction.FIFO, 0);
         try (ChunkIndex index = ChunkIndexes.open(disk, Variant.FOLDER, settings, 0, address -> 1)) {

@@ -7,12 +7,14 @@ import dev.hapax.testkit.SimulatedDisk;
 import dev.hapax.testkit.SimulatedDisk.Fault;
 import java.io.IOException;
 import java.util.SplittableRandom;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
 
 /** After any crash an index opens, and each key has its synced value or a later one. */
 class CrashTest {
     private static final int SEED_COUNT = Integer.getInteger("hapax.seeds", 1);
+    private static final String PLAIN = "HASH|FLASHSTORE|BLOOMSTORE|BUFFERHASH";
 
     @ParameterizedTest
     @EnumSource
@@ -35,8 +37,19 @@ class CrashTest {
     }
 
     @ParameterizedTest
-    @EnumSource
+    @EnumSource(names = PLAIN, mode = EnumSource.Mode.MATCH_ALL)
     void survivesOneCrashAfterAnother(Variant variant) {
+        crashWithEachSeed(variant);
+    }
+
+    @ParameterizedTest
+    @EnumSource(names = PLAIN, mode = EnumSource.Mode.MATCH_NONE)
+    @Tag("heavy")
+    void survivesOneCrashAfterAnotherWithABudgetOrASample(Variant variant) {
+        crashWithEachSeed(variant);
+    }
+
+    private static void crashWithEachSeed(Variant variant) {
         for (long seed = 0; seed < SEED_COUNT; seed++) {
             try {
                 crashRepeatedly(variant, new SimulatedDisk(seed), seed);
