@@ -161,7 +161,11 @@ final class Spool implements Closeable {
 
     private void awaitWhile(BooleanSupplier condition, Supplier<@Nullable IOException> reasonToGiveUp)
             throws IOException {
-        while (threads.isEmpty() && condition.getAsBoolean()) {
+        while (threads.isEmpty()) {
+            if (!condition.getAsBoolean()) {
+                // A put may make it hold again, and no thread would upload that file for a waiter below.
+                return;
+            }
             Long next = locked(this::takeNext).orElse(null);
             if (next != null) {
                 upload(next);
