@@ -4,7 +4,8 @@ import dev.hapax.chunkindex.bloomstore.BloomStore;
 import dev.hapax.chunkindex.bufferhash.BufferHash;
 import dev.hapax.chunkindex.flashstore.FlashStore;
 import dev.hapax.chunkindex.hash.HashIndex;
-import dev.hapax.chunkindex.shared.Tuning;
+import dev.hapax.chunkindex.shared.IndexTuning;
+import dev.hapax.core.Internal;
 import dev.hapax.core.io.Disk;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -22,11 +23,17 @@ public final class ChunkIndexes {
     public static ChunkIndex open(
             Disk disk, Path folder, IndexSettings settings, long cacheBytes, ChunkIndex.UsageCounts usage)
             throws IOException {
-        return open(disk, folder, settings, cacheBytes, usage, Tuning.DEFAULT);
+        return open(disk, folder, settings, cacheBytes, usage, IndexTuning.DEFAULT);
     }
 
-    static ChunkIndex open(
-            Disk disk, Path path, IndexSettings settings, long cacheBytes, ChunkIndex.UsageCounts usage, Tuning tuning)
+    @Internal
+    public static ChunkIndex open(
+            Disk disk,
+            Path path,
+            IndexSettings settings,
+            long cacheBytes,
+            ChunkIndex.UsageCounts usage,
+            IndexTuning tuning)
             throws IOException {
         return switch (settings.kind()) {
             case HASH -> HashIndex.open(disk, path, cacheBytes, tuning);

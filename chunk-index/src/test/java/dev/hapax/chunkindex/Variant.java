@@ -2,7 +2,7 @@ package dev.hapax.chunkindex;
 
 import dev.hapax.chunkindex.IndexSettings.Eviction;
 import dev.hapax.chunkindex.shared.Hashes;
-import dev.hapax.chunkindex.shared.Tuning;
+import dev.hapax.chunkindex.shared.IndexTuning;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.io.Disk;
 import java.io.IOException;
@@ -31,8 +31,8 @@ public enum Variant {
         this.settings = settings;
     }
 
-    public static Tuning tiny(LongSupplier clock) {
-        return new Tuning(6, 4, 64, 16, 200, 12, clock);
+    public static IndexTuning tiny(LongSupplier clock) {
+        return new IndexTuning(6, 4, 64, 16, 200, 12, clock);
     }
 
     public static IndexKey key(long number) {

@@ -3,9 +3,9 @@ package dev.hapax.chunkindex.bloomstore;
 import dev.hapax.chunkindex.ChunkIndex;
 import dev.hapax.chunkindex.IndexKey;
 import dev.hapax.chunkindex.shared.IndexFolder;
+import dev.hapax.chunkindex.shared.IndexTuning;
 import dev.hapax.chunkindex.shared.PageLog;
 import dev.hapax.chunkindex.shared.PartitionedIndex;
-import dev.hapax.chunkindex.shared.Tuning;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.FileHeader;
 import java.io.IOException;
@@ -24,15 +24,15 @@ public final class BloomStore extends PartitionedIndex<BloomPartition> {
     private static final int CHAIN_LOG_FACTOR = 4;
 
     private final PageLog chains;
-    private final Tuning tuning;
+    private final IndexTuning tuning;
 
-    private BloomStore(IndexFolder folder, ByteBuffer state, Tuning tuning) throws IOException {
+    private BloomStore(IndexFolder folder, ByteBuffer state, IndexTuning tuning) throws IOException {
         super(folder, state, tuning.chainLength(), tuning.segmentPages());
         this.chains = new PageLog(folder, state, tuning.segmentPages());
         this.tuning = tuning;
     }
 
-    public static ChunkIndex open(Disk disk, Path path, Tuning tuning) throws IOException {
+    public static ChunkIndex open(Disk disk, Path path, IndexTuning tuning) throws IOException {
         IndexFolder folder = new IndexFolder(disk, path, MANIFEST);
         return folder.load(state -> {
             BloomStore index = new BloomStore(folder, state, tuning);

@@ -7,9 +7,9 @@ import dev.hapax.chunkindex.IndexSettings.Eviction;
 import dev.hapax.chunkindex.shared.EntryList;
 import dev.hapax.chunkindex.shared.EntryMap;
 import dev.hapax.chunkindex.shared.IndexFolder;
+import dev.hapax.chunkindex.shared.IndexTuning;
 import dev.hapax.chunkindex.shared.PageFile;
 import dev.hapax.chunkindex.shared.PartitionedIndex;
-import dev.hapax.chunkindex.shared.Tuning;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.FileHeader;
@@ -33,7 +33,7 @@ public final class BufferHash extends PartitionedIndex<SuperTable> {
 
     private final Eviction eviction;
     private final UsageCounts usage;
-    private final Tuning tuning;
+    private final IndexTuning tuning;
     private final long budgetPages;
     private final long maxUsedKeys;
     /** For LRU, the keys found since the last change. Lookups never write, so the next change enters them again. */
@@ -45,7 +45,7 @@ public final class BufferHash extends PartitionedIndex<SuperTable> {
             IndexSettings settings,
             long cacheBytes,
             UsageCounts usage,
-            Tuning tuning)
+            IndexTuning tuning)
             throws IOException {
         super(folder, state, tuning.incarnationCount(), tuning.segmentPages());
         this.eviction = settings.eviction();
@@ -58,7 +58,7 @@ public final class BufferHash extends PartitionedIndex<SuperTable> {
     }
 
     public static ChunkIndex open(
-            Disk disk, Path path, IndexSettings settings, long cacheBytes, UsageCounts usage, Tuning tuning)
+            Disk disk, Path path, IndexSettings settings, long cacheBytes, UsageCounts usage, IndexTuning tuning)
             throws IOException {
         IndexFolder folder = new IndexFolder(disk, path, MANIFEST);
         return folder.load(state -> {

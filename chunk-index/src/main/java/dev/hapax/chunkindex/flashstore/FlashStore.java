@@ -7,10 +7,10 @@ import dev.hapax.chunkindex.shared.EntryList;
 import dev.hapax.chunkindex.shared.EntryMap;
 import dev.hapax.chunkindex.shared.Hashes;
 import dev.hapax.chunkindex.shared.IndexFolder;
+import dev.hapax.chunkindex.shared.IndexTuning;
 import dev.hapax.chunkindex.shared.LogPage;
 import dev.hapax.chunkindex.shared.PageFile;
 import dev.hapax.chunkindex.shared.PageLog;
-import dev.hapax.chunkindex.shared.Tuning;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.FileHeader;
@@ -43,7 +43,7 @@ public final class FlashStore implements ChunkIndex {
 
     private final IndexFolder folder;
     private final DiskTier.Home tierHome;
-    private final Tuning tuning;
+    private final IndexTuning tuning;
     private final int sampledChunks;
     /** The log's share of the flash budget, or 0 for no limit. */
     private final long budgetPages;
@@ -69,7 +69,7 @@ public final class FlashStore implements ChunkIndex {
             DiskTier.Home tierHome,
             IndexSettings settings,
             long cacheBytes,
-            Tuning tuning)
+            IndexTuning tuning)
             throws IOException {
         this.folder = folder;
         this.tierHome = tierHome;
@@ -96,7 +96,7 @@ public final class FlashStore implements ChunkIndex {
         log.scan(Math.max(oldestPage, checkpoint.page()), log.end(), this::index);
     }
 
-    public static ChunkIndex open(Disk disk, Path path, IndexSettings settings, long cacheBytes, Tuning tuning)
+    public static ChunkIndex open(Disk disk, Path path, IndexSettings settings, long cacheBytes, IndexTuning tuning)
             throws IOException {
         IndexFolder folder = new IndexFolder(disk, path, MANIFEST);
         DiskTier.Home tierHome = new DiskTier.Home(disk, path.resolve("disk"), tuning.shardPages());

@@ -5,7 +5,7 @@ import dev.hapax.chunkindex.IndexKey;
 import dev.hapax.chunkindex.shared.EntryList;
 import dev.hapax.chunkindex.shared.EntryMap;
 import dev.hapax.chunkindex.shared.IndexFolder;
-import dev.hapax.chunkindex.shared.Tuning;
+import dev.hapax.chunkindex.shared.IndexTuning;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.FileHeader;
@@ -35,7 +35,7 @@ public final class HashIndex implements ChunkIndex {
         this.maxRetiredPages = 16 * shardPages;
     }
 
-    public static ChunkIndex open(Disk disk, Path path, long cacheBytes, Tuning tuning) throws IOException {
+    public static ChunkIndex open(Disk disk, Path path, long cacheBytes, IndexTuning tuning) throws IOException {
         IndexFolder folder = new IndexFolder(disk, path, MANIFEST);
         return folder.load(state -> new HashIndex(folder, state, cacheBytes, tuning.shardPages()));
     }

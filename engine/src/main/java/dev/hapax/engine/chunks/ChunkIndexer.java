@@ -246,8 +246,8 @@ public final class ChunkIndexer implements Closeable {
                         disk.syncFolder(indexFolder);
                     }
                 }
-                ChunkIndex index =
-                        ChunkIndexes.open(disk, folder(settings.kind()), settings, tuning.cacheBytes(), usage);
+                ChunkIndex index = ChunkIndexes.open(
+                        disk, folder(settings.kind()), settings, tuning.cacheBytes(), usage, tuning.index());
                 importedThrough = index.mark() == 0 ? 0 : index.mark() - markBase;
                 persistent = index;
                 fault = null;

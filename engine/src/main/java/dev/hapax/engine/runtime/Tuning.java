@@ -1,5 +1,7 @@
 package dev.hapax.engine.runtime;
 
+import dev.hapax.chunkindex.shared.IndexTuning;
+
 /**
  * The engine's bounds, all derived from the {@code memory} setting. Tests make them small.
  *
@@ -22,6 +24,7 @@ public record Tuning(
         int auxiliaryChunkCount,
         long cacheBytes,
         long checkpointMillis,
+        IndexTuning index,
         boolean background) {
     private static final int CONTAINER_BYTES = 4 << 20;
 
@@ -41,6 +44,7 @@ public record Tuning(
                 Integer.getInteger("hapax.auxiliaryChunks", (int) (auxiliaryBudget / 2048)),
                 memoryBytes / 16,
                 Long.getLong("hapax.checkpointMillis", 60_000),
+                IndexTuning.DEFAULT,
                 true);
     }
 

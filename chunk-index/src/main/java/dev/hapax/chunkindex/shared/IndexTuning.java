@@ -13,7 +13,7 @@ import java.util.function.LongSupplier;
  * @param incarnationCount the incarnations of a BufferHash super table
  * @param nanoClock for FlashStore's coalescing timeout
  */
-public record Tuning(
+public record IndexTuning(
         int shardPages,
         int segmentPages,
         int tableEntries,
@@ -21,5 +21,5 @@ public record Tuning(
         int incarnationEntries,
         int incarnationCount,
         LongSupplier nanoClock) {
-    public static final Tuning DEFAULT = new Tuning(1024, 256, 16_384, 192, 3800, 32, System::nanoTime);
+    public static final IndexTuning DEFAULT = new IndexTuning(1024, 256, 16_384, 192, 3800, 32, System::nanoTime);
 }
