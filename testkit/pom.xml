@@ -18,5 +18,10 @@
       <groupId>com.code-intelligence</groupId>
       <artifactId>jazzer</artifactId>
     </dependency>
+    <dependency>
+      <groupId>org.ow2.asm</groupId>
+      <artifactId>asm-tree</artifactId>
+      <version>9.11.1</version>
+    </dependency>
   </dependencies>
 </project>
