@@ -4,7 +4,6 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.hapax.engine.offsite.Points;
 import dev.hapax.testkit.SimulatedBucket;
-import dev.hapax.testkit.crash.Workload;
 import java.io.IOException;
 import java.util.NavigableMap;
 import java.util.TreeMap;
@@ -14,11 +13,11 @@ import java.util.function.Consumer;
 final class BucketHistory {
     private final SimulatedBucket bucket;
     /** By version of the tree: the promises when the bucket first heard from a store at that version. */
-    private final NavigableMap<Long, Workload> promises = new TreeMap<>();
+    private final NavigableMap<Long, Promises> promises = new TreeMap<>();
 
     private long publishedVersion = -1;
 
-    BucketHistory(long seed, Workload empty) {
+    BucketHistory(long seed, Promises empty) {
         this(new SimulatedBucket(seed));
         promises.put(0L, empty.fork(seed));
     }
@@ -35,7 +34,7 @@ final class BucketHistory {
     }
 
     /** Gives a rig the bucket, and shows {@code beforeChange} each put and delete. */
-    void attach(Rig rig, Workload now, Consumer<String> beforeChange) {
+    void attach(Rig rig, Promises now, Consumer<String> beforeChange) {
         rig.bucket = bucket;
         bucket.beforeEachRequest(request -> {
             // A point's first request follows its commit at once.

@@ -253,7 +253,7 @@ class BucketTest {
 
     @Test
     void inAnOutageWritesFillTheSpoolAndWaitWhileFlushesDoNot() throws IOException {
-        rig.background = true;
+        rig.useThreads();
         rig.create().volume("a", first);
         rig.store.engine().publish();
         rig.admin().create("b", 8 * SIZE, ChunkerKind.FIXED);
@@ -283,7 +283,7 @@ class BucketTest {
 
     @Test
     void shutdownEndsAWaitForTheSpool() throws IOException {
-        rig.background = true;
+        rig.useThreads();
         rig.create();
         bucket.setDown(true);
         CompletableFuture<Void> writer = inBackground(() -> rig.volume("a", Rig.random(3, 8 * SIZE)));

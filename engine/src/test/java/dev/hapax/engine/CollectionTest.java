@@ -146,7 +146,7 @@ class CollectionTest {
     @Test
     void runsByItselfOnAStoreThatIsNeverIdle() throws IOException {
         Rig rig = new Rig(1);
-        rig.background = true;
+        rig.useThreads();
         Random random = new Random(1);
         try (Rig ignored = rig.create()) {
             rig.volume("a", data);

@@ -64,6 +64,17 @@ class CrashSimulationTest {
                 .isInstanceOfAny(BrokenPromise.class, DamageException.class);
     }
 
+    @ParameterizedTest
+    @EnumSource
+    void aWithheldSyncOfTheChunkIndexIsCaught(IndexKind index) {
+        CrashSimulation simulation = new CrashSimulation(index, 1)
+                .withholdingSyncs(file -> file.toString().matches(".*/chunks-.*\\.pages"));
+        assertThatThrownBy(() -> simulation.crashAtRandom(8, 120))
+                .cause()
+                .isInstanceOf(BrokenPromise.class)
+                .hasMessageMatching(".*(did not deduplicate|rebuild of the chunk index)");
+    }
+
     @Test
     void aSeedReplaysTheSameSteps() {
         assertThat(new CrashSimulation(IndexKind.HASH, 5).crashAtEveryStep(10))

@@ -58,7 +58,7 @@ class ModelTest {
         rig.index = IndexSettings.of(index);
         rig.compression = compression;
         rig.fingerprint = FingerprintKind.values()[seed % 2];
-        rig.background = true;
+        rig.useThreads();
         ExecutorService threads = Executors.newCachedThreadPool();
         try (Rig ignored = rig.create()) {
             for (ChunkerKind chunker : ChunkerKind.values()) {

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
+import dev.hapax.chunkindex.shared.IndexTuning;
 import dev.hapax.containers.Compression;
 import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.core.FingerprintKind;
@@ -35,6 +36,9 @@ import java.util.SplittableRandom;
 public final class Rig implements Closeable {
     static final Path FOLDER = Path.of("/store");
     static final int SPOOL_BYTES = 256 << 10;
+    /** A few hundred keys split a hash table, fill a cuckoo table and write out a buffer. */
+    private static final IndexTuning INDEX_TUNING = new IndexTuning(4, 4, 64, 16, 100, 12, () -> 0);
+
     private static final BucketSettings BUCKET = new BucketSettings(
             new BucketAddress("s3://simulated", null, null, null, false),
             SPOOL_BYTES,
@@ -50,7 +54,7 @@ public final class Rig implements Closeable {
     FingerprintKind fingerprint = FingerprintKind.SHA256;
     Compression compression = Compression.ZSTD;
     Fingerprinter fingerprinter;
-    boolean background;
+    Tuning tuning = tuning(128 << 10, 512 << 10, false);
     /** Where the containers are kept, or null for the disk. */
     SimulatedBucket bucket;
 
@@ -60,6 +64,16 @@ public final class Rig implements Closeable {
 
     public static Rig created() throws IOException {
         return new Rig(1).create();
+    }
+
+    static Tuning tuning(int containerBytes, int logBytes, boolean background) {
+        return new Tuning(
+                containerBytes, 3, logBytes, 256 << 10, 8 << 10, 8, 256, 256 << 10, 200, INDEX_TUNING, background);
+    }
+
+    /** Has the store start its background threads. */
+    void useThreads() {
+        tuning = tuning(tuning.containerBytes(), (int) tuning.logBytes(), true);
     }
 
     Rig create() throws IOException {
@@ -79,7 +93,7 @@ public final class Rig implements Closeable {
                 compression,
                 base.memoryBytes(),
                 bucket == null ? null : BUCKET);
-        Tuning tuning = new Tuning(128 << 10, 3, 512 << 10, 256 << 10, 8 << 10, 8, 256, 256 << 10, 200, background);
+
         store = Store.open(
                 settings,
                 new Environment(

@@ -3,6 +3,7 @@ package dev.hapax.engine;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.engine.api.VolumeInfo;
+import dev.hapax.filters.Verdict;
 import dev.hapax.testkit.crash.Target;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -95,5 +96,12 @@ record RigTarget(Rig rig) implements Target {
     @Override
     public void collect() throws IOException {
         rig.collect();
+    }
+
+    @Override
+    public long newChunkCount() throws IOException {
+        return rig.store.recentStats().verdicts().values().stream()
+                .mapToLong(counts -> counts.get(Verdict.NON_EXISTING))
+                .sum();
     }
 }

@@ -115,6 +115,18 @@ final class ServedStore implements Target, Closeable {
         run("gc");
     }
 
+    @Override
+    public long newChunkCount() throws IOException {
+        Map<?, ?> filters = (Map<?, ?>) stats().get("filters");
+        return filters.values().stream()
+                .mapToLong(counts -> ((Number) ((Map<?, ?>) counts).get("non_existing")).longValue())
+                .sum();
+    }
+
+    Map<String, Object> stats() throws IOException {
+        return JSON.std.mapFrom(run("stats", "--json"));
+    }
+
     /** Returns what a command prints, or throws that if it fails. */
     String run(String command, Object... arguments) throws IOException {
         List<String> words = new ArrayList<>(List.of(command.split(" ")));

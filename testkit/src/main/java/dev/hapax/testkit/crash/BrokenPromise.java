@@ -4,7 +4,7 @@ package dev.hapax.testkit.crash;
 public final class BrokenPromise extends AssertionError {
     private static final long serialVersionUID = 1;
 
-    BrokenPromise(String message) {
+    public BrokenPromise(String message) {
         super(message);
     }
 }

@@ -37,4 +37,7 @@ public interface Target {
     void checkpoint() throws IOException;
 
     void collect() throws IOException;
+
+    /** How many written chunks the filters have taken for new ones since the store was opened. */
+    long newChunkCount() throws IOException;
 }

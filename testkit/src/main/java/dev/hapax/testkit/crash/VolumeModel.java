@@ -2,7 +2,9 @@ package dev.hapax.testkit.crash;
 
 import com.google.common.primitives.Longs;
 import java.nio.ByteBuffer;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.List;
 
 /** For each sector of a volume, the stamps that it may hold now, and those that it may hold after a crash. */
 final class VolumeModel {
@@ -12,6 +14,8 @@ final class VolumeModel {
     private final long[][] now;
 
     private final long[][] afterCrash;
+
+    private final List<Runnable> watchers = new ArrayList<>();
 
     private VolumeModel(long[][] now, long[][] afterCrash) {
         this.now = now;
@@ -55,10 +59,38 @@ final class VolumeModel {
 
     /** From now on the write may show, even if it fails. */
     void beginWrite(int firstSector, long[][] stamps) {
+        boolean grown = false;
         for (int i = 0; i < stamps.length; i++) {
-            now[firstSector + i] = Longs.concat(now[firstSector + i], stamps[i]);
-            afterCrash[firstSector + i] = Longs.concat(afterCrash[firstSector + i], stamps[i]);
+            long[] before = now[firstSector + i];
+            now[firstSector + i] = union(before, stamps[i]);
+            afterCrash[firstSector + i] = union(afterCrash[firstSector + i], stamps[i]);
+            grown |= now[firstSector + i].length > before.length;
         }
+        // Only then, since two copies may each be reading what the other writes.
+        if (grown) {
+            watchers.forEach(Runnable::run);
+        }
+    }
+
+    private static long[] union(long[] some, long[] others) {
+        long[] all = some;
+        for (long stamp : others) {
+            all = Longs.contains(all, stamp) ? all : Longs.concat(all, new long[] {stamp});
+        }
+        return all;
+    }
+
+    /** Has an action run, until it is removed, whenever a sector may hold something new. */
+    void addWatcher(Runnable watcher) {
+        watchers.add(watcher);
+    }
+
+    void removeWatcher(Runnable watcher) {
+        watchers.remove(watcher);
+    }
+
+    boolean isWatched() {
+        return !watchers.isEmpty();
     }
 
     void endWrite(int firstSector, long[][] stamps) {

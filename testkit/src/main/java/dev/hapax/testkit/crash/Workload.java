@@ -63,13 +63,59 @@ public final class Workload {
         step(target, random.nextInt(DATA_PERCENT));
     }
 
-    private void step(Target target, int dice) throws IOException {
-        List<String> names = volumes.keySet().stream()
-                .filter(name ->
-                        changed == null || requireNonNull(volumes.get(name)).equals(changed.get(name)))
+    /**
+     * Reads a volume of another workload, or copies from it, while that one goes on writing. Each sector must hold what
+     * it did at some moment of the request. The two threads must take turns, as under a {@code Scheduler}.
+     */
+    public void visit(Target target, Workload host) throws IOException {
+        List<String> names = host.settledNames();
+        if (names.isEmpty()) {
+            return;
+        }
+        String source = pick(names);
+        VolumeModel live = host.model(source);
+        Span from = span(live);
+        List<String> writable = writableNames();
+        VolumeModel seen = live.copy();
+        Runnable see = () -> seen.beginWrite(from.first, live.range(from.first, from.count));
+        if (host.equals(this) || writable.isEmpty() || random.nextBoolean()) {
+            watching(live, see, () -> read(target, source, seen, from));
+        } else {
+            String name = pick(writable);
+            Span to = span(model(name)).atMost(from.count);
+            Runnable pass = () -> {
+                see.run();
+                model(name).beginWrite(to.first, seen.range(from.first, to.count));
+            };
+            watching(live, pass, () -> target.copy(source, from.offset(), name, to.offset(), to.lengthBytes()));
+            model(name).endWrite(to.first, seen.range(from.first, to.count));
+        }
+    }
+
+    private static void watching(VolumeModel source, Runnable watcher, Request request) throws IOException {
+        watcher.run();
+        source.addWatcher(watcher);
+        try {
+            request.send();
+        } finally {
+            source.removeWatcher(watcher);
+        }
+    }
+
+    /** The names that no change in doubt affects. */
+    private List<String> settledNames() {
+        return volumes.keySet().stream()
+                .filter(name -> changed == null || model(name).equals(changed.get(name)))
                 .toList();
-        List<String> writable =
-                names.stream().filter(name -> !name.contains("@")).toList();
+    }
+
+    private List<String> writableNames() {
+        return settledNames().stream().filter(name -> !name.contains("@")).toList();
+    }
+
+    private void step(Target target, int dice) throws IOException {
+        List<String> names = settledNames();
+        List<String> writable = writableNames();
         if (writable.isEmpty()) {
             if (changed == null) {
                 create(target);
@@ -158,8 +204,7 @@ public final class Workload {
 
     private void copy(Target target, String source, String name) throws IOException {
         Span from = span(model(source));
-        Span to = span(model(name));
-        Span span = new Span(to.first, Math.min(from.count, to.count));
+        Span span = span(model(name)).atMost(from.count);
         change(
                 name,
                 span,
@@ -215,6 +260,11 @@ public final class Workload {
     private void change(Consumer<Map<String, VolumeModel>> effect, Request request) throws IOException {
         SortedMap<String, VolumeModel> next = new TreeMap<>(volumes);
         effect.accept(next);
+        if (volumes.keySet().stream()
+                .anyMatch(name -> model(name).isWatched() && !model(name).equals(next.get(name)))) {
+            // A visitor has that volume attached.
+            return;
+        }
         changed = next;
         request.send();
         volumes = next;
@@ -261,6 +311,10 @@ public final class Workload {
     }
 
     private record Span(int first, int count) {
+        Span atMost(int maxCount) {
+            return new Span(first, Math.min(count, maxCount));
+        }
+
         long offset() {
             return bytes(first);
         }
