@@ -1,14 +1,18 @@
 package dev.hapax.vm;
 
+import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
+import dev.hapax.testkit.crash.Ballast;
 import dev.hapax.testkit.crash.BrokenPromise;
+import dev.hapax.testkit.crash.Target;
 import dev.hapax.testkit.crash.Workload;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Random;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.ExecutorService;
@@ -21,12 +25,19 @@ final class CrashLoop {
     private static final int CLIENT_COUNT = 3;
     private static final int VOLUME_BYTES = 4 << 20;
 
+    /** What the server is to keep in its auxiliary chunk index: so little that every round spills it many times. */
+    static final String SPILL_OPTION = "-Dhapax.auxiliaryChunks=256";
+
+    private static final int BALLAST_CHUNKS = 8192;
+
     private final Path store;
     private final Server server;
     private final Random random;
     private final List<Workload> workloads = new ArrayList<>();
+    private final Ballast ballast = new Ballast(BALLAST_CHUNKS);
     private final AtomicInteger requestCount = new AtomicInteger();
     private volatile boolean crashing;
+    private long spilledCount;
 
     CrashLoop(Path store, Server server, long seed) {
         this.store = store;
@@ -47,6 +58,9 @@ final class CrashLoop {
                 server.restart();
                 verify(lastWords);
             }
+            assertThat(spilledCount)
+                    .as("chunks that a restart found in the persistent index")
+                    .isGreaterThan(0);
         } finally {
             threads.shutdown();
         }
@@ -56,9 +70,14 @@ final class CrashLoop {
             throws InterruptedException {
         crashing = false;
         int goal = requestCount.get() + 30 + random.nextInt(300);
-        List<Future<Void>> clients = workloads.stream()
-                .map(workload -> threads.submit(() -> load(workload, checkpoints)))
-                .toList();
+        List<Future<Void>> clients = new ArrayList<>();
+        for (Workload workload : workloads) {
+            clients.add(threads.submit(() -> load(checkpoints ? workload::step : workload::stepWithoutCheckpoint)));
+        }
+        // Spilling takes checkpoints.
+        if (checkpoints) {
+            clients.add(threads.submit(() -> load(ballast::step)));
+        }
         try {
             await().atMost(Child.PATIENCE)
                     .pollInterval(Duration.ofMillis(5))
@@ -76,15 +95,15 @@ final class CrashLoop {
         }
     }
 
+    private interface Client {
+        void step(Target target) throws IOException;
+    }
+
     /** Ends at the first error, which only the crash may cause. */
-    private Void load(Workload workload, boolean checkpoints) throws IOException {
+    private Void load(Client client) throws IOException {
         try (ServedStore target = new ServedStore(store, server.nbdPort())) {
             while (true) {
-                if (checkpoints) {
-                    workload.step(target);
-                } else {
-                    workload.stepWithoutCheckpoint(target);
-                }
+                client.step(target);
                 requestCount.incrementAndGet();
             }
         } catch (IOException e) {
@@ -97,8 +116,15 @@ final class CrashLoop {
 
     private void verify(String lastWords) {
         try (ServedStore target = new ServedStore(store, server.nbdPort())) {
+            Map<String, Object> stats = target.stats();
+            spilledCount = Math.max(
+                    spilledCount, ballast.flushedCount() - ((Number) stats.get("index_auxiliary_chunks")).longValue());
             for (Workload workload : workloads) {
                 workload.verifyAfterCrash(target);
+            }
+            ballast.verifyDeduplicates(target);
+            if (server.output().contains("rebuilding the chunk index")) {
+                throw new BrokenPromise("the crash cost a rebuild of the chunk index");
             }
             target.run("check");
             target.disconnect();

@@ -36,7 +36,7 @@ class CrashTest {
     static void archiveClasses(@TempDir Path shared) throws IOException {
         Path archive = shared.resolve("classes.jsa");
         Path store = shared.resolve("store");
-        String quick = "-XX:TieredStopAtLevel=1 ";
+        String quick = "-XX:TieredStopAtLevel=1 " + CrashLoop.SPILL_OPTION + " ";
         try (Server server =
                 Server.start(Map.of("HAPAX_JAVA_OPTS", quick + "-XX:ArchiveClassesAtExit=" + archive), store)) {
             try (ServedStore target = new ServedStore(store, server.nbdPort())) {
