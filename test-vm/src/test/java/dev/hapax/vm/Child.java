@@ -12,7 +12,7 @@ import java.util.function.BooleanSupplier;
 import org.awaitility.core.ConditionTimeoutException;
 
 /** A program that runs beside a test, and ends with the test's JVM at the latest. */
-final class Child implements AutoCloseable {
+public final class Child implements AutoCloseable {
     static final Duration PATIENCE = Duration.ofMinutes(5);
 
     private final Process process;
@@ -59,7 +59,7 @@ final class Child implements AutoCloseable {
         return process.onExit().join().exitValue();
     }
 
-    void send(String line) throws IOException {
+    public void send(String line) throws IOException {
         process.getOutputStream().write((line + "\n").getBytes(StandardCharsets.UTF_8));
         process.getOutputStream().flush();
     }

@@ -17,8 +17,8 @@ import java.util.SplittableRandom;
 import java.util.stream.Collectors;
 
 /** What the tests of the commands share. */
-final class Commands {
-    static final int MIB = 1 << 20;
+public final class Commands {
+    public static final int MIB = 1 << 20;
 
     private Commands() {}
 
@@ -76,6 +76,16 @@ final class Commands {
         return file;
     }
 
+    /** Inverts one bit of a file. */
+    public static void flip(Path file, long offset) throws IOException {
+        try (RandomAccessFile bytes = new RandomAccessFile(file.toFile(), "rw")) {
+            bytes.seek(offset);
+            int old = bytes.read();
+            bytes.seek(offset);
+            bytes.write(old ^ 1);
+        }
+    }
+
     static long du(Path path) {
         return Long.parseLong(Tool.output("du", "-sB1", path).split("\t")[0]);
     }
@@ -86,14 +96,15 @@ final class Commands {
     }
 
     /** A client that stays attached until it is closed. */
-    static Child attach(String uri) throws IOException {
+    public static Child attach(String uri) throws IOException {
         Child client = new Child(List.of("qemu-io", "-r", "-f", "raw", uri), Map.of());
         client.send("length");
         client.awaitWhileRunning("attaching", () -> client.output().contains("iB"));
         return client;
     }
 
-    static HttpResponse<String> http(String method, int port, String path) throws IOException, InterruptedException {
+    public static HttpResponse<String> http(String method, int port, String path)
+            throws IOException, InterruptedException {
         return HttpClient.newBuilder()
                 .proxy(HttpClient.Builder.NO_PROXY)
                 .version(HttpClient.Version.HTTP_1_1)

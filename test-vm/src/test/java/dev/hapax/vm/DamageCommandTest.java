@@ -1,12 +1,12 @@
 package dev.hapax.vm;
 
+import static dev.hapax.vm.Commands.flip;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.io.MoreFiles;
 import com.google.common.io.RecursiveDeleteOption;
 import dev.hapax.testkit.Tool;
 import java.io.IOException;
-import java.io.RandomAccessFile;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Random;
@@ -72,14 +72,5 @@ class DamageCommandTest {
         Hapax.run("check", store, "--repair", "--discard-log").orFail();
         Hapax.run("export", store, "default", folder.resolve("copy")).orFail();
         assertThat(folder.resolve("copy")).hasSameBinaryContentAs(image);
-    }
-
-    private static void flip(Path file, long offset) throws IOException {
-        try (RandomAccessFile bytes = new RandomAccessFile(file.toFile(), "rw")) {
-            bytes.seek(offset);
-            int old = bytes.read();
-            bytes.seek(offset);
-            bytes.write(old ^ 1);
-        }
     }
 }

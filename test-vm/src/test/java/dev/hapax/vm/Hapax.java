@@ -9,9 +9,13 @@ import java.util.List;
 import java.util.stream.Stream;
 
 /** The {@code hapax} command, as this build has packaged it. */
-final class Hapax {
-    static final Path CHECKOUT = Path.of(System.getProperty("hapax.checkout"));
-    private static final Path LAUNCHER = CHECKOUT.resolve("cli/target/hapax/bin/hapax");
+public final class Hapax {
+    public static final Path CHECKOUT = Path.of(System.getProperty("hapax.checkout"));
+
+    /** The folder of {@code bin} and {@code lib}. Recording a release points it at that release's build. */
+    public static final Path TREE = CHECKOUT.resolve(System.getProperty("hapax.tree", "cli/target/hapax"));
+
+    private static final Path LAUNCHER = TREE.resolve("bin/hapax");
 
     private Hapax() {}
 
@@ -19,7 +23,7 @@ final class Hapax {
         return Tool.of(command(arguments)).run();
     }
 
-    static List<String> command(Object... arguments) {
+    public static List<String> command(Object... arguments) {
         assertThat(LAUNCHER).as("the launcher, which `mvn package` builds").isExecutable();
         return Stream.concat(Stream.of(LAUNCHER), Arrays.stream(arguments))
                 .map(Object::toString)

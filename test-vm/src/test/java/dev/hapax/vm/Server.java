@@ -12,7 +12,7 @@ import java.util.Map;
 import java.util.Random;
 
 /** A real {@code hapax serve} process, with NBD on a loopback port of its own. Closing kills it. */
-final class Server implements AutoCloseable {
+public final class Server implements AutoCloseable {
     private final int nbdPort = freePort();
     private final List<String> command;
     private final Map<String, String> environment;
@@ -29,14 +29,14 @@ final class Server implements AutoCloseable {
         return start(Map.of(), store, options);
     }
 
-    static Server start(Map<String, String> environment, Path store, Object... options) throws IOException {
+    public static Server start(Map<String, String> environment, Path store, Object... options) throws IOException {
         Server server = new Server(environment, store, options);
         server.restart();
         return server;
     }
 
     /** A port below the range that the kernel hands to clients, so that none takes it during a restart. */
-    static int freePort() {
+    public static int freePort() {
         IOException refusal = null;
         for (int port : new Random().ints(100, 12_000, 32_000).toArray()) {
             try (ServerSocket socket = new ServerSocket(port, 1, InetAddress.getLoopbackAddress())) {
@@ -49,7 +49,7 @@ final class Server implements AutoCloseable {
     }
 
     /** Kills the process if it still runs, and starts another with the same options. */
-    void restart() throws IOException {
+    public void restart() throws IOException {
         close();
         child = new Child(command, environment);
         try {
@@ -64,7 +64,7 @@ final class Server implements AutoCloseable {
         return nbdPort;
     }
 
-    String uri(String volume) {
+    public String uri(String volume) {
         return "nbd://127.0.0.1:" + nbdPort + "/" + volume;
     }
 
@@ -77,12 +77,12 @@ final class Server implements AutoCloseable {
         return child.output();
     }
 
-    void kill() {
+    public void kill() {
         child.kill();
     }
 
     /** Sends SIGTERM and returns the exit status. */
-    int stop() {
+    public int stop() {
         return child.stop();
     }
 
