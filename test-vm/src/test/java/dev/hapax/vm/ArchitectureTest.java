@@ -64,6 +64,32 @@ class ArchitectureTest {
     }
 
     @Test
+    void theCommandsPackagesDependOnlyOnThoseBelowThem() {
+        List<String> bottomUp = List.of(
+                "text", "host", "settings", "control", "image", "watch", "command", "store", "volume", "serve", "");
+        oneWay("dev.hapax.cli", bottomUp).check(CLASSES);
+    }
+
+    @Test
+    void theIscsiTargetsPackagesDependOnlyOnThoseBelowThem() {
+        oneWay("dev.hapax.iscsi", List.of("scsi", "pdu", "tasks", "")).check(CLASSES);
+    }
+
+    /** The root is left out: it holds both the interface, below them all, and the factory above. */
+    @Test
+    void noChunkIndexUsesAnotherButFlashStoreForItsDiskTier() {
+        String root = "dev.hapax.chunkindex.";
+        List<String> shared = List.of(root + "shared");
+        layers(Map.of(
+                        root + "shared", List.of(),
+                        root + "hash", shared,
+                        root + "bloomstore", shared,
+                        root + "bufferhash", shared,
+                        root + "flashstore", List.of(root + "shared", root + "hash")))
+                .check(CLASSES);
+    }
+
+    @Test
     void aPackageThatReachesUpOrHasNoPlaceIsCaught() {
         List<String> swapped = new ArrayList<>(ENGINE_PACKAGES);
         Collections.swap(swapped, swapped.indexOf("tables"), swapped.indexOf("commit"));
@@ -87,16 +113,17 @@ class ArchitectureTest {
 
     /** Every package under {@code root} is listed, and uses only earlier ones. The empty name is the root itself. */
     private static ArchRule oneWay(String root, List<String> bottomUp) {
-        List<String> names = bottomUp.stream()
-                .map(name -> name.isEmpty() ? root : root + "." + name)
-                .toList();
-        LayeredArchitecture rule = Architectures.layeredArchitecture()
-                .consideringOnlyDependenciesInLayers()
-                .ensureAllClassesAreContainedInArchitectureIgnoring(resideOutsideOfPackage(root + ".."));
         Map<String, List<String>> allowed = new LinkedHashMap<>();
-        for (String name : names) {
+        for (String name : bottomUp) {
+            allowed.put(name.isEmpty() ? root : root + "." + name, List.copyOf(allowed.keySet()));
+        }
+        return layers(allowed).ensureAllClassesAreContainedInArchitectureIgnoring(resideOutsideOfPackage(root + ".."));
+    }
+
+    private static LayeredArchitecture layers(Map<String, List<String>> allowed) {
+        LayeredArchitecture rule = Architectures.layeredArchitecture().consideringOnlyDependenciesInLayers();
+        for (String name : allowed.keySet()) {
             rule = rule.layer(name).definedBy(name);
-            allowed.put(name, List.copyOf(allowed.keySet()));
         }
         return allowing(rule, allowed);
     }
@@ -109,7 +136,7 @@ class ArchitectureTest {
         return allowing(rule, allowed);
     }
 
-    private static ArchRule allowing(LayeredArchitecture layers, Map<String, List<String>> allowed) {
+    private static LayeredArchitecture allowing(LayeredArchitecture layers, Map<String, List<String>> allowed) {
         LayeredArchitecture rule = layers;
         for (Map.Entry<String, List<String>> layer : allowed.entrySet()) {
             rule = layer.getValue().isEmpty()

@@ -24,6 +24,7 @@ import java.util.Map;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -90,6 +91,7 @@ class CommandsTest {
         assertThat(du(store.resolve("containers"))).isLessThan(MIB);
     }
 
+    @Tag("heavy")
     @ParameterizedTest(name = "served: {0}")
     @ValueSource(booleans = {true, false})
     void imagesPassThroughPipesAndSparseFiles(boolean served) throws IOException {
@@ -118,6 +120,7 @@ class CommandsTest {
         assertThat(out).hasSize(2 * MIB + 1024);
     }
 
+    @Tag("heavy")
     @ParameterizedTest(name = "served: {0}")
     @ValueSource(booleans = {true, false})
     void anImportThatIsKilledLeavesNoVolume(boolean served) throws IOException {
@@ -130,6 +133,7 @@ class CommandsTest {
         await().atMost(Child.PATIENCE).untilAsserted(() -> hapax("import", store, image, "half"));
     }
 
+    @Tag("heavy")
     @ParameterizedTest(name = "served: {0}")
     @ValueSource(booleans = {true, false})
     void reindexSwitchesTheKindAndKeepsDeduplicating(boolean served) throws IOException {
@@ -142,6 +146,7 @@ class CommandsTest {
         assertThat(stats(store)).containsEntry("index", "bloomstore").containsEntry("unique_bytes", 4 * MIB);
     }
 
+    @Tag("heavy")
     @Test
     void checkNamesTheDamagedFileAndRange() throws IOException {
         hapax("import", store, image, "disk");
@@ -175,6 +180,7 @@ class CommandsTest {
         assertThat(hapax("check", store, "--repair")).contains("no damage");
     }
 
+    @Tag("heavy")
     @Test
     void aForeignImageIsRefusedWithALineThatConvertsIt() throws IOException {
         for (String format : List.of("qcow2", "vmdk", "vhdx")) {
@@ -216,6 +222,7 @@ class CommandsTest {
         assertThat(volumes(store)).containsOnlyKeys("default");
     }
 
+    @Tag("heavy")
     @Test
     void longCommandsShowProgressOnATerminal() throws IOException {
         String onTerminal = "HAPAX_JAVA_OPTS=-Dhapax.terminal=true \"$0\" \"$@\"";
@@ -234,6 +241,7 @@ class CommandsTest {
         assertThat(shell(onTerminal, "gc", store).orFail().err()).containsPattern(barOrCount);
     }
 
+    @Tag("heavy")
     @Test
     void commandsOnAStoppedStoreTakeTurns() throws IOException {
         // A killed server leaves its socket behind, and a log to show.
