@@ -274,6 +274,7 @@
             <failIfNoSpecifiedTests>false</failIfNoSpecifiedTests>
             <systemPropertyVariables>
               <hapax.checkout>${maven.multiModuleProjectDirectory}</hapax.checkout>
+              <hapax.fork>${surefire.forkNumber}</hapax.fork>
               <org.slf4j.simpleLogger.defaultLogLevel>off</org.slf4j.simpleLogger.defaultLogLevel>
             </systemPropertyVariables>
           </configuration>

@@ -9,6 +9,11 @@
   <artifactId>test-vm</artifactId>
   <description>Whole-system tests</description>
 
+  <properties>
+    <!-- These tests mostly wait for processes to start, so two classes run at a time. -->
+    <forkCount>2</forkCount>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>dev.hapax</groupId>
@@ -31,4 +36,14 @@
       <scope>test</scope>
     </dependency>
   </dependencies>
+
+  <profiles>
+    <profile>
+      <id>all</id>
+      <properties>
+        <!-- A guest or Ceph needs the machine to itself. -->
+        <forkCount>1</forkCount>
+      </properties>
+    </profile>
+  </profiles>
 </project>

@@ -66,7 +66,7 @@ class ArchitectureTest {
     @Test
     void theCommandsPackagesDependOnlyOnThoseBelowThem() {
         List<String> bottomUp = List.of(
-                "text", "host", "settings", "control", "image", "watch", "command", "store", "volume", "serve", "");
+                "text", "host", "settings", "image", "control", "watch", "command", "store", "volume", "serve", "");
         oneWay("dev.hapax.cli", bottomUp).check(CLASSES);
     }
 

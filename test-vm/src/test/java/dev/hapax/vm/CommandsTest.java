@@ -207,6 +207,7 @@ class CommandsTest {
         }
     }
 
+    @Tag("heavy")
     @Test
     void aBadRequestIsOneLineAndChangesNothing() throws IOException {
         assertThat(failure(1, "volume", "create", store, "default", "1G")).contains("default", "exists");

@@ -21,6 +21,7 @@ import java.nio.file.StandardCopyOption;
 import java.util.List;
 import java.util.Map;
 import java.util.regex.Pattern;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -70,6 +71,7 @@ class ServeTest {
         shell("\"$0\" export \"$1\" default - | cmp - \"$2\"", store, image).orFail();
     }
 
+    @Tag("heavy")
     @Test
     void stopsWhileACommandWaitsForItsInput() throws IOException {
         Path store = folder.resolve("store");
@@ -91,6 +93,7 @@ class ServeTest {
         }
     }
 
+    @Tag("heavy")
     @Test
     void aRefusedStartCreatesNothing() throws IOException {
         Path store = folder.resolve("store");
@@ -125,6 +128,7 @@ class ServeTest {
         assertThat(failure(2, "volume", "create", folder, "a")).contains("missing", "SIZE", "--help");
     }
 
+    @Tag("heavy")
     @Test
     void aMissingMountOrChangedFingerprintIsRefusedAndLosesNothing() throws IOException {
         Path store = folder.resolve("store");

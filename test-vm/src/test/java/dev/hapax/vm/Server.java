@@ -38,7 +38,9 @@ public final class Server implements AutoCloseable {
     /** A port below the range that the kernel hands to clients, so that none takes it during a restart. */
     public static int freePort() {
         IOException refusal = null;
-        for (int port : new Random().ints(100, 12_000, 32_000).toArray()) {
+        // Each of the test JVMs that run side by side has a range of its own.
+        int first = 12_000 + Integer.getInteger("hapax.fork", 0) % 2 * 10_000;
+        for (int port : new Random().ints(100, first, first + 10_000).toArray()) {
             try (ServerSocket socket = new ServerSocket(port, 1, InetAddress.getLoopbackAddress())) {
                 return socket.getLocalPort();
             } catch (IOException e) {

@@ -19,6 +19,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -66,6 +67,7 @@ class WatchTest {
         }
     }
 
+    @Tag("heavy")
     @Test
     void thePageShowsSavingsClientsAndDamageWithNamesAsText() throws Exception {
         Path store = folder.resolve("<i>store");

@@ -12,12 +12,14 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
 /** Any bytes in a commit give records or a {@link DamageException}. */
 public class LogRecordsFuzzTest {
     private static final Path LOG = Path.of("/log");
 
+    @Tag("heavy")
     @Test
     void noCommitBreaksTheParser() throws IOException {
         try (Rig rig = Rig.created()) {
