@@ -89,9 +89,12 @@ public abstract class MediumContract {
     void aMissingOrShortFileIsDamageThatNamesIt() throws IOException {
         put(1, 9000);
         for (long[] range : new long[][] {{2, 0}, {1, 8990}, {1, 9000}, {1, 50_000}}) {
+            // An upload may move the file meanwhile.
+            String before = medium.describe(range[0]);
             assertThatThrownBy(() -> read(range[0], range[1], 20))
                     .isInstanceOf(DamageException.class)
-                    .hasMessageContaining(medium.describe(range[0]));
+                    .message()
+                    .containsAnyOf(before, medium.describe(range[0]));
             assertThatThrownBy(() -> medium.readDirectory(range[0], range[1], ByteBuffer.allocate(20)))
                     .isInstanceOf(DamageException.class);
         }

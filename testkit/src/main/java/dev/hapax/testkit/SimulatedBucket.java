@@ -11,6 +11,7 @@ import java.util.Set;
 import java.util.SplittableRandom;
 import java.util.TreeMap;
 import java.util.function.Consumer;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /** A bucket in memory. A request that it fails may have had no effect, or its effect, or have it much later. */
@@ -22,6 +23,7 @@ public final class SimulatedBucket implements ObjectStore {
     private final NavigableMap<String, byte[]> objects = new TreeMap<>();
     private final List<Consumer<Map<String, byte[]>>> late = new ArrayList<>();
     private volatile Consumer<String> observer = request -> {};
+    private Predicate<String> failing = request -> false;
     private int faultOdds;
     private boolean down;
     private long getCount;
@@ -53,6 +55,11 @@ public final class SimulatedBucket implements ObjectStore {
         down = isDown;
     }
 
+    /** Has the gateway answer 500, with no effect, to the requests whose descriptions match. */
+    public synchronized void setFailing(Predicate<String> requests) {
+        failing = requests;
+    }
+
     /** The objects with a prefix, whatever the faults. */
     public synchronized NavigableMap<String, byte[]> objects(String prefix) {
         return new TreeMap<>(objects.subMap(prefix, prefix + Character.MAX_VALUE));
@@ -80,6 +87,7 @@ public final class SimulatedBucket implements ObjectStore {
     private void change(String request, Consumer<Map<String, byte[]>> effect) throws UnavailableException {
         observer.accept(request);
         synchronized (this) {
+            requireNotFailing(request);
             try {
                 begin();
             } catch (UnavailableException e) {
@@ -99,6 +107,7 @@ public final class SimulatedBucket implements ObjectStore {
     public byte @Nullable [] get(String name, long offset, int maxBytes) throws UnavailableException {
         observer.accept("get " + name);
         synchronized (this) {
+            requireNotFailing("get " + name);
             begin();
             getCount++;
             byte[] content = objects.get(name);
@@ -116,9 +125,16 @@ public final class SimulatedBucket implements ObjectStore {
     public Page listPage(String prefix, String after) throws UnavailableException {
         observer.accept("list " + prefix);
         synchronized (this) {
+            requireNotFailing("list " + prefix);
             begin();
             Set<String> names = objects(prefix).tailMap(after, false).keySet();
             return new Page(names.stream().limit(PAGE_NAMES).toList(), names.size() <= PAGE_NAMES);
+        }
+    }
+
+    private void requireNotFailing(String request) throws UnavailableException {
+        if (!down && failing.test(request)) {
+            throw new UnavailableException("the simulated bucket answered 500", null, true);
         }
     }
 

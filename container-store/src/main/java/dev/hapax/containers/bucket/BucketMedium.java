@@ -6,10 +6,12 @@ import dev.hapax.containers.ContainerMedium;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.UnavailableException;
 import dev.hapax.core.io.Disk;
+import dev.hapax.core.io.ObjectStore;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Objects;
 import java.util.Set;
@@ -20,6 +22,7 @@ import java.util.concurrent.Executor;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.function.Consumer;
+import java.util.function.LongConsumer;
 import org.jspecify.annotations.Nullable;
 
 /** Keeps container files in a bucket. A put returns once its file is durable in the spool. */
@@ -33,6 +36,7 @@ public final class BucketMedium implements ContainerMedium {
     private static final int MAX_RETRY_COUNT = (int) Duration.ofMinutes(5).dividedBy(RETRY_PAUSE);
 
     private final WatchedObjects objects;
+    private final Triage triage;
     private final Ownership ownership;
     private final Spool spool;
     private final PageCache cache;
@@ -71,11 +75,13 @@ public final class BucketMedium implements ContainerMedium {
             Consumer<IOException> diskFailed)
             throws IOException {
         this.objects = objects;
+        this.triage = new Triage(objects);
         this.ownership = ownership;
         this.threadCount = bounds.threadCount;
         disk.delete(folder.resolve(CACHE));
         cache = new PageCache(disk, folder.resolve(CACHE), bounds.pageBytes, bounds.cachePageCount);
-        spool = new Spool(disk, folder.resolve(SPOOL), bounds.spoolBytes, this::upload, diskFailed);
+        spool = new Spool(
+                disk, folder.resolve(SPOOL), bounds.spoolBytes, this::upload, this::uploadRemains, diskFailed);
         downloads = new Downloads(this::download, cache, id -> !spool.holds(id), this::inBackground, threadCount);
     }
 
@@ -123,17 +129,41 @@ public final class BucketMedium implements ContainerMedium {
         cache.put(fileId, 0, content);
     }
 
+    /** The bucket may have the file from before a crash, and none of its bytes is to be replaced by a zero. */
+    private void uploadRemains(long fileId, UnreadableFiles.Remains remains) throws IOException {
+        ownership.requireNotLost();
+        String name = ContainerObjects.name(fileId);
+        byte[] stored = triage.get(name, 0, remains.sizeBytes());
+        byte[] content = remains.over(stored == null ? new byte[0] : stored);
+        if (!Arrays.equals(content, stored)) {
+            objects.put(name, content);
+        }
+    }
+
     @Override
     public void read(long fileId, long offset, ByteBuffer target) throws IOException {
-        if (!spool.read(fileId, offset, target) && !downloads.read(fileId, offset, target)) {
+        if (!readSpooled(fileId, offset, target) && !downloads.read(fileId, offset, target)) {
             throw missing(fileId);
         }
     }
 
     @Override
     public void readDirectory(long fileId, long offset, ByteBuffer target) throws IOException {
-        if (!spool.read(fileId, offset, target) && !downloads.readExactly(fileId, offset, target)) {
+        if (!readSpooled(fileId, offset, target) && !downloads.readExactly(fileId, offset, target)) {
             throw missing(fileId);
+        }
+    }
+
+    private boolean readSpooled(long fileId, long offset, ByteBuffer target) throws IOException {
+        int start = target.position();
+        try {
+            return spool.read(fileId, offset, target);
+        } catch (DamageException e) {
+            // Past the cache, which must not keep the zeroes of a file that may yet be uploaded whole.
+            if (!downloads.readExactly(fileId, offset, target.position(start))) {
+                throw e;
+            }
+            return true;
         }
     }
 
@@ -143,7 +173,7 @@ public final class BucketMedium implements ContainerMedium {
             // A write that compares bytes must not wait out a time limit for each chunk.
             throw new UnavailableException(String.valueOf(fault.getMessage()), fault);
         }
-        return objects.get(ContainerObjects.name(fileId), offset, maxBytes);
+        return triage.get(ContainerObjects.name(fileId), offset, maxBytes);
     }
 
     private DamageException missing(long fileId) throws IOException {
@@ -170,7 +200,10 @@ public final class BucketMedium implements ContainerMedium {
         spool.refuseWaits(reason);
     }
 
-    /** Returns once the files before an id are in the bucket, and throws as soon as an upload fails. */
+    /**
+     * Returns once the files before an id are in the bucket, as far as they can be read, and throws as soon as an upload
+     * fails.
+     */
     public void awaitUploadedBefore(long fileId) throws IOException {
         spool.awaitUploadedBefore(fileId);
     }
@@ -194,14 +227,14 @@ public final class BucketMedium implements ContainerMedium {
     public void delete(long fileId) throws IOException {
         spool.delete(fileId);
         cache.forget(fileId);
-        objects.delete(ContainerObjects.name(fileId));
+        triage.delete(ContainerObjects.name(fileId));
         released.remove(fileId);
     }
 
     /** Deletes the files in a range of ids that an earlier writer uploaded, and that no restore will ever use. */
     public void deleteAbandoned(long fromId, long toId) throws IOException {
         for (long id : ContainerObjects.list(objects, fromId, toId)) {
-            objects.delete(ContainerObjects.name(id));
+            triage.delete(ContainerObjects.name(id));
         }
     }
 
@@ -216,6 +249,7 @@ public final class BucketMedium implements ContainerMedium {
     @Override
     public void forget(long fileId) {
         spool.forget(fileId);
+        triage.forget(ContainerObjects.name(fileId));
         cache.forget(fileId);
     }
 
@@ -226,6 +260,21 @@ public final class BucketMedium implements ContainerMedium {
 
     public Backlog backlog() {
         return spool.backlog();
+    }
+
+    /** A line for each file in use that stays in the spool because it cannot be read. */
+    public List<String> unreadableSpoolFiles() {
+        return spool.describeUnreadable(id -> !isDeletable(id));
+    }
+
+    /** Shows the id of each container file in a bucket, whoever wrote it. */
+    public static void forEachFile(ObjectStore objects, LongConsumer visitor) throws IOException {
+        ContainerObjects.forEach(objects, visitor);
+    }
+
+    /** The name of a container file's object. */
+    public static String objectName(long fileId) {
+        return ContainerObjects.name(fileId);
     }
 
     public long cacheBytes() {

@@ -9,6 +9,7 @@ import dev.hapax.core.io.ObjectStore;
 import java.io.ByteArrayInputStream;
 import java.io.EOFException;
 import java.io.IOException;
+import java.io.InputStream;
 import java.io.UncheckedIOException;
 import java.time.Duration;
 import java.util.List;
@@ -44,6 +45,7 @@ public final class S3Objects implements ObjectStore {
     private static final Duration CONNECT_TIMEOUT = Duration.ofSeconds(3);
     private static final Duration SOCKET_TIMEOUT = Duration.ofSeconds(10);
     private static final int RANGE_NOT_SATISFIABLE = 416;
+    private static final int INTERNAL_ERROR = 500;
 
     private final BucketAddress address;
     private final S3Client client;
@@ -136,11 +138,7 @@ public final class S3Objects implements ObjectStore {
         String range = "bytes=" + offset + "-" + (offset + maxBytes - 1);
         try (ResponseInputStream<GetObjectResponse> body = client.getObject(
                 request -> request.bucket(address.bucket()).key(key(name)).range(range))) {
-            byte[] content = new byte[rangeBytes(body.response(), offset, maxBytes)];
-            if (body.readNBytes(content, 0, content.length) < content.length) {
-                throw new EOFException("an answer broke off");
-            }
-            return content;
+            return readFully(body, rangeBytes(body.response(), offset, maxBytes));
         } catch (S3Exception e) {
             if (e.statusCode() == RANGE_NOT_SATISFIABLE) {
                 return new byte[0];
@@ -153,6 +151,15 @@ public final class S3Objects implements ObjectStore {
         } catch (IOException | SdkException | UncheckedIOException e) {
             throw explain(e);
         }
+    }
+
+    /** A gateway that has lost the end of an object may find out only after it has sent the headers. */
+    private static byte[] readFully(InputStream body, int sizeBytes) throws IOException {
+        byte[] content = new byte[sizeBytes];
+        if (body.readNBytes(content, 0, sizeBytes) < sizeBytes) {
+            throw new EOFException("an answer broke off");
+        }
+        return content;
     }
 
     /** An answer with other bytes than were asked for would look like damage. */
@@ -220,7 +227,8 @@ public final class S3Objects implements ObjectStore {
             return new UnavailableException(
                     place + " does not answer (" + Throwables.getRootCause(failure)
                             + "); check s3.endpoint, the network and the gateway",
-                    failure);
+                    failure,
+                    failure instanceof EOFException);
         }
         String cause = switch (code(refusal)) {
             case "NoSuchBucket" -> "the bucket does not exist; create it, or correct s3.url";
@@ -235,7 +243,7 @@ public final class S3Objects implements ObjectStore {
             case "QuotaExceeded" -> "the quota is spent; raise it";
             default -> ("it answered " + refusal.statusCode() + " " + code(refusal)).strip() + "; check the gateway";
         };
-        return new UnavailableException(place + ": " + cause, failure);
+        return new UnavailableException(place + ": " + cause, failure, refusal.statusCode() == INTERNAL_ERROR);
     }
 
     private static String code(S3Exception refusal) {

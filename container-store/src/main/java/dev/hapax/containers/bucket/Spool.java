@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.containers.FolderMedium;
-import dev.hapax.core.DamageException;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
 import dev.hapax.core.io.Disk;
@@ -27,6 +26,7 @@ import java.util.concurrent.locks.Condition;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
+import java.util.function.LongPredicate;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -45,13 +45,14 @@ final class Spool implements Closeable {
     private final FolderMedium folder;
     private final long limitBytes;
     private final Uploader uploader;
+    private final UnreadableFiles unreadable;
     private final Consumer<IOException> diskFailed;
     private final ReentrantLock lock = new ReentrantLock();
     private final Condition changed = lock.newCondition();
     private final CountDownLatch closed = new CountDownLatch(1);
     private final List<Thread> threads = new CopyOnWriteArrayList<>();
 
-    /** The sizes of the files, by id. It changes under the lock, as does all below. */
+    /** The sizes of the files to upload, by id; 0 if unknown. It changes under the lock, as does all below. */
     private final NavigableMap<Long, Integer> files = new ConcurrentSkipListMap<>();
 
     private final Set<Long> uploading = new HashSet<>();
@@ -65,14 +66,26 @@ final class Spool implements Closeable {
         void upload(long fileId, byte[] content) throws IOException;
     }
 
-    Spool(Disk disk, Path path, long limitBytes, Uploader uploader, Consumer<IOException> diskFailed)
+    Spool(
+            Disk disk,
+            Path path,
+            long limitBytes,
+            Uploader uploader,
+            UnreadableFiles.Uploader remainsUploader,
+            Consumer<IOException> diskFailed)
             throws IOException {
         this.folder = new FolderMedium(disk, path);
         this.limitBytes = limitBytes;
         this.uploader = uploader;
+        this.unreadable = new UnreadableFiles(disk, path, folder, remainsUploader);
         this.diskFailed = diskFailed;
         for (long id : folder.listFrom(0)) {
-            add(id, Math.toIntExact(folder.sizeBytes(id)));
+            try {
+                add(id, Math.toIntExact(folder.sizeBytes(id)));
+            } catch (IOException e) {
+                // Its upload meets the same fault, and reports it.
+                add(id, 0);
+            }
         }
     }
 
@@ -105,9 +118,9 @@ final class Spool implements Closeable {
         try {
             folder.read(fileId, offset, target);
             return true;
-        } catch (DamageException e) {
+        } catch (IOException e) {
             if (holds(fileId)) {
-                throw e;
+                throw unreadable.contains(fileId) ? unreadable.asDamage(fileId, e) : e;
             }
             target.position(start);
             return false;
@@ -120,7 +133,8 @@ final class Spool implements Closeable {
     }
 
     boolean holds(long fileId) {
-        return files.containsKey(fileId);
+        // In this order, since a file is noted as unreadable before it leaves the queue.
+        return files.containsKey(fileId) || unreadable.contains(fileId);
     }
 
     /** Deletes a file, if it is here. No upload of it is running afterwards. */
@@ -138,6 +152,13 @@ final class Spool implements Closeable {
     }
 
     private void unlist(long fileId) {
+        change(() -> {
+            unreadable.remove(fileId);
+            dequeue(fileId);
+        });
+    }
+
+    private void dequeue(long fileId) {
         change(() -> sizeBytes.addAndGet(-Objects.requireNonNullElse(files.remove(fileId), 0)));
     }
 
@@ -153,8 +174,10 @@ final class Spool implements Closeable {
         change(() -> refusal = reason);
     }
 
-    /** Waits until the files before an id are in the bucket, or uploads fail or stall. */
+    /** Waits until the files before an id are in the bucket or have proved unreadable, or uploads fail or stall. */
     void awaitUploadedBefore(long fileId) throws IOException {
+        // The disk's fault may have passed.
+        change(() -> unreadable.forEach(this::add));
         long earlierFailures = locked(() -> failureCount);
         awaitWhile(() -> files.lowerKey(fileId) != null, () -> failureCount == earlierFailures ? null : failure);
     }
@@ -226,8 +249,11 @@ final class Spool implements Closeable {
 
     private void upload(long fileId) throws IOException {
         try {
-            byte[] content = new byte[requireNonNull(files.get(fileId))];
-            folder.read(fileId, 0, ByteBuffer.wrap(content));
+            byte[] content = readAll(fileId);
+            if (content == null) {
+                dequeue(fileId);
+                return;
+            }
             uploader.upload(fileId, content);
             unlist(fileId);
             failure = null;
@@ -246,6 +272,19 @@ final class Spool implements Closeable {
             throw cause;
         } finally {
             change(() -> uploading.remove(fileId));
+        }
+    }
+
+    /** Returns null if the file is to stay here as unreadable. */
+    private byte @Nullable [] readAll(long fileId) throws IOException {
+        int size = requireNonNull(files.get(fileId));
+        try {
+            size = size > 0 ? size : Math.toIntExact(folder.sizeBytes(fileId));
+            byte[] content = new byte[size];
+            folder.read(fileId, 0, ByteBuffer.wrap(content));
+            return content;
+        } catch (IOException e) {
+            return unreadable.rescue(fileId, size, e);
         }
     }
 
@@ -283,7 +322,14 @@ final class Spool implements Closeable {
     }
 
     Set<Long> listFrom(long fileId) {
-        return files.tailMap(fileId).keySet();
+        Set<Long> ids = new HashSet<>(files.keySet());
+        unreadable.forEach((id, size) -> ids.add(id));
+        ids.removeIf(id -> id < fileId);
+        return ids;
+    }
+
+    List<String> describeUnreadable(LongPredicate which) {
+        return unreadable.describe(which);
     }
 
     void forget(long fileId) {

@@ -49,7 +49,7 @@ public final class WatchedObjects implements ObjectStore {
 
     @Override
     public void put(String name, byte[] content) throws UnavailableException {
-        watch(putCount, putFault, () -> {
+        watch(putCount, putFault, false, () -> {
             objects.put(name, content);
             return true;
         });
@@ -58,7 +58,8 @@ public final class WatchedObjects implements ObjectStore {
 
     @Override
     public byte @Nullable [] get(String name, long offset, int maxBytes) throws UnavailableException {
-        byte[] content = watch(getCount, otherFault, () -> Optional.ofNullable(objects.get(name, offset, maxBytes)))
+        byte[] content = watch(
+                        getCount, otherFault, true, () -> Optional.ofNullable(objects.get(name, offset, maxBytes)))
                 .orElse(null);
         downloadedBytes.add(content == null ? 0 : content.length);
         return content;
@@ -66,7 +67,7 @@ public final class WatchedObjects implements ObjectStore {
 
     @Override
     public void delete(String name) throws UnavailableException {
-        watch(otherCount, otherFault, () -> {
+        watch(otherCount, otherFault, true, () -> {
             objects.delete(name);
             return true;
         });
@@ -74,10 +75,12 @@ public final class WatchedObjects implements ObjectStore {
 
     @Override
     public Page listPage(String prefix, String after) throws UnavailableException {
-        return watch(otherCount, otherFault, () -> objects.listPage(prefix, after));
+        return watch(otherCount, otherFault, false, () -> objects.listPage(prefix, after));
     }
 
-    private <T> T watch(LongAdder count, AtomicReference<@Nullable UnavailableException> fault, Request<T> request)
+    /** If {@code triaged}, a fault that may be one object's is no outage until {@link Triage} says so. */
+    private <T> T watch(
+            LongAdder count, AtomicReference<@Nullable UnavailableException> fault, boolean triaged, Request<T> request)
             throws UnavailableException {
         count.increment();
         try {
@@ -88,9 +91,15 @@ public final class WatchedObjects implements ObjectStore {
             return answer;
         } catch (UnavailableException e) {
             failureCount.increment();
-            fault.set(e);
+            if (!triaged || !e.mayConcernOneObject()) {
+                fault.set(e);
+            }
             throw e;
         }
+    }
+
+    void noteOutage(UnavailableException fault) {
+        otherFault.set(fault);
     }
 
     /** Why the last put, or the last other request, failed; or null if both succeeded. */

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.containers.ContainerMedium;
 import dev.hapax.containers.MediumContract;
+import dev.hapax.core.DamageException;
 import dev.hapax.core.UnavailableException;
 import dev.hapax.testkit.SimulatedBucket;
 import java.io.IOException;
@@ -132,6 +133,35 @@ class BucketMediumTest {
             disk.setCapacityBytes(0);
             settle();
             assertThat(read(2, 0, 30_000)).isEqualTo(content(2, 30_000));
+        }
+
+        @Test
+        void oneObjectThatAlwaysFailsIsDamageAndNoOutageUntilItAnswersAgain() throws IOException {
+            byte[] bad = put(1, 500);
+            byte[] good = put(2, 500);
+            bucket.setFailing(request -> request.equals("get " + BucketMedium.objectName(1)));
+            assertThatThrownBy(() -> read(1, 0, 500)).isInstanceOf(DamageException.class);
+            assertThat(objects.fault()).isNull();
+            assertThat(read(2, 0, 500)).isEqualTo(good);
+            bucket.setFailing(request -> false);
+            medium.forget(1);
+            assertThat(read(1, 0, 500)).isEqualTo(bad);
+        }
+
+        @Test
+        void anErrorThatPassesIsNeitherDamageNorAFailure() throws IOException {
+            byte[] content = put(1, 500);
+            AtomicInteger count = new AtomicInteger();
+            bucket.setFailing(request -> request.startsWith("get containers/") && count.incrementAndGet() <= 2);
+            assertThat(read(1, 0, 500)).isEqualTo(content);
+        }
+
+        @Test
+        void errorsForAllObjectsAreAnOutageEvenIfListingsWork() throws IOException {
+            put(1, 500);
+            bucket.setFailing(request -> request.startsWith("get "));
+            assertThatThrownBy(() -> read(1, 0, 500)).isInstanceOf(UnavailableException.class);
+            assertThat(objects.fault()).isNotNull();
         }
 
         @Test

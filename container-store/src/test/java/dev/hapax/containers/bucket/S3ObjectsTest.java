@@ -94,6 +94,26 @@ class S3ObjectsTest {
     }
 
     @ParameterizedTest
+    @CsvSource({"500, 0, true", "206, 5, true", "502, 0, false", "503, 0, false", "403, 0, false"})
+    void onlyAnInternalErrorOrAnAnswerThatBreaksOffMayConcernOneObject(
+            int status, int withheldBytes, boolean expected) {
+        handler = exchange -> {
+            exchange.getResponseHeaders().add("Content-Range", "bytes 0-9/99");
+            exchange.sendResponseHeaders(status, 10);
+            exchange.getResponseBody().write(new byte[10 - withheldBytes]);
+            exchange.getResponseBody().flush();
+            if (withheldBytes > 0) {
+                throw new IOException("hanging up");
+            }
+            exchange.close();
+        };
+        assertThatThrownBy(() -> objects.get("name", 0, 10))
+                .isInstanceOfSatisfying(
+                        UnavailableException.class,
+                        fault -> assertThat(fault.mayConcernOneObject()).isEqualTo(expected));
+    }
+
+    @ParameterizedTest
     @ValueSource(
             strings = {
                 "disks/a",

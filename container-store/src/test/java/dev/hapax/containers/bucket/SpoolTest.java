@@ -28,7 +28,8 @@ public class SpoolTest {
                 SimulatedDisk disk = new SimulatedDisk(seed);
                 disk.ensureFolder(Path.of("/spool"));
                 List<Long> uploaded = new ArrayList<>();
-                try (Spool spool = new Spool(disk, Path.of("/spool"), 1000, (id, bytes) -> uploaded.add(id), e -> {})) {
+                try (Spool spool = new Spool(
+                        disk, Path.of("/spool"), 1000, (id, bytes) -> uploaded.add(id), (id, remains) -> {}, e -> {})) {
                     spool.put(1, ByteBuffer.allocate(10));
                     Scheduler scheduler = new Scheduler(seed);
                     scheduler.add(
