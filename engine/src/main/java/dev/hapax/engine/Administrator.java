@@ -136,7 +136,10 @@ final class Administrator implements Administration {
 
     @Override
     public CheckReport check(boolean repair, Progress progress) throws IOException {
-        return engine.checker.check(repair, progress);
+        CheckReport report = engine.checker.check(repair, progress);
+        return engine.offsite == null
+                ? report
+                : engine.offsite.checkPoints(progress).addTo(report);
     }
 
     @Override

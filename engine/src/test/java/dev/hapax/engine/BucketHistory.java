@@ -16,6 +16,7 @@ final class BucketHistory {
     private final NavigableMap<Long, Promises> promises = new TreeMap<>();
 
     private long publishedVersion = -1;
+    private long earlierVersion = -1;
 
     BucketHistory(long seed, Promises empty) {
         this(new SimulatedBucket(seed));
@@ -30,6 +31,7 @@ final class BucketHistory {
         BucketHistory image = new BucketHistory(bucket.image(seed));
         image.promises.putAll(promises);
         image.publishedVersion = publishedVersion;
+        image.earlierVersion = earlierVersion;
         return image;
     }
 
@@ -54,22 +56,42 @@ final class BucketHistory {
     }
 
     void publish(Rig rig) throws IOException {
-        rig.store.engine().publish();
+        // Mostly as the background job does, which leaves an earlier point that differs.
+        if (rig.commits().ledger().version() % 4 == 0) {
+            rig.store.engine().publish();
+        } else {
+            Points.publishOne(rig.store.engine().offsite);
+        }
         publishedVersion = rig.commits().ledger().version();
-        promises.headMap(publishedVersion).clear();
+        earlierVersion = Points.earlierVersion(rig.store.engine().offsite);
+        promises.headMap(earlierVersion).clear();
     }
 
-    /** Restores a copy of the bucket on an empty machine, and holds it to the promises of its newest point. */
+    /**
+     * Restores a copy of the bucket on an empty machine, and holds it to the promises of its newest point. Then it does
+     * the same without any object of that point.
+     */
     void verifyRestore(long seed) throws IOException {
-        Rig rig = new Rig(seed);
-        rig.bucket = bucket.image(seed);
-        if (publishedVersion < 0 && Points.newestVersion(rig.bucket).isEmpty()) {
-            return;
+        int pointCount = Points.versions(bucket).size();
+        if (publishedVersion >= 0 || pointCount > 0) {
+            verifyRestore(bucket.image(seed), publishedVersion, seed);
         }
+        if (publishedVersion >= 0 || pointCount > 1) {
+            SimulatedBucket damaged = bucket.image(seed);
+            for (String name : Points.objectsOfNewest(damaged)) {
+                damaged.delete(name);
+            }
+            verifyRestore(damaged, earlierVersion, seed);
+        }
+    }
+
+    private void verifyRestore(SimulatedBucket image, long minVersion, long seed) throws IOException {
+        Rig rig = new Rig(seed);
+        rig.bucket = image;
         try (rig) {
             rig.open(Store.Mode.RESTORE);
-            long version = Points.newestVersion(rig.bucket).orElseThrow();
-            assertThat(version).as("the version restored").isGreaterThanOrEqualTo(publishedVersion);
+            long version = Points.versions(image).get(0);
+            assertThat(version).as("the version restored").isGreaterThanOrEqualTo(minVersion);
             promises.floorEntry(version).getValue().fork(seed).verifyAfterCrash(new RigTarget(rig));
             rig.assertSound();
         }

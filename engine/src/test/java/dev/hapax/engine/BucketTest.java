@@ -15,6 +15,7 @@ import dev.hapax.core.UnavailableException;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.offsite.Points;
 import dev.hapax.engine.runtime.Io;
 import dev.hapax.testkit.SimulatedBucket;
 import dev.hapax.testkit.SimulatedDisk;
@@ -67,14 +68,14 @@ class BucketTest {
         rig.restart();
         Map<String, byte[]> base = bucket.objects("metadata/");
         rig.write("a", 0, Rig.random(4, 4096));
-        rig.store.engine().publish();
-        assertThat(bucket.objects("metadata/")).containsAllEntriesOf(base).hasSize(base.size() + 1);
+        Points.publishOne(rig.store.engine().offsite);
+        assertThat(bucket.objects("metadata/")).containsAllEntriesOf(base).hasSize(base.size() + 2);
         long bytes = bytes("metadata/");
         for (int count = 0; count < 100; count++) {
             rig.write("a", count * 65536L, Rig.random(5 + count, 4096));
             rig.store.engine().publish();
         }
-        assertThat(bucket.objects("points/")).hasSize(1);
+        assertThat(bucket.objects("points/")).hasSize(2);
         assertThat(bytes("metadata/")).isLessThan(4 * bytes);
         rig.close();
     }
@@ -239,13 +240,12 @@ class BucketTest {
 
     @ParameterizedTest
     @ValueSource(strings = {"points/", "metadata/"})
-    void aRestoreNamesADamagedObject(String folder) throws IOException {
+    void aRestoreWithNoUsablePointNamesADamagedObject(String folder) throws IOException {
         rig.create().close();
-        Map.Entry<String, byte[]> object = bucket.objects(folder).firstEntry();
-        object.getValue()[20] ^= 1;
+        bucket.objects(folder).values().forEach(content -> content[20] ^= 1);
         assertThatThrownBy(() -> restore(bucket))
                 .isInstanceOf(DamageException.class)
-                .hasMessageContaining(object.getKey());
+                .hasMessageContaining(folder);
         assertThat(bucket.objects("writers/"))
                 .as("the old folder is not fenced")
                 .hasSize(1);

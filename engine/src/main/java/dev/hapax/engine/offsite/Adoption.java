@@ -10,19 +10,27 @@ import dev.hapax.core.FingerprintKind;
 import dev.hapax.core.Labels;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.io.ObjectStore;
+import dev.hapax.core.io.Packer;
 import dev.hapax.engine.tables.Checkpoint;
+import dev.hapax.engine.tables.Tables;
 import dev.hapax.oplog.OperationsLog;
 import java.io.IOException;
 import java.util.List;
 import java.util.OptionalLong;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Gives a bucket to a store that is being made: an unused prefix to a new store, a used one to a restored store. */
 public final class Adoption {
+    private static final Logger LOG = LoggerFactory.getLogger(Adoption.class);
+
     private final ObjectStore objects;
+    private final PointReader reader;
     private final boolean restore;
 
     public Adoption(ObjectStore objects, boolean restore) {
         this.objects = objects;
+        this.reader = new PointReader(objects);
         this.restore = restore;
     }
 
@@ -32,7 +40,7 @@ public final class Adoption {
             requireUnused();
             return OptionalLong.empty();
         }
-        RecoveryPoint.Identity store = newestPoint(objects).store();
+        RecoveryPoint.Identity store = reader.newestHead().store();
         if (store.fingerprint() != fingerprint) {
             throw new RefusedException("`fingerprint` cannot change after a store is created; leave it at \""
                     + Labels.of(store.fingerprint()) + "\"");
@@ -63,30 +71,35 @@ public final class Adoption {
 
     /** The settings that the newest recovery point has kept. */
     public static String savedSettings(ObjectStore objects) throws IOException {
-        return newestPoint(objects).settings();
-    }
-
-    private static RecoveryPoint newestPoint(ObjectStore objects) throws IOException {
-        return RecoveryPoint.newest(objects)
-                .orElseThrow(() -> new RefusedException(objects.describe("")
-                        + " holds no recovery point of a Hapax store; check the bucket and the prefix"));
+        return new PointReader(objects).newestHead().settings();
     }
 
     private void restore(long storeId, Tree tree) throws IOException {
-        requireReadable(storeId);
+        // A claim fences the old folder for good, so a restore that cannot succeed must not make one.
+        requireStore(storeId, reader.choose().point());
         Ownership ownership = Ownership.claim(objects, storeId);
-        // Only a point that is found after the claim is safe from the old writer's deletes.
-        RecoveryPoint point = requireStore(storeId);
-        for (Segment segment : point.segments()) {
-            try {
-                for (Row row : read(segment)) {
+        PointReader.Choice choice;
+        try {
+            // Only a point that is found after the claim is safe from the old writer's deletes.
+            choice = reader.choose();
+            requireStore(storeId, choice.point());
+            for (Segment segment : choice.point().segments()) {
+                for (Row row : reader.read(segment)) {
                     tree.apply(row);
                 }
-            } catch (DamageException e) {
-                ownership.confirm();
-                throw e;
+                tree.commit();
             }
-            tree.commit();
+        } catch (DamageException e) {
+            ownership.confirm();
+            throw e;
+        }
+        RecoveryPoint point = choice.point();
+        List<String> damage = reader.damage(choice);
+        damage.forEach(line -> LOG.warn("{}", line));
+        if (!damage.isEmpty()) {
+            // A tree that is ahead of its point gets a fresh base.
+            tree.apply(new Row(
+                    Tables.VERSION, new Packer().number(point.version() + 1).toArray()));
         }
         Checkpoint last = Checkpoint.read(tree);
         tree.apply(startingAt(last, ownership).row());
@@ -96,36 +109,11 @@ public final class Adoption {
                 .put(objects);
     }
 
-    /** A claim fences the old folder for good, so a restore that cannot succeed must not make one. */
-    private void requireReadable(long storeId) throws IOException {
-        RecoveryPoint point = requireStore(storeId);
-        try {
-            for (Segment segment : point.segments()) {
-                read(segment);
-            }
-        } catch (DamageException e) {
-            // A server that is still running may have replaced the point.
-            if (requireStore(storeId).name().equals(point.name())) {
-                throw e;
-            }
-        }
-    }
-
-    private List<Row> read(Segment segment) throws IOException {
-        byte[] content = objects.get(segment.name(), 0, segment.sizeBytes());
-        if (content == null) {
-            throw new DamageException(objects.describe(segment.name()), "it is missing");
-        }
-        return segment.rows(content, objects.describe(segment.name()));
-    }
-
-    private RecoveryPoint requireStore(long storeId) throws IOException {
-        RecoveryPoint point = newestPoint(objects);
+    private void requireStore(long storeId, RecoveryPoint point) throws RefusedException {
         if (point.store().storeId() != storeId) {
             throw new RefusedException("the folder holds the beginnings of another store than that in "
                     + objects.describe("") + "; empty it, or restore into a new folder");
         }
-        return point;
     }
 
     /** A checkpoint, for an empty log and a new writer's file ids. */

@@ -10,12 +10,15 @@ import dev.hapax.blockindex.Tree;
 import dev.hapax.containers.ContainerMedium;
 import dev.hapax.containers.bucket.BucketMedium;
 import dev.hapax.containers.bucket.Ownership;
+import dev.hapax.containers.bucket.Triage;
 import dev.hapax.containers.bucket.WatchedObjects;
 import dev.hapax.core.NoSpaceException;
+import dev.hapax.core.Progress;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
 import dev.hapax.core.io.Disk;
 import dev.hapax.engine.api.BucketSettings;
+import dev.hapax.engine.api.CheckReport;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.collect.Collector;
@@ -31,8 +34,11 @@ import java.io.IOException;
 import java.time.Duration;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -41,6 +47,8 @@ import org.slf4j.LoggerFactory;
 public final class Offsite {
     private static final Logger LOG = LoggerFactory.getLogger(Offsite.class);
     private static final Duration OWNERSHIP_INTERVAL = Duration.ofSeconds(5);
+    /** How often a store that makes no points lists those it has. */
+    private static final Duration SURVEY_INTERVAL = Duration.ofHours(1);
     /** How long a caller who needs a recovery point waits for a bucket that fails. */
     private static final Duration PATIENCE = Duration.ofSeconds(10);
     /** About what the heap holds for each page of the cache. */
@@ -48,6 +56,7 @@ public final class Offsite {
 
     final BucketSettings settings;
     final WatchedObjects objects;
+    final Triage triage;
     final Ownership ownership;
     final BucketMedium medium;
     final ChangeLog changes;
@@ -63,7 +72,33 @@ public final class Offsite {
     private volatile Instant safeUntil = Instant.now();
 
     private volatile boolean publishedSinceStart;
+    private volatile long publishedNanos = System.nanoTime();
     private long confirmedNanos = System.nanoTime();
+
+    /**
+     * What a look at the recovery points found, a line each.
+     *
+     * @param problems what is still wrong
+     * @param repairs what has been mended since the last look
+     */
+    public record Verdict(List<String> problems, List<String> repairs) {
+        /** A report with these lines too. */
+        public CheckReport addTo(CheckReport report) {
+            return new CheckReport(
+                    report.containerCount(),
+                    report.chunkCount(),
+                    report.mappingCount(),
+                    join(problems, report.problems()),
+                    join(repairs, report.repairs()),
+                    report.unreadable());
+        }
+
+        private static List<String> join(List<String> first, List<String> second) {
+            return Stream.concat(first.stream(), second.stream())
+                    .limit(CheckReport.MAX_ENTRIES)
+                    .toList();
+        }
+    }
 
     public Offsite(Context context, Tree tree, Closer closer) throws IOException {
         StoreSettings all = context.settings();
@@ -76,8 +111,10 @@ public final class Offsite {
         this.store = new RecoveryPoint.Identity(storeId, all.fingerprint());
         this.segmentBytes = (int) (tuning.auxiliaryBlockBytes() / 4);
         objects = closer.register(new WatchedObjects(environment.buckets().connect(settings.address())));
-        ownership =
-                Ownership.resume(objects, storeId, Checkpoint.read(tree).next().fileId());
+        triage = new Triage(objects);
+        PointReader reader = new PointReader(objects);
+        ownership = Ownership.resume(
+                objects, storeId, Checkpoint.read(tree).next().fileId(), epoch -> reader.hasPoint(storeId, epoch));
         int pageBytes = tuning.containerBytes() / 64;
         BucketMedium.Bounds bounds = new BucketMedium.Bounds(
                 settings.spoolBytes(),
@@ -121,7 +158,7 @@ public final class Offsite {
     public void start(Maintenance maintenance, Collector collector) throws IOException {
         if (publisher().published().isEmpty()) {
             // Until it has a point, a new store could be given the same prefix.
-            publish();
+            publish(false);
         }
         if (background) {
             medium.start();
@@ -143,13 +180,17 @@ public final class Offsite {
 
     private void publishIfDue() throws IOException {
         Instant now = Instant.now();
-        if (!publishedSinceStart) {
+        if (!publishedSinceStart || !publisher().isSound()) {
             // It may have nothing to add, and still finds what the last run left to delete.
-            publish();
+            publish(false);
         } else if (!publisher().isBehind()) {
             safeUntil = now;
+            Duration rest = publisher().isSettled() ? SURVEY_INTERVAL : settings.interval();
+            if (Duration.ofNanos(System.nanoTime() - publishedNanos).compareTo(rest) >= 0) {
+                publish(true);
+            }
         } else if (Duration.between(safeUntil, now).abs().compareTo(settings.interval()) >= 0) {
-            publish();
+            publish(false);
         }
     }
 
@@ -164,19 +205,27 @@ public final class Offsite {
         }
     }
 
-    /** Makes a recovery point of every change so far. */
-    void publish() throws IOException {
-        stoppingIfFenced(() -> safeUntil = publisher().publish());
+    /** Makes a recovery point of every change so far; see {@link Publisher#publish}. */
+    void publish(boolean settle) throws IOException {
+        stoppingIfFenced(() -> safeUntil = publisher().publish(settle));
+        publishedNanos = System.nanoTime();
         publishedSinceStart = true;
         released.set(true);
     }
 
-    /** The same, but it outlasts a short fault. */
+    /** Brings both points up to every change so far, so that all garbage is released. It outlasts a short fault. */
     public void publishPatiently() throws IOException {
+        settlePatiently();
+        if (!publisher().isSettled()) {
+            settlePatiently();
+        }
+    }
+
+    private void settlePatiently() throws IOException {
         long deadline = System.nanoTime() + PATIENCE.toNanos();
         while (true) {
             try {
-                publish();
+                publish(true);
                 return;
             } catch (UnavailableException e) {
                 if (!background || System.nanoTime() - deadline > 0) {
@@ -185,6 +234,38 @@ public final class Offsite {
                 Uninterruptibles.sleepUninterruptibly(Duration.ofMillis(500));
             }
         }
+    }
+
+    /**
+     * Reads every object of the recovery points, and replaces the points if any is lost or damaged. While it reads, it
+     * holds no lock. An outage is thrown, and is no damage.
+     */
+    public Verdict checkPoints(Progress progress) throws IOException {
+        stoppingIfFenced(() -> {
+            ownership.confirm();
+            PointCheck.run(triage, publisher(), health.stoppable(progress));
+        });
+        String failure = null;
+        if (!publisher().isSound() || !medium.unreadableSpoolFiles().isEmpty()) {
+            try {
+                publishPatiently();
+            } catch (RefusedException e) {
+                throw e;
+            } catch (IOException e) {
+                failure =
+                        "the recovery points in " + objects.describe("") + " could not be replaced: " + e.getMessage();
+            }
+        }
+        List<String> problems = new ArrayList<>(medium.unreadableSpoolFiles());
+        List<String> damage = publisher().takeDamage();
+        if (failure != null) {
+            problems.addAll(damage);
+            problems.add(failure);
+            return new Verdict(problems, List.of());
+        }
+        return new Verdict(
+                problems,
+                damage.stream().map(line -> line + "; made new recovery points").toList());
     }
 
     private void stoppingIfFenced(Io.Action work) throws IOException {
@@ -211,15 +292,20 @@ public final class Offsite {
         medium.refuseWaits("the store is shutting down while its spool is full");
     }
 
-    /** Makes the last recovery point, once nothing changes any more. */
+    /** Makes the last recovery points, once nothing changes any more. Either then restores all. */
     public void stop() throws IOException {
-        if (publisher().isBehind()) {
+        if (publisher().isBehind() || !publisher().isSettled()) {
             if (background) {
                 LOG.info("making a recovery point in {}", objects.describe(""));
             }
             try {
                 publishPatiently();
             } catch (UnavailableException | NoSpaceException e) {
+                if (!publisher().isBehind() && publisher().isNewestSound()) {
+                    LOG.warn(
+                            "only one recovery point is up to date until the store is next opened: {}", e.getMessage());
+                    return;
+                }
                 throw new UnavailableException(
                         "every write is safe in the store's folder, but the bucket lacks those after "
                                 + safeUntil.truncatedTo(ChronoUnit.SECONDS) + " until the store is next opened: "
@@ -250,7 +336,9 @@ public final class Offsite {
         String state = backlog.sizeBytes() >= backlog.limitBytes()
                 ? "the spool is full, and writes wait: "
                 : (backlog.sizeBytes() >> 20) + " MiB wait in the spool: ";
-        return Optional.ofNullable(fault()).map(fault -> state + fault.getMessage());
+        return Optional.ofNullable(fault())
+                .map(fault -> state + fault.getMessage())
+                .or(() -> medium.unreadableSpoolFiles().stream().findFirst());
     }
 
     private @Nullable IOException fault() {
@@ -258,7 +346,7 @@ public final class Offsite {
         return fault != null ? fault : medium.backlog().failure();
     }
 
-    private Publisher publisher() {
+    Publisher publisher() {
         return requireNonNull(publisher);
     }
 }

@@ -7,7 +7,7 @@ import dev.hapax.blockindex.Row;
 import dev.hapax.blockindex.Tree;
 import dev.hapax.containers.bucket.BucketMedium;
 import dev.hapax.containers.bucket.Ownership;
-import dev.hapax.core.RefusedException;
+import dev.hapax.core.DamageException;
 import dev.hapax.core.UnavailableException;
 import dev.hapax.core.io.ObjectStore;
 import dev.hapax.core.io.Packer;
@@ -20,19 +20,18 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
-import java.util.function.Predicate;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /**
  * Makes recovery points. A point is a scan of the tree, made while checkpoints go on, and then every change since the
  * scan began, up to one commit. The next point adds the changes since. No request to the bucket is made under the
  * checkpoint lock, and an attempt that fails is taken up where it stopped.
+ *
+ * <p>Each segment is stored as two twins, and points name the one and the other in turn. So a point shares no object with
+ * the one before it, and still costs only what changed.
  */
 final class Publisher {
-    private static final Logger LOG = LoggerFactory.getLogger(Publisher.class);
     private static final Key FIRST_KEY = new Key(Long.MIN_VALUE, Long.MIN_VALUE);
     private static final Key LAST_KEY = new Key(Long.MAX_VALUE, Long.MAX_VALUE);
     private static final int SCAN_ROWS = 64;
@@ -51,8 +50,9 @@ final class Publisher {
     private final String settings;
     private final int segmentBytes;
 
-    private volatile @Nullable RecoveryPoint published;
-    /** The segments in the bucket that the next point starts with. */
+    private final KeptPoints kept;
+
+    /** The segments in the bucket that the next point starts with, or whose twins it does. */
     private final List<Segment> chain = new ArrayList<>();
 
     private int baseCount;
@@ -60,7 +60,8 @@ final class Publisher {
     private @Nullable Key scanFrom;
 
     private @Nullable Cut cut;
-    private boolean sweptAbandoned;
+    /** Whether the chain has lost an object, so that no point may build on it. */
+    private volatile boolean broken;
 
     /** A commit of the tree that is on its way to being a point. Without changes, it is the published one. */
     private record Cut(
@@ -78,45 +79,90 @@ final class Publisher {
         this.tree = tree;
         this.ledger = ledger;
         this.checkpointer = checkpointer;
-        RecoveryPoint newest = RecoveryPoint.newest(objects)
-                .filter(point -> point.epoch() == ownership.epoch())
-                .orElse(null);
-        if (newest != null && newest.version() > ledger.version()) {
-            throw new RefusedException("this folder is an old copy of the store: " + objects.describe("")
-                    + " has a later state; use the folder that wrote that, or `hapax restore` into a new one");
-        }
-        published = newest;
+        kept = new KeptPoints(offsite, ledger.version());
+        RecoveryPoint newest = kept.newest();
         if (newest != null && newest.version() == ledger.version()) {
             chain.addAll(newest.segments());
             baseCount = newest.baseCount();
         } else {
             scanFrom = FIRST_KEY;
         }
+        broken = !kept.survey(chain);
         tree.observe(changes::add);
     }
 
     /** Whether a restore would now lack anything. */
     boolean isBehind() {
-        RecoveryPoint point = published;
+        RecoveryPoint point = kept.newest();
         return point == null
                 || checkpointer.isBehind()
                 || point.version() != ledger.version()
                 || !point.settings().equals(settings);
     }
 
-    Optional<RecoveryPoint> published() {
-        return Optional.ofNullable(published);
+    /** Whether the bucket has two points, and neither is known to have lost anything. */
+    boolean isSound() {
+        return !broken && kept.areSound();
     }
 
-    /** Returns once the bucket has a point with every change so far, and the files that it does not need are released. */
-    synchronized Instant publish() throws IOException {
-        if (cut != null && !changes.hasGap()) {
+    boolean isNewestSound() {
+        return kept.isNewestSound();
+    }
+
+    /** Whether the points are sound, and the earlier one holds all that the newest does. */
+    boolean isSettled() {
+        return !broken && kept.areAlike();
+    }
+
+    Optional<RecoveryPoint> published() {
+        return Optional.ofNullable(kept.newest());
+    }
+
+    /** The points to check. */
+    List<RecoveryPoint> points() {
+        return kept.points();
+    }
+
+    /** The segments that the next point would build on. */
+    synchronized List<Segment> nextSegments() {
+        return broken || chain.isEmpty() ? List.of() : unsharedSegments();
+    }
+
+    /** Hears that an object cannot be read. If it is still in use, the next points do without it. */
+    synchronized void noteDamage(String name, DamageException damage) throws IOException {
+        boolean inChain = chain.stream()
+                .anyMatch(segment ->
+                        segment.name().equals(name) || segment.twin().name().equals(name));
+        kept.noteDamage(name, inChain, damage);
+        broken |= inChain;
+    }
+
+    /** Takes out the descriptions of the damage that has been found, here or by listings. */
+    synchronized List<String> takeDamage() {
+        return kept.takeDamage();
+    }
+
+    /**
+     * Returns once the bucket has a point with every change so far and a sound one before it, and the files that neither
+     * needs are released.
+     *
+     * @param settle whether to make a point even if it only repeats the newest, so that the earlier one lacks nothing
+     */
+    synchronized Instant publish(boolean settle) throws IOException {
+        broken |= !kept.survey(chain);
+        Instant time = makePoint(settle);
+        return isSound() ? time : makePoint(settle);
+    }
+
+    private Instant makePoint(boolean settle) throws IOException {
+        if (cut != null && !changes.hasGap() && !broken) {
             finish(cut);
         }
         cut = null;
-        if (changes.hasGap() || (scanFrom == null && isChainLong() && isBehind())) {
+        if (changes.hasGap() || broken || (scanFrom == null && isChainLong() && isBehind())) {
             changes.restart();
             chain.clear();
+            broken = false;
             scanFrom = FIRST_KEY;
         }
         while (scanFrom != null) {
@@ -124,7 +170,7 @@ final class Publisher {
         }
         Instant time = Instant.now();
         checkpointer.run();
-        checkpointer.betweenCheckpoints(() -> cut = cut(time));
+        checkpointer.betweenCheckpoints(() -> cut = cut(time, settle));
         finish(requireNonNull(cut));
         return time;
     }
@@ -148,17 +194,17 @@ final class Publisher {
             some.stream().limit(SCAN_ROWS).forEach(row -> Segment.append(rows, row));
             next = some.size() > SCAN_ROWS ? some.get(SCAN_ROWS).key() : null;
         }
-        Segment.Sealed sealed = changes.seal(rows);
-        upload(sealed.segment(), sealed.content());
+        upload(changes.seal(rows));
         baseCount = chain.size();
         scanFrom = next;
     }
 
-    private Cut cut(Instant time) throws IOException {
-        RecoveryPoint last = published;
+    private Cut cut(Instant time, boolean settle) throws IOException {
+        RecoveryPoint last = kept.newest();
         boolean same = last != null
+                && (settle ? isSettled() : isSound())
                 && last.version() == ledger.version()
-                && last.segments().equals(chain)
+                && (last.segments().equals(chain) || last.segments().equals(Segment.twins(chain)))
                 && last.settings().equals(settings);
         // First, because nothing may fail between taking the changes and keeping them in the cut.
         Set<Long> doomed =
@@ -184,11 +230,12 @@ final class Publisher {
         ChangeLog.Batch batch = unfinished.changes;
         if (batch != null) {
             while (!batch.filed().isEmpty()) {
-                upload(batch.filed().getFirst(), changes.read(batch.filed().getFirst()));
+                upload(new Segment.Sealed(
+                        batch.filed().getFirst(), changes.read(batch.filed().getFirst())));
                 changes.delete(batch.filed().removeFirst());
             }
             if (!chain.contains(batch.tail().segment())) {
-                upload(batch.tail().segment(), batch.tail().content());
+                upload(batch.tail());
             }
             medium.awaitUploadedBefore(unfinished.nextFileId);
             RecoveryPoint point = new RecoveryPoint(
@@ -199,47 +246,27 @@ final class Publisher {
                     settings,
                     published().map(RecoveryPoint::abandoned).orElse(List.of()),
                     baseCount,
-                    List.copyOf(chain));
+                    unsharedSegments());
             point.put(objects);
-            published = point;
+            kept.add(point);
         }
-        // After the put and before any delete: that order is what fences this writer.
-        ownership.confirm();
-        medium.release(unfinished.doomed);
         cut = null;
-        try {
-            sweep(requireNonNull(published));
-        } catch (UnavailableException e) {
-            LOG.warn("old recovery points stay until the next one: {}", e.getMessage());
-        }
+        kept.releaseRest(unfinished.doomed);
     }
 
-    private void upload(Segment segment, byte[] content) throws IOException {
+    /** The chain or its twins, whichever the newest point does not name. */
+    private List<Segment> unsharedSegments() {
+        boolean named = published()
+                .filter(point -> point.segments().contains(chain.get(0)))
+                .isPresent();
+        return named ? Segment.twins(chain) : List.copyOf(chain);
+    }
+
+    private void upload(Segment.Sealed sealed) throws IOException {
         ownership.requireNotLost();
-        objects.put(segment.name(), content);
-        chain.add(segment);
-    }
-
-    /** Deletes older points, and what only they or failed attempts used. A later writer's objects are left alone. */
-    private void sweep(RecoveryPoint point) throws IOException {
-        deleteAll(objects.list(RecoveryPoint.FOLDER, "", point.name()), RecoveryPoint.NAME.asMatchPredicate());
-        Set<String> kept = point.segments().stream().map(Segment::name).collect(Collectors.toSet());
-        deleteAll(
-                objects.list(Segment.FOLDER, "", new Segment(point.epoch() + 1, 0, 0).name()),
-                name -> Segment.NAME.matcher(name).matches() && !kept.contains(name));
-        if (!sweptAbandoned) {
-            for (RecoveryPoint.FileRange range : point.abandoned()) {
-                medium.deleteAbandoned(range.fromId(), range.toId());
-            }
-            sweptAbandoned = true;
+        for (Segment.Sealed each : List.of(sealed, sealed.twin())) {
+            objects.put(each.segment().name(), each.content());
         }
-    }
-
-    private void deleteAll(List<String> names, Predicate<String> unused) throws IOException {
-        for (String name : names) {
-            if (unused.test(name)) {
-                objects.delete(name);
-            }
-        }
+        chain.add(sealed.segment());
     }
 }

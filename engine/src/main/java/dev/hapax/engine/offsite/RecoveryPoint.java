@@ -1,7 +1,8 @@
 package dev.hapax.engine.offsite;
 
+import dev.hapax.containers.bucket.Ownership;
+import dev.hapax.containers.bucket.Triage;
 import dev.hapax.core.FingerprintKind;
-import dev.hapax.core.UnavailableException;
 import dev.hapax.core.io.FileHeader;
 import dev.hapax.core.io.ObjectStore;
 import dev.hapax.core.io.Packer;
@@ -9,7 +10,6 @@ import dev.hapax.core.io.Unpacker;
 import java.io.IOException;
 import java.util.Comparator;
 import java.util.List;
-import java.util.Optional;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
@@ -30,35 +30,32 @@ record RecoveryPoint(
         List<FileRange> abandoned,
         int baseCount,
         List<Segment> segments) {
-    static final String FOLDER = "points/";
+    static final String FOLDER = Ownership.POINT_FOLDER;
     static final Pattern NAME = Pattern.compile(FOLDER + "[0-7][0-9a-f]{5}-[0-9a-f]{16}");
 
     private static final FileHeader HEADER = new FileHeader("HAPAXPNT", 1);
     private static final int MAX_BYTES = 64 << 20;
-    private static final int MAX_READ_ATTEMPTS = 3;
 
     /** What no restore can change about a store. */
     record Identity(long storeId, FingerprintKind fingerprint) {}
 
     record FileRange(long fromId, long toId) {}
 
-    static Optional<RecoveryPoint> newest(ObjectStore objects) throws IOException {
-        // Its writer may replace a point between the listing and the read.
-        for (int attempt = 0; attempt < MAX_READ_ATTEMPTS; attempt++) {
-            Optional<String> name = objects.list(FOLDER).stream()
-                    .filter(NAME.asMatchPredicate())
-                    .max(Comparator.naturalOrder());
-            if (name.isEmpty()) {
-                return Optional.empty();
-            }
-            byte[] content = objects.get(name.get(), 0, MAX_BYTES);
-            if (content != null) {
-                return Optional.of(Envelope.unwrap(
-                        HEADER, name.get().hashCode(), content, objects.describe(name.get()), RecoveryPoint::parse));
-            }
-        }
-        throw new UnavailableException(
-                objects.describe("") + " lists a recovery point that it does not have; try again", null);
+    /** The names of the points in a bucket, the newest first. */
+    static List<String> names(ObjectStore objects) throws IOException {
+        return objects.list(FOLDER).stream()
+                .filter(NAME.asMatchPredicate())
+                .sorted(Comparator.reverseOrder())
+                .toList();
+    }
+
+    static RecoveryPoint read(Triage objects, String name) throws IOException {
+        return Envelope.unwrap(
+                HEADER,
+                name.hashCode(),
+                objects.require(name, MAX_BYTES),
+                objects.describe(name),
+                RecoveryPoint::parse);
     }
 
     private static RecoveryPoint parse(Unpacker in) {
@@ -95,7 +92,16 @@ record RecoveryPoint(
         return new RecoveryPoint(store, newEpoch, version, epochSeconds, settings, ranges, baseCount, segments);
     }
 
+    /** Whether the point of this name holds the same: each takes a commit of its own, and there was no other. */
+    boolean isRepeatedBy(String laterName) {
+        return laterName.equals(name(epoch, version + 1));
+    }
+
     String name() {
+        return name(epoch, version);
+    }
+
+    static String name(int epoch, long version) {
         return String.format("%s%06x-%016x", FOLDER, epoch, version);
     }
 }

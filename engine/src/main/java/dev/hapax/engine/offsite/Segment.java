@@ -2,16 +2,20 @@ package dev.hapax.engine.offsite;
 
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
+import dev.hapax.containers.bucket.Triage;
+import dev.hapax.core.io.Checksums;
 import dev.hapax.core.io.FileHeader;
 import dev.hapax.core.io.Packer;
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Pattern;
 
 /**
  * A piece of a recovery point: changes of rows, in order. Its object is {@code metadata/EPOCH-ID}. Ids count up from a random one, so
- * no name is used twice, and a request that arrives late harms nothing.
+ * no name is used twice, and a request that arrives late harms nothing. Each segment has a twin with the same rows,
+ * whose id differs in the top bit; those that release 1 wrote have none.
  *
  * <pre>
  * | FileHeader | for each row: table, id, whether it has a value, the value | CRC32C, which also covers the id |
@@ -25,7 +29,13 @@ record Segment(int epoch, long id, int sizeBytes) {
 
     /** A segment with its content. */
     @SuppressWarnings("ArrayRecordComponent") // It is never compared.
-    record Sealed(Segment segment, byte[] content) {}
+    record Sealed(Segment segment, byte[] content) {
+        Sealed twin() {
+            ByteBuffer rows =
+                    ByteBuffer.wrap(content, FileHeader.BYTES, content.length - FileHeader.BYTES - Checksums.BYTES);
+            return seal(segment.epoch, segment.twin().id, new Packer(rows.remaining()).raw(rows));
+        }
+    }
 
     static void append(Packer rows, Row row) {
         rows.signed(row.key().table()).signed(row.key().id()).number(row.isRemoval() ? 0 : 1);
@@ -37,6 +47,18 @@ record Segment(int epoch, long id, int sizeBytes) {
     static Sealed seal(int epoch, long id, Packer rows) {
         byte[] content = Envelope.wrap(HEADER, id, rows);
         return new Sealed(new Segment(epoch, id, content.length), content);
+    }
+
+    Segment twin() {
+        return new Segment(epoch, id ^ Long.MIN_VALUE, sizeBytes);
+    }
+
+    static List<Segment> twins(List<Segment> segments) {
+        return segments.stream().map(Segment::twin).toList();
+    }
+
+    List<Row> read(Triage objects) throws IOException {
+        return rows(objects.require(name(), sizeBytes), objects.describe(name()));
     }
 
     /** The rows in this segment's content, which was read from {@code source}. */

@@ -1,14 +1,38 @@
 package dev.hapax.engine.offsite;
 
-import dev.hapax.core.io.ObjectStore;
+import dev.hapax.containers.bucket.Triage;
+import dev.hapax.containers.bucket.WatchedObjects;
+import dev.hapax.testkit.SimulatedBucket;
 import java.io.IOException;
-import java.util.Optional;
+import java.util.List;
+import java.util.stream.Stream;
 
 /** Shows a bucket's recovery points to the tests of other packages. */
 public final class Points {
     private Points() {}
 
-    public static Optional<Long> newestVersion(ObjectStore bucket) throws IOException {
-        return RecoveryPoint.newest(bucket).map(RecoveryPoint::version);
+    /** Makes one point, as the background job does. */
+    public static void publishOne(Offsite offsite) throws IOException {
+        offsite.publish(false);
+    }
+
+    /** The version of the earlier of the two points that a writer keeps. */
+    public static long earlierVersion(Offsite offsite) {
+        return offsite.publisher().points().get(1).version();
+    }
+
+    /** The newest first, whatever the bucket's faults. */
+    public static List<Long> versions(SimulatedBucket bucket) {
+        return bucket.objects(RecoveryPoint.FOLDER).descendingKeySet().stream()
+                .map(name -> Long.parseLong(name.substring(name.indexOf('-') + 1), 16))
+                .toList();
+    }
+
+    /** The newest point's own object, and then the segments that it names. */
+    public static List<String> objectsOfNewest(SimulatedBucket bucket) throws IOException {
+        String name = bucket.objects(RecoveryPoint.FOLDER).lastKey();
+        RecoveryPoint point = RecoveryPoint.read(new Triage(new WatchedObjects(bucket)), name);
+        return Stream.concat(Stream.of(name), point.segments().stream().map(Segment::name))
+                .toList();
     }
 }

@@ -1,0 +1,381 @@
+package dev.hapax.engine;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatCode;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.awaitility.Awaitility.await;
+
+import dev.hapax.core.DamageException;
+import dev.hapax.core.Progress;
+import dev.hapax.core.RefusedException;
+import dev.hapax.core.UnavailableException;
+import dev.hapax.engine.api.CheckReport;
+import dev.hapax.engine.api.RestoreReport;
+import dev.hapax.engine.offsite.Points;
+import dev.hapax.engine.offsite.Rehearsal;
+import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Environment;
+import dev.hapax.testkit.SimulatedBucket;
+import dev.hapax.testkit.SimulatedDisk;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.atomic.AtomicBoolean;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** Objects that are lost, damaged or never served; the earlier recovery point; and the trial of a restore. */
+class BucketDamageTest {
+    private static final int SIZE = 256 << 10;
+
+    private final SimulatedBucket bucket = new SimulatedBucket(1);
+    private final Rig rig = machine(bucket);
+    private final byte[] first = Rig.random(1, SIZE);
+    private final byte[] second = Rig.random(2, SIZE);
+
+    private enum Harm {
+        LOST,
+        FLIPPED;
+
+        void apply(SimulatedBucket bucket, String name) throws IOException {
+            if (this == LOST) {
+                bucket.delete(name);
+            } else {
+                byte[] content = bucket.objects(name).get(name).clone();
+                content[content.length / 2] ^= 1;
+                bucket.put(name, content);
+            }
+        }
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void noOneObjectButAContainerCostsAByteOfAStoppedStoreOrOfItsRestore(Harm harm) throws IOException {
+        rig.create().volume("a", first);
+        rig.close();
+        List<String> names = new ArrayList<>(bucket.objects("").keySet());
+        names.removeIf(name -> name.startsWith("containers/"));
+        assertThat(names).hasSizeGreaterThan(8);
+        for (String name : names) {
+            SimulatedBucket harmed = bucket.image(1);
+            harm.apply(harmed, name);
+            SimulatedBucket taken = harmed.image(1);
+            try (Rig restored = machine(taken).open(Store.Mode.RESTORE)) {
+                restored.assertHolds("a", first);
+                restored.assertSound();
+            }
+            assertBothPointsHold(taken, first);
+            Rig reopened = machine(harmed);
+            reopened.disk = rig.disk.imageAfterKill(1);
+            try (Rig open = reopened.open(Store.Mode.OPEN)) {
+                open.assertSound();
+            }
+            assertBothPointsHold(harmed, first);
+        }
+    }
+
+    @ParameterizedTest
+    @ValueSource(ints = {0, 1})
+    void theNextPointNoticesALostObjectAndDoesWithoutIt(int index) throws IOException {
+        rig.create().volume("a", first);
+        rig.store.engine().publish();
+        bucket.delete(Points.objectsOfNewest(bucket).get(index));
+        rig.write("a", 0, second);
+        publishOne();
+        assertBothPointsHold(bucket, second);
+        rig.close();
+    }
+
+    @Test
+    void aStartNoticesALostSegment() throws IOException {
+        rig.create().volume("a", first);
+        rig.close();
+        bucket.delete(Points.objectsOfNewest(bucket).get(1));
+        rig.open(Store.Mode.OPEN).close();
+        assertBothPointsHold(bucket, first);
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void aCheckReadsBothPointsAndSaysWhatItMended(Harm harm) throws IOException {
+        rig.create().volume("a", first);
+        for (String folder : List.of("points/", "metadata/")) {
+            for (boolean last : List.of(false, true)) {
+                rig.store.engine().publish();
+                String name = last
+                        ? bucket.objects(folder).lastKey()
+                        : bucket.objects(folder).firstKey();
+                harm.apply(bucket, name);
+                CheckReport report = check();
+                assertThat(report.problems()).isEmpty();
+                assertThat(report.repairs()).singleElement().asString().contains(name, "made new recovery points");
+                assertThat(check().repairs()).isEmpty();
+                assertBothPointsHold(bucket, first);
+            }
+        }
+        rig.close();
+    }
+
+    @Test
+    void aCheckSaysWhatItCouldNotMendAndNothingIsDeletedMeanwhile() throws IOException {
+        rig.create().volume("a", first);
+        rig.store.engine().publish();
+        String name = Points.objectsOfNewest(bucket).get(1);
+        Harm.FLIPPED.apply(bucket, name);
+        Map<String, byte[]> objects = bucket.objects("");
+        bucket.setFailing(request -> request.startsWith("put "));
+        assertThat(String.join("\n", check().problems())).contains(name, "could not be replaced");
+        assertThat(bucket.objects("")).isEqualTo(objects);
+        bucket.setFailing(request -> false);
+        assertThat(check().repairs()).singleElement().asString().contains(name);
+        rig.close();
+    }
+
+    @Test
+    void aSegmentThatIsNeverServedIsReplacedAndItsFailedDeleteStopsNothing() throws IOException {
+        rig.create().volume("a", first);
+        rig.store.engine().publish();
+        String name = Points.objectsOfNewest(bucket).get(1);
+        List<String> old = List.copyOf(bucket.objects("metadata/").keySet());
+        bucket.setFailing(request -> request.endsWith(name));
+        assertThat(check().repairs()).singleElement().asString().contains(name);
+        assertThat(old).filteredOn(bucket.objects("")::containsKey).containsExactly(name);
+        rig.close();
+    }
+
+    @Test
+    void aLostClaimIsMadeAgainWhileTheStoreRuns() throws IOException {
+        rig.create().volume("a", first);
+        bucket.delete(bucket.objects("writers/").firstKey());
+        rig.close();
+        assertThat(bucket.objects("writers/")).hasSize(1);
+        assertBothPointsHold(bucket, first);
+    }
+
+    @Test
+    void theLostClaimOfARestoreNeitherRevivesTheOldStoreNorLetsItsEpochBeUsedAgain() throws IOException {
+        rig.create().close();
+        try (Rig restored = machine(bucket).open(Store.Mode.RESTORE)) {
+            restored.volume("a", first);
+        }
+        bucket.delete(bucket.objects("writers/").lastKey());
+        assertThatThrownBy(() -> rig.open(Store.Mode.OPEN)).hasMessageContaining("taken over");
+        try (Rig again = machine(bucket).open(Store.Mode.RESTORE)) {
+            again.volume("b", second);
+            again.assertHolds("a", first);
+        }
+        assertThat(bucket.objects("writers/").lastKey()).startsWith("writers/000002-");
+    }
+
+    @Test
+    void anotherStoresPointsDoNotStandInForAClaim() throws IOException {
+        rig.create().close();
+        Context context = rig.store.engine().context;
+        SimulatedBucket other = new SimulatedBucket(2);
+        Environment environment = new Environment(
+                new SimulatedDisk(2), rig.tuning, context.environment().fingerprinter(), 43, address -> other);
+        Store.open(context.settings(), environment, Store.Mode.CREATE).close();
+        other.delete(other.objects("writers/").firstKey());
+        rig.bucket = other;
+        assertThatThrownBy(() -> rig.open(Store.Mode.OPEN))
+                .isInstanceOf(RefusedException.class)
+                .hasMessageContaining("does not hold this store");
+        assertThat(other.objects("writers/")).isEmpty();
+    }
+
+    @Test
+    void theEarlierPointKeepsItsContainersAndARestoreFallsBackToIt() throws IOException {
+        makeTwoDifferentPoints();
+        List<String> newest = Points.objectsOfNewest(bucket);
+        for (String name : newest) {
+            Harm.FLIPPED.apply(bucket, name);
+        }
+        assertThat(rehearse().damage())
+                .singleElement()
+                .asString()
+                .contains(newest.get(0), "using the earlier recovery point", " old and lacks the writes");
+        assertRestores(bucket.image(1), first);
+        rig.close();
+    }
+
+    @Test
+    void aPointThatIsOnlyNotServedIsNotGivenUpForAnOlderOne() throws IOException {
+        makeTwoDifferentPoints();
+        String name = bucket.objects("points/").lastKey();
+        SimulatedBucket image = bucket.image(1);
+        image.setFailing(request -> request.equals("get " + name));
+        assertThatThrownBy(() -> machine(image).open(Store.Mode.RESTORE))
+                .isInstanceOf(UnavailableException.class)
+                .hasMessageContaining("by deleting s3://simulated/" + name);
+        assertThat(image.objects("")).isEqualTo(bucket.objects(""));
+        rig.close();
+        bucket.setFailing(("get " + bucket.objects("points/").lastKey())::equals);
+        assertRestores(bucket, second);
+    }
+
+    @Test
+    void anIdleServerBringsTheEarlierPointUpToDateAndGivesSpaceBack() throws IOException {
+        rig.useThreads();
+        rig.create().volume("a", first);
+        rig.store.engine().publish();
+        assertThat(bucket.objects("containers/")).isNotEmpty();
+        rig.admin().delete("a");
+        await().atMost(Duration.ofMinutes(2))
+                .until(() -> bucket.objects("containers/").isEmpty());
+        rig.close();
+    }
+
+    @Test
+    void aContainerThatIsNeverServedIsDamageAndAllElseWorks() throws IOException {
+        rig.create().volume("a", first);
+        rig.volume("b", second);
+        rig.close();
+        String name = bucket.objects("containers/").firstKey();
+        bucket.setFailing(request -> request.endsWith(name));
+        try (Rig old = rig.open(Store.Mode.OPEN)) {
+            assertThatThrownBy(() -> old.read("a")).isInstanceOf(DamageException.class);
+            CheckReport report = check();
+            assertThat(report.problems()).singleElement().asString().contains(name);
+            assertThat(report.unreadable()).map(CheckReport.Range::volume).containsOnly("a");
+        }
+        try (Rig restored = machine(bucket).open(Store.Mode.RESTORE)) {
+            restored.assertHolds("b", second);
+            restored.admin().delete("a");
+            restored.admin().delete("b");
+            restored.collect();
+            restored.assertSound();
+        }
+        assertThat(bucket.objects("containers/")).containsOnlyKeys(name);
+    }
+
+    @Test
+    void aContainerThatWasTakenForDamagedLosesNothingToARepairOrACollection() throws IOException {
+        rig.create().volume("a", first);
+        rig.write("a", 0, new byte[4096]);
+        Arrays.fill(first, 0, 4096, (byte) 0);
+        rig.restart();
+        bucket.setFailing(("get " + bucket.objects("containers/").firstKey())::equals);
+        assertThat(rig.admin().check(true, Progress.NONE).unreadable()).isNotEmpty();
+        rig.collect();
+        bucket.setFailing(request -> false);
+        rig.assertSound();
+        rig.assertHolds("a", first);
+        rig.close();
+    }
+
+    @Test
+    void aLostSpoolFileHoldsUpNeitherUploadsNorPointsNorTheStop() throws IOException {
+        rig.create().volume("a", Arrays.copyOf(first, SIZE / 4));
+        rig.commits().checkpointer().run();
+        Path file = rig.containerFiles().get(0);
+        rig.disk.delete(file);
+        rig.volume("b", second);
+        rig.store.engine().publish();
+        assertThat(rig.admin().stats().warnings())
+                .singleElement()
+                .asString()
+                .contains(file.toString(), "go on without it");
+        assertThat(check().unreadable()).map(CheckReport.Range::volume).containsOnly("a");
+        try (Rig restored = machine(bucket.image(1)).open(Store.Mode.RESTORE)) {
+            restored.assertHolds("b", second);
+        }
+        rig.admin().delete("a");
+        rig.collect();
+        rig.assertSound();
+        assertThat(rig.admin().stats().warnings()).isEmpty();
+        rig.close();
+    }
+
+    @Test
+    void aRehearsalOnlyReadsAndNamesAMissingContainer() throws IOException {
+        rig.create().volume("a", first);
+        rig.store.engine().publish();
+        List<String> requests = new ArrayList<>();
+        bucket.beforeEachRequest(requests::add);
+        RestoreReport report = rehearse();
+        assertThat(report.damage()).isEmpty();
+        assertThat(report.fileCount()).isEqualTo(bucket.objects("containers/").size());
+        assertThat(requests).allMatch(request -> request.startsWith("get ") || request.startsWith("list "));
+        assertThat(Points.objectsOfNewest(bucket)).allMatch(name -> requests.contains("get " + name));
+
+        String name = bucket.objects("containers/").lastKey();
+        bucket.delete(name);
+        assertThat(rehearse().missingFileCount()).isOne();
+        assertThat(rehearse().damage()).singleElement().asString().contains(name, "missing");
+        rig.close();
+    }
+
+    @ParameterizedTest
+    @ValueSource(strings = {"get points/", "get metadata/", "list containers/"})
+    void aRehearsalDoesNotTakeARunningServersCollectionForDamage(String moment) throws IOException {
+        rig.create().volume("a", first);
+        rig.store.engine().publish();
+        AtomicBoolean collected = new AtomicBoolean();
+        bucket.beforeEachRequest(request -> {
+            if (request.startsWith(moment) && !collected.getAndSet(true)) {
+                assertThatCode(() -> {
+                            rig.write("a", 0, second);
+                            rig.crash();
+                            rig.collect();
+                        })
+                        .doesNotThrowAnyException();
+            }
+        });
+        assertThat(rehearse().damage()).isEmpty();
+        assertThat(collected).isTrue();
+        rig.close();
+    }
+
+    /** The earlier point holds the first content, which is garbage in the newest. */
+    private void makeTwoDifferentPoints() throws IOException {
+        rig.create().volume("a", first);
+        publishOne();
+        rig.write("a", 0, second);
+        rig.store.engine().collector.collectAll(Progress.NONE, this::publishOne);
+    }
+
+    private void publishOne() throws IOException {
+        Points.publishOne(rig.store.engine().offsite);
+    }
+
+    private CheckReport check() throws IOException {
+        return rig.admin().check(false, Progress.NONE);
+    }
+
+    private RestoreReport rehearse() throws IOException {
+        Context context = rig.store.engine().context;
+        return Rehearsal.run(context.settings(), context.environment());
+    }
+
+    /** Each point restores with no object but those that it names. */
+    private static void assertBothPointsHold(SimulatedBucket bucket, byte[] content) throws IOException {
+        SimulatedBucket newest = bucket.image(1);
+        SimulatedBucket earlier = bucket.image(1);
+        List<String> named = Points.objectsOfNewest(bucket);
+        for (String name : bucket.objects("").keySet()) {
+            if (name.startsWith("points/") || name.startsWith("metadata/")) {
+                (named.contains(name) ? earlier : newest).delete(name);
+            }
+        }
+        assertRestores(newest, content);
+        assertRestores(earlier, content);
+    }
+
+    private static void assertRestores(SimulatedBucket bucket, byte[] content) throws IOException {
+        try (Rig restored = machine(bucket).open(Store.Mode.RESTORE)) {
+            restored.assertHolds("a", content);
+        }
+    }
+
+    private static Rig machine(SimulatedBucket bucket) {
+        Rig rig = new Rig(1);
+        rig.bucket = bucket;
+        return rig;
+    }
+}
