@@ -16,11 +16,13 @@ import dev.hapax.core.io.ObjectStore;
 import dev.hapax.engine.api.Administration;
 import dev.hapax.engine.api.BucketSettings;
 import dev.hapax.engine.api.Draft;
+import dev.hapax.engine.api.RestoreReport;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.commit.LogFile;
 import dev.hapax.engine.offsite.Adoption;
 import dev.hapax.engine.offsite.Offsite;
+import dev.hapax.engine.offsite.Rehearsal;
 import dev.hapax.engine.runtime.Environment;
 import dev.hapax.engine.tables.Checkpoint;
 import dev.hapax.engine.tables.Tables;
@@ -88,6 +90,11 @@ public final class Store implements Closeable {
         try (ObjectStore objects = S3Objects.connect(address)) {
             return Adoption.savedSettings(objects);
         }
+    }
+
+    /** Reads all that a restore with these settings would need of the bucket's metadata. This changes nothing. */
+    public static RestoreReport rehearseRestore(StoreSettings settings) throws IOException {
+        return Rehearsal.run(settings, Environment.of(settings));
     }
 
     /** Makes a store from the newest recovery point in its bucket, and fences the store that wrote it. */

@@ -210,6 +210,35 @@ class CephTest {
     }
 
     @Test
+    void lostObjectsAreMendedAndADryRunLeavesTheServerAlone() throws IOException {
+        Path data = randomFile(1, 16);
+        Path restored = tmp.resolve("restored");
+        try (Server server = create("16M")) {
+            copy(data, server.uri("default"));
+            hapax("gc", store).orFail();
+            String segment = deleteFirst("metadata/");
+            deleteFirst("writers/");
+            assertThat(hapax("check", store).orFail().out()).contains("Repaired: ", segment);
+            assertThat(hapax("restore", "--dry-run", url, restored, "--set", "s3.endpoint=" + ceph.endpoint())
+                            .orFail()
+                            .out())
+                    .contains("has every container file");
+            assertThat(restored).doesNotExist();
+            assertThat(server.stop()).as(server.output()).isZero();
+        }
+        deleteFirst("metadata/");
+        restore(restored);
+        hapax("export", restored, "default", tmp.resolve("out")).orFail();
+        assertSame(data, tmp.resolve("out").toString());
+    }
+
+    private String deleteFirst(String folder) {
+        String key = ceph.objects(prefix + "/" + folder).get(0).key();
+        ceph.client().deleteObject(request -> request.bucket(Ceph.BUCKET).key(key));
+        return key;
+    }
+
+    @Test
     void wrongCredentialsAndAMissingBucketAreNamedAtStart() {
         assertFails(serve(url).env("AWS_SECRET_ACCESS_KEY", "wrong").run(), "the credentials are wrong: the secret");
         assertFails(serve(url).env("AWS_ACCESS_KEY_ID", "wrong").run(), "the credentials are wrong: the access key");

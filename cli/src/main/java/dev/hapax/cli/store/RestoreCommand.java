@@ -10,6 +10,7 @@ import dev.hapax.cli.text.Messages;
 import dev.hapax.cli.text.Sizes;
 import dev.hapax.core.RefusedException;
 import dev.hapax.engine.Store;
+import dev.hapax.engine.api.RestoreReport;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.api.VolumeInfo;
 import java.io.IOException;
@@ -20,6 +21,7 @@ import java.util.List;
 import java.util.concurrent.Callable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
 import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.Parameters;
 
@@ -31,6 +33,7 @@ import picocli.CommandLine.Parameters;
                         + "the data stays in the bucket. The server that wrote it is fenced, and stops if it still runs.",
         footer = {
             "  hapax restore s3://disks/site1 store",
+            "  hapax restore --dry-run s3://disks/site1 store",
             "  hapax restore s3://disks/site1 store --set s3.endpoint=http://127.0.0.1:7480"
         })
 @SuppressWarnings("NullAway.Init")
@@ -40,6 +43,12 @@ public final class RestoreCommand implements Callable<Integer> {
 
     @Parameters(index = "1", paramLabel = "STORE", description = "The folder for the store.")
     Path folder;
+
+    @Option(
+            names = "--dry-run",
+            description =
+                    "Only read the recovery point and look for its containers. Nothing is written, and no server is fenced.")
+    boolean dryRun;
 
     @Mixin
     SetOption set;
@@ -60,6 +69,22 @@ public final class RestoreCommand implements Callable<Integer> {
         String saved =
                 Store.savedSettings(requireNonNull(given.store().bucket()).address());
         Settings settings = given.over(saved);
+        return dryRun ? rehearse(settings) : restore(target, settings, saved);
+    }
+
+    private int rehearse(Settings settings) throws IOException {
+        RestoreReport report = Store.rehearseRestore(settings.store());
+        report.damage().forEach(line -> System.out.println("Problem: " + Messages.printable(line)));
+        String containers = report.missingFileCount() == 0
+                ? "The bucket has every container file that it names (" + report.fileCount() + ")."
+                : "The bucket lacks " + report.missingFileCount() + " of its "
+                        + Messages.count(report.fileCount(), "container file") + ", whose data would be unreadable.";
+        System.out.println(
+                "A restore would give the store as of " + report.time() + ". " + containers + " Nothing was changed.");
+        return report.damage().isEmpty() ? 0 : 1;
+    }
+
+    private int restore(StoreFolder target, Settings settings, String saved) throws IOException {
         StoreStats stats;
         List<VolumeInfo> volumes;
         try (Store store = target.restore(settings)) {
