@@ -4,6 +4,7 @@ import com.google.common.util.concurrent.ThreadFactoryBuilder;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.containers.ContainerMedium;
 import dev.hapax.core.DamageException;
+import dev.hapax.core.Internal;
 import dev.hapax.core.UnavailableException;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.ObjectStore;
@@ -263,16 +264,19 @@ public final class BucketMedium implements ContainerMedium {
     }
 
     /** A line for each file in use that stays in the spool because it cannot be read. */
+    @Internal
     public List<String> unreadableSpoolFiles() {
         return spool.describeUnreadable(id -> !isDeletable(id));
     }
 
     /** Shows the id of each container file in a bucket, whoever wrote it. */
+    @Internal
     public static void forEachFile(ObjectStore objects, LongConsumer visitor) throws IOException {
         ContainerObjects.forEach(objects, visitor);
     }
 
     /** The name of a container file's object. */
+    @Internal
     public static String objectName(long fileId) {
         return ContainerObjects.name(fileId);
     }

@@ -1,5 +1,6 @@
 package dev.hapax.containers.bucket;
 
+import dev.hapax.core.Internal;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
 import dev.hapax.core.io.FileHeader;
@@ -30,6 +31,7 @@ public final class Ownership {
     private static final int COUNTER_BITS = 40;
 
     /** What the names of recovery points start with. Their writer's epoch comes next. */
+    @Internal
     public static final String POINT_FOLDER = "points/";
 
     static final String FOLDER = "writers/";
@@ -46,6 +48,7 @@ public final class Ownership {
     private volatile @Nullable String loss;
 
     /** Stands in for a claim that is lost. */
+    @Internal
     @FunctionalInterface
     public interface Witness {
         /** Whether the bucket has a recovery point of this store, from this epoch or a later one. */
@@ -96,6 +99,7 @@ public final class Ownership {
     }
 
     /** The same, and it outlives the loss of its claim. */
+    @Internal
     public static Ownership resume(ObjectStore objects, long storeId, long fileId, Witness witness) throws IOException {
         Ownership ownership = new Ownership(objects, storeId, (int) (fileId >> COUNTER_BITS), witness);
         if (!ownership.findClaim()) {
