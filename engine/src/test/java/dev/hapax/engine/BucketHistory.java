@@ -12,7 +12,7 @@ import java.util.function.Consumer;
 /** A simulated bucket, with what each recovery point that may be in it has promised. */
 final class BucketHistory {
     private final SimulatedBucket bucket;
-    /** By version of the tree: the promises when the bucket first heard from a store at that version. */
+    /** By version of the tree: the promises when the bucket first got rows from a store at that version. */
     private final NavigableMap<Long, Promises> promises = new TreeMap<>();
 
     private long publishedVersion = -1;
@@ -39,8 +39,8 @@ final class BucketHistory {
     void attach(Rig rig, Promises now, Consumer<String> beforeChange) {
         rig.bucket = bucket;
         bucket.beforeEachRequest(request -> {
-            // A point's first request follows its commit at once.
-            if (rig.store != null) {
+            // The put of a point's last changes follows its commit at once.
+            if (rig.store != null && request.startsWith("put metadata/")) {
                 promises.computeIfAbsent(rig.commits().ledger().version(), now::fork);
             }
             if (request.startsWith("put ") || request.startsWith("delete ")) {
@@ -64,7 +64,8 @@ final class BucketHistory {
         }
         publishedVersion = rig.commits().ledger().version();
         earlierVersion = Points.earlierVersion(rig.store.engine().offsite);
-        promises.headMap(earlierVersion).clear();
+        // A point that was made while the store opened has no entry of its own.
+        promises.headMap(promises.floorKey(earlierVersion)).clear();
     }
 
     /**
