@@ -103,6 +103,18 @@ class DeduplicationTest {
     }
 
     @Test
+    void byteCompareRunsLastWhateverItsPlace() throws IOException {
+        Rig rig = new Rig(1);
+        rig.fingerprinter = chunk -> new Fingerprint(0, 0, 0, 0);
+        rig.filters = List.of(FilterKind.BYTE_COMPARE, FilterKind.CHUNK_INDEX);
+        try (Rig ignored = rig.create()) {
+            rig.volume("first", Rig.random(1, 4096));
+            rig.volume("second", Rig.random(2, 4096));
+            rig.assertHolds("second", Rig.random(2, 4096));
+        }
+    }
+
+    @Test
     void concurrentWritesOfTheSameNewChunksStoreThemOnce() throws IOException {
         Rig rig = new Rig(1);
         CyclicBarrier inStep = new CyclicBarrier(2);

@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.Fingerprint;
 import java.io.IOException;
+import java.util.Comparator;
 import java.util.EnumMap;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -13,7 +14,7 @@ import java.util.concurrent.atomic.LongAdder;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
-/** Runs the filters in order, by the paper's rules, and counts their verdicts. */
+/** Runs the filters in order, but byte compare last, by the paper's rules, and counts their verdicts. */
 public final class FilterChain {
     private static final List<Verdict> VERDICTS = List.of(Verdict.values());
 
@@ -22,7 +23,9 @@ public final class FilterChain {
     private record Step(FilterKind kind, Filter filter, Map<Verdict, LongAdder> counts) {}
 
     public FilterChain(List<FilterKind> order, Function<FilterKind, Filter> filters) {
+        // Byte compare has nothing to confirm before another filter has found it.
         this.steps = order.stream()
+                .sorted(Comparator.comparing(kind -> kind == FilterKind.BYTE_COMPARE))
                 .map(kind -> new Step(kind, filters.apply(kind), newCounts()))
                 .toList();
     }
