@@ -26,6 +26,7 @@ final class Dispatcher {
     private final Export export;
     private final BlockDevice device;
     private final String client;
+    private final boolean writeBack;
     private final Warnings warnings;
     private final Executor readLane;
     private final Executor changeLane;
@@ -44,6 +45,7 @@ final class Dispatcher {
         this.export = export;
         this.device = export.device();
         this.client = client;
+        this.writeBack = services.writeBack();
         this.warnings = services.warnings();
         this.readLane = services.readLanes().get();
         this.changeLane = services.changeLanes().get();
@@ -112,7 +114,7 @@ final class Dispatcher {
     private void change(Request request, WriteOrder.Turn turn, boolean flushExpected) {
         run(request);
         turn.end();
-        if (request.failure == null && request.has(Request.FORCE_UNIT_ACCESS)) {
+        if (request.failure == null && (!writeBack || request.has(Request.FORCE_UNIT_ACCESS))) {
             flushThenFinish(request);
         } else if (request.failure == null && flushExpected && startFlushing()) {
             // The sync overlaps the reply and the client's FLUSH. That one still asks the device, which is then quick.

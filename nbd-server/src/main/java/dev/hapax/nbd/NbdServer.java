@@ -35,6 +35,7 @@ public final class NbdServer implements AutoCloseable {
                 new Exports(catalog, options.access()),
                 loadTls(options),
                 options.limits(),
+                options.writeBack(),
                 new Connections(options.limits().maxConnections()),
                 network.budget(),
                 network::newReadLane,

@@ -16,6 +16,7 @@ record Services(
         Exports exports,
         @Nullable Tls tls,
         NbdLimits limits,
+        boolean writeBack,
         Connections connections,
         BufferBudget budget,
         Supplier<Executor> readLanes,

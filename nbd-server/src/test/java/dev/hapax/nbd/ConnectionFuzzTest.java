@@ -146,6 +146,7 @@ public class ConnectionFuzzTest {
                         new Exports(catalog, List.of()),
                         null,
                         NbdLimits.DEFAULT,
+                        true,
                         new Connections(1),
                         BUDGET,
                         lanes,
