@@ -4,18 +4,22 @@ import static java.util.Objects.requireNonNull;
 
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
+import dev.hapax.core.DamageException;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.util.Arrays;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.LongConsumer;
 import kotlin.collections.LongIterator;
 import org.jspecify.annotations.Nullable;
+import org.mapdb.BTreeMap;
 import org.mapdb.DataInput2;
 import org.mapdb.DataOutput2;
 import org.mapdb.Serializer;
 import org.mapdb.Store;
+import org.mapdb.StoreTrivial;
 
 /**
  * Keeps the tree's nodes decoded between it and its records. MapDB would otherwise decode every node on the way to a
@@ -30,6 +34,9 @@ final class NodeStore implements Store {
     private final Store records;
     private final Cache<Long, Loaded> clean;
     private final Map<Long, Changed<?>> dirty = new ConcurrentHashMap<>();
+
+    private @Nullable LongConsumer lostNodes;
+    private long lastId;
 
     private record Loaded(Object node, int sizeBytes) {}
 
@@ -56,7 +63,35 @@ final class NodeStore implements Store {
     @SuppressWarnings("unchecked") // The tree reads each record with the serializer that wrote it.
     public <R> R get(long id, Serializer<R> serializer) {
         Changed<?> changed = dirty.get(id);
-        return (R) (changed != null ? changed.node : clean.get(id, key -> load(key, serializer)).node);
+        LongConsumer listener = lostNodes;
+        if (listener != null) {
+            lastId = id;
+        }
+        try {
+            return (R) (changed != null ? changed.node : clean.get(id, key -> load(key, serializer)).node);
+        } catch (UncheckedIOException e) {
+            if (listener == null || !(e.getCause() instanceof DamageException) || id == Tree.ROOT_POINTER) {
+                throw e;
+            }
+            listener.accept(id);
+            return emptyLeaf(serializer);
+        }
+    }
+
+    /** From now on a node that cannot be read is reported, and taken for an empty last leaf. One thread may then call. */
+    void passOverLostNodes(LongConsumer listener) {
+        lostNodes = listener;
+    }
+
+    /** The node that was asked for last, since that call. */
+    long lastId() {
+        return lastId;
+    }
+
+    private static <R> R emptyLeaf(Serializer<R> serializer) {
+        Store scratch = new StoreTrivial();
+        long pointer = BTreeMap.Companion.putEmptyRoot$mapdb(scratch, Serializer.UUID, Serializer.BYTE_ARRAY);
+        return requireNonNull(scratch.get(requireNonNull(scratch.get(pointer, Serializer.RECID)), serializer));
     }
 
     private Loaded load(long id, Serializer<?> serializer) {

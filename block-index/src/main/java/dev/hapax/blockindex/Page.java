@@ -6,9 +6,11 @@ import dev.hapax.core.io.DiskFile;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import org.jspecify.annotations.Nullable;
 
 /**
- * A page of a {@link PagedFile}, the same in place and in the journal. Numbers start at 1.
+ * A page of a {@link PagedFile}. Numbers start at 1. In place, its checksum is mixed with the store's id; in a journal,
+ * also with the id of its commit.
  *
  * <pre>
  * 0         4084          4092     4096
@@ -21,18 +23,21 @@ final class Page {
 
     private Page() {}
 
-    static ByteBuffer seal(byte[] page, long number, long storeId) {
+    static ByteBuffer seal(byte[] page, long number, long salt) {
         ByteBuffer buffer = ByteBuffer.wrap(page).position(PAYLOAD_BYTES).putLong(number);
-        Checksums.append(storeId, buffer, 0);
+        Checksums.append(salt, buffer, 0);
         return buffer.flip();
     }
 
     /** Reads the page at an index of a file, and checks it. */
-    static byte[] read(DiskFile file, Path path, long index, long storeId) throws IOException {
+    static byte[] read(@Nullable DiskFile file, Path path, long index, long salt) throws IOException {
+        if (file == null) {
+            throw new DamageException(path, "it is missing");
+        }
         ByteBuffer buffer = ByteBuffer.allocate(BYTES);
         file.read(index * BYTES, buffer);
-        if (!Checksums.holds(storeId, buffer, 0, BYTES)) {
-            throw new DamageException(path, "page " + index + " fails its checksum");
+        if (!Checksums.holds(salt, buffer, 0, BYTES)) {
+            throw new DamageException(path, "the page at byte " + index * BYTES + " fails its checksum");
         }
         return buffer.array();
     }

@@ -1,16 +1,10 @@
 package dev.hapax.blockindex;
 
-import static java.util.Objects.requireNonNull;
+import static com.google.common.base.Preconditions.checkState;
 
-import dev.hapax.core.DamageException;
 import dev.hapax.core.NoSpaceException;
-import dev.hapax.core.io.Disk;
-import dev.hapax.core.io.DiskFile;
-import dev.hapax.core.io.FileHeader;
 import java.io.Closeable;
 import java.io.IOException;
-import java.nio.ByteBuffer;
-import java.nio.file.Path;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.TreeMap;
@@ -20,67 +14,31 @@ import java.util.concurrent.locks.ReentrantReadWriteLock;
 /**
  * An endless array of bytes, zero where never written, with checksummed pages and an atomic commit.
  *
- * <p>Changed pages go to a journal file. A commit syncs the journal, says so in the superblock, copies the pages into
- * place, and clears the superblock again. One thread writes and commits; readers see its writes at once and do not
- * wait for its syncs.
+ * <p>Changed pages go to the journals of a {@link Mirror}, which commits them. One thread writes and commits; readers see
+ * its writes at once and do not wait for its syncs.
  */
 final class PagedFile implements Closeable {
-    private static final FileHeader JOURNAL_HEADER = new FileHeader("HAPAXJNL", 1);
     private static final int MAX_DIRTY_PAGES = 512;
 
-    private final Path path;
-    private final Path journalPath;
-    private final long storeId;
-    private final DiskFile file;
-    private final DiskFile journal;
     private final ReadWriteLock lock = new ReentrantReadWriteLock();
 
     /** Changed pages: in memory, or by their index in the journal. */
     private final NavigableMap<Long, byte[]> dirty = new TreeMap<>();
 
     private final NavigableMap<Long, Long> journalled = new TreeMap<>();
-
-    private volatile long pageCount;
+    private final Mirror mirror;
     private boolean journalFull;
 
-    private PagedFile(Disk disk, Path path, long storeId, DiskFile file) throws IOException {
-        this.path = path;
-        this.journalPath = path.resolveSibling(path.getFileName() + ".journal");
-        this.storeId = storeId;
-        this.file = file;
-        if (disk.exists(journalPath)) {
-            this.journal = disk.open(journalPath);
-        } else {
-            this.journal = disk.create(journalPath);
-        }
+    /** It changes no file before {@link #settle}. */
+    PagedFile(TreeFiles files) throws IOException {
+        mirror = Mirror.open(files, journalled);
     }
 
-    static PagedFile create(Disk disk, Path path, long storeId) throws IOException {
-        try (DiskFile file = disk.create(path)) {
-            new Superblock(0, 0).writeDurably(file, storeId);
-        }
-        return open(disk, path, storeId);
-    }
-
-    static PagedFile open(Disk disk, Path path, long storeId) throws IOException {
-        if (!disk.exists(path)) {
-            throw new DamageException(path, "it is missing");
-        }
-        Closeable opened = null;
-        try {
-            DiskFile file = disk.open(path);
-            opened = file;
-            Superblock found = Superblock.read(file, path, storeId);
-            PagedFile paged = new PagedFile(disk, path, storeId, file);
-            opened = paged;
-            disk.syncFolder(requireNonNull(path.getParent()));
-            paged.putInPlace(found);
-            return paged;
-        } catch (IOException e) {
-            if (opened != null) {
-                opened.close();
-            }
-            throw e;
+    /** Finishes a commit that a crash interrupted, and makes a missing copy. It waits while a commit is under way. */
+    void settle() throws IOException {
+        if (mirror.isUnsettled() && (!mirror.wasSettled() || journalled.isEmpty())) {
+            mirror.settle(this::storedPage, lock.writeLock());
+            endCommit();
         }
     }
 
@@ -113,7 +71,7 @@ final class PagedFile implements Closeable {
                 dirty.put(number, page);
                 done += step;
             }
-            if (dirty.size() > MAX_DIRTY_PAGES && !journalFull) {
+            if (dirty.size() > MAX_DIRTY_PAGES && !journalFull && mirror.wasSettled()) {
                 spill();
             }
         } catch (NoSpaceException e) {
@@ -123,31 +81,32 @@ final class PagedFile implements Closeable {
         }
     }
 
-    private byte[] page(long number) throws IOException {
-        byte[] changed = dirty.get(number);
-        if (changed != null) {
-            return changed;
+    /** Makes every byte zero, whatever can or cannot be read. Like any write, that lasts only if it is committed. */
+    void erase() throws IOException {
+        for (long number = 1; number <= mirror.pageCount(); number++) {
+            dirty.put(number, new byte[Page.BYTES]);
+            spill();
         }
-        Long index = journalled.get(number);
-        if (index != null) {
-            return Page.read(journal, journalPath, index, storeId);
-        }
-        return number > pageCount ? new byte[Page.BYTES] : pageInPlace(number);
     }
 
-    private byte[] pageInPlace(long number) throws IOException {
-        byte[] page = Page.read(file, path, number, storeId);
-        if (Page.number(page) != number) {
-            throw new DamageException(path, "page " + number + " belongs elsewhere");
+    private byte[] page(long number) throws IOException {
+        byte[] changed = dirty.get(number);
+        return changed != null ? changed : storedPage(number);
+    }
+
+    private byte[] storedPage(long number) throws IOException {
+        Long index = journalled.get(number);
+        if (index != null) {
+            return mirror.readJournal(index);
         }
-        return page;
+        return number > mirror.pageCount() ? new byte[Page.BYTES] : mirror.read(number);
     }
 
     private void spill() throws IOException {
         while (!dirty.isEmpty()) {
             Map.Entry<Long, byte[]> first = dirty.firstEntry();
             long index = journalled.getOrDefault(first.getKey(), journalled.size() + 1L);
-            journal.write(index * Page.BYTES, Page.seal(first.getValue(), first.getKey(), storeId));
+            mirror.writeJournal(index, first.getKey(), first.getValue());
             journalled.put(first.getKey(), index);
             dirty.remove(first.getKey());
         }
@@ -155,6 +114,7 @@ final class PagedFile implements Closeable {
 
     /** Throws {@link NoSpaceException} only while nothing is in doubt, so that it can be called again. */
     void commit() throws IOException {
+        checkState(mirror.wasSettled(), "the tree has not been settled");
         lock.writeLock().lock();
         try {
             spill();
@@ -162,70 +122,48 @@ final class PagedFile implements Closeable {
         } finally {
             lock.writeLock().unlock();
         }
-        if (journalled.isEmpty()) {
-            return;
-        }
-        // Growing first means that nothing after the point of no return needs space.
-        long newPageCount = Math.max(pageCount, journalled.lastKey());
-        for (long number = pageCount + 1; number <= newPageCount; number++) {
-            file.write(number * Page.BYTES, Page.seal(new byte[Page.BYTES], number, storeId));
-        }
-        try {
-            if (newPageCount > pageCount) {
-                file.sync();
+        if (!journalled.isEmpty()) {
+            mirror.commit(Math.max(mirror.pageCount(), journalled.lastKey()), journalled.size());
+            try {
+                endCommit();
+            } catch (NoSpaceException e) {
+                throw new IOException(e.getMessage(), e);
             }
-            journal.sync();
-            putInPlace(new Superblock(newPageCount, journalled.size()));
-        } catch (NoSpaceException e) {
-            throw new IOException(e.getMessage(), e);
         }
     }
 
-    /** Finishes a commit. Rewriting the superblock first also makes its two copies agree after a crash. */
-    private void putInPlace(Superblock committed) throws IOException {
-        committed.writeDurably(file, storeId);
-        if (committed.journalPageCount() > 0) {
-            for (long index = 1; index <= committed.journalPageCount(); index++) {
-                byte[] page = Page.read(journal, journalPath, index, storeId);
-                file.write(Page.number(page) * Page.BYTES, ByteBuffer.wrap(page));
-            }
-            file.sync();
-            new Superblock(committed.pageCount(), 0).writeDurably(file, storeId);
-        }
+    private void endCommit() throws IOException {
         lock.writeLock().lock();
         try {
-            pageCount = committed.pageCount();
             journalled.clear();
         } finally {
             lock.writeLock().unlock();
         }
-        journal.truncate(Page.BYTES);
-        ByteBuffer header = ByteBuffer.allocate(FileHeader.BYTES);
-        JOURNAL_HEADER.write(header);
-        journal.write(0, header.flip());
+        mirror.clearJournals();
     }
 
-    void verify() throws IOException {
-        for (long number = 1; number <= pageCount; number++) {
-            lock.readLock().lock();
-            try {
-                page(number);
-            } finally {
-                lock.readLock().unlock();
+    /** Reads a page from every copy, and mends it. One that a commit is replacing needs neither. */
+    void verify(long number, TreeFiles.Listener listener) throws IOException {
+        lock.readLock().lock();
+        try {
+            if (!journalled.containsKey(number)) {
+                mirror.verify(number, listener);
             }
+        } finally {
+            lock.readLock().unlock();
         }
     }
 
+    Mirror mirror() {
+        return mirror;
+    }
+
     long sizeBytes() {
-        return (1 + pageCount) * Page.BYTES;
+        return (1 + mirror.pageCount()) * Page.BYTES;
     }
 
     @Override
     public void close() throws IOException {
-        try {
-            journal.close();
-        } finally {
-            file.close();
-        }
+        mirror.close();
     }
 }

@@ -2,6 +2,8 @@ package dev.hapax.blockindex;
 
 import static com.google.common.base.Preconditions.checkState;
 
+import dev.hapax.core.DamageException;
+import dev.hapax.core.Internal;
 import dev.hapax.core.io.Disk;
 import java.io.Closeable;
 import java.io.IOException;
@@ -14,6 +16,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.UUID;
 import java.util.function.Consumer;
+import java.util.function.LongConsumer;
 import org.jspecify.annotations.Nullable;
 import org.mapdb.BTreeMap;
 import org.mapdb.Serializer;
@@ -30,7 +33,7 @@ public final class Tree implements Closeable {
     private static final int NODE_ROWS = 32;
 
     /** An empty tree is two records: its root, and then the one that points at the root. */
-    private static final long ROOT_POINTER = 2;
+    static final long ROOT_POINTER = 2;
 
     private final PagedFile file;
     private final NodeStore nodes;
@@ -78,20 +81,73 @@ public final class Tree implements Closeable {
 
     /** Starts an empty tree, in place of any that is there. It can be opened after its first commit. */
     public static Tree create(Disk disk, Path path, long storeId, long cacheBytes) throws IOException {
-        return on(PagedFile.create(disk, path, storeId), true, cacheBytes);
+        return create(TreeFiles.single(disk, path, storeId), cacheBytes);
+    }
+
+    @Internal
+    public static Tree create(TreeFiles files, long cacheBytes) throws IOException {
+        Mirror.create(files);
+        return on(new PagedFile(files), true, true, cacheBytes);
     }
 
     public static Tree open(Disk disk, Path path, long storeId, long cacheBytes) throws IOException {
-        return on(PagedFile.open(disk, path, storeId), false, cacheBytes);
+        return on(new PagedFile(TreeFiles.single(disk, path, storeId)), false, true, cacheBytes);
     }
 
-    private static Tree on(PagedFile file, boolean isNew, long cacheBytes) throws IOException {
+    /** Starts an empty tree that takes the place of the one in these files, all at once, at its first commit. */
+    @Internal
+    public static Tree replace(TreeFiles files, long cacheBytes) throws IOException {
+        PagedFile file = new PagedFile(files);
         try {
+            file.settle();
+            file.erase();
+        } catch (IOException e) {
+            file.close();
+            throw e;
+        }
+        return on(file, true, false, cacheBytes);
+    }
+
+    /** Opens a tree without changing its files. It can be read at once, and committed after {@link #settle}. */
+    @Internal
+    public static Tree inspect(TreeFiles files, long cacheBytes) throws IOException {
+        return on(new PagedFile(files), false, false, cacheBytes);
+    }
+
+    private static Tree on(PagedFile file, boolean isNew, boolean settle, long cacheBytes) throws IOException {
+        try {
+            if (settle) {
+                file.settle();
+            }
             return new Tree(file, isNew, cacheBytes);
         } catch (UncheckedIOException e) {
             file.close();
             throw e.getCause();
+        } catch (IOException e) {
+            file.close();
+            throw e;
         }
+    }
+
+    /**
+     * Finishes a commit that a crash interrupted, and makes a missing copy again if there is room. Only the thread that
+     * changes the tree may call it.
+     */
+    @Internal
+    public void settle() throws IOException {
+        file.settle();
+    }
+
+    /** The copies that are missing or incomplete. */
+    @Internal
+    public List<Path> lackingCopies() {
+        return file.mirror().isFormatOne() ? List.of() : file.mirror().lacking();
+    }
+
+    /** The size of all copies. */
+    @Internal
+    public long diskBytes() {
+        return file.mirror().sizeBytes();
     }
 
     public byte @Nullable [] get(Key key) throws IOException {
@@ -152,9 +208,33 @@ public final class Tree implements Closeable {
         return file.sizeBytes();
     }
 
-    /** Reads every page from the disk, to find damage that the caches hide. */
+    /** Reads every page from the disk, to find damage that the caches hide, and mends what the other copy can. */
     public void verify() throws IOException {
-        file.verify();
+        verify(0, sizeBytes(), (damage, written) -> {});
+    }
+
+    /** The same for the pages in a range of {@link #sizeBytes}. It reads them all before it throws for the first that is lost. */
+    @Internal
+    public void verify(long from, long to, TreeFiles.Listener listener) throws IOException {
+        DamageException first = null;
+        for (long number = Math.max(1, from / Page.BYTES); number < Math.min(to, sizeBytes()) / Page.BYTES; number++) {
+            try {
+                file.verify(number, listener);
+            } catch (DamageException e) {
+                first = first == null ? e : first;
+            }
+        }
+        if (first != null) {
+            throw first;
+        }
+    }
+
+    void passOverLostNodes(LongConsumer listener) {
+        nodes.passOverLostNodes(listener);
+    }
+
+    long lastNodeId() {
+        return nodes.lastId();
     }
 
     /** Closes the files, and drops what was not committed. */

@@ -4,6 +4,7 @@ import dev.hapax.chunkindex.bloomstore.BloomStore;
 import dev.hapax.chunkindex.bufferhash.BufferHash;
 import dev.hapax.chunkindex.flashstore.FlashStore;
 import dev.hapax.chunkindex.hash.HashIndex;
+import dev.hapax.chunkindex.shared.IndexFolder;
 import dev.hapax.chunkindex.shared.IndexTuning;
 import dev.hapax.core.Internal;
 import dev.hapax.core.io.Disk;
@@ -24,6 +25,12 @@ public final class ChunkIndexes {
             Disk disk, Path folder, IndexSettings settings, long cacheBytes, ChunkIndex.UsageCounts usage)
             throws IOException {
         return open(disk, folder, settings, cacheBytes, usage, IndexTuning.DEFAULT);
+    }
+
+    /** Deletes an index of any kind. Other files in its folders, and links to folders elsewhere, stay. */
+    public static void delete(Disk disk, Path folder) throws IOException {
+        IndexFolder.delete(disk, folder.resolve(FlashStore.TIER_FOLDER));
+        IndexFolder.delete(disk, folder);
     }
 
     @Internal

@@ -2,11 +2,14 @@ package dev.hapax.containers;
 
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.Fingerprint;
+import dev.hapax.core.Internal;
 import dev.hapax.core.chunk.Chunker;
 import dev.hapax.core.io.Checksums;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
+import java.util.function.LongSupplier;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /** One container in memory: its chunks as they came, and room for its image. It is used again and again. */
 public final class ContainerBuilder implements AutoCloseable {
@@ -15,6 +18,7 @@ public final class ContainerBuilder implements AutoCloseable {
 
     private final long storeId;
     private final Compression compression;
+    private final LongSupplier nonces;
     private final ByteBuffer data;
     private final ByteBuffer image;
     private final ByteBuffer fingerprints = ByteBuffer.allocate(ChunkAddress.MAX_SLOTS * Fingerprint.BYTES);
@@ -26,14 +30,22 @@ public final class ContainerBuilder implements AutoCloseable {
 
     /** {@code capacityBytes} is the most that its chunks may add up to. */
     public ContainerBuilder(long storeId, Compression compression, int capacityBytes) {
+        this(storeId, compression, capacityBytes, () -> 0);
+    }
+
+    /** The same, for images that no other can pass for. */
+    @Internal
+    public ContainerBuilder(long storeId, Compression compression, int capacityBytes, LongSupplier nonces) {
         this.storeId = storeId;
+        this.nonces = nonces;
         this.compression = compression;
         this.data = ByteBuffer.allocateDirect(capacityBytes);
         int mostPerChunk = Fingerprint.BYTES + SlotTable.FRAME_OVERHEAD_BYTES;
-        this.image = ByteBuffer.allocateDirect(capacityBytes
+        int mostBytes = capacityBytes
                 + SlotTable.sizeBytes(slots.length, slots.length)
                 + slots.length * mostPerChunk
-                + SlotTable.MAX_FRAME_BYTES / 4);
+                + SlotTable.MAX_FRAME_BYTES / 4;
+        this.image = ByteBuffer.allocateDirect(mostBytes + Parity.sizeBytes(mostBytes));
     }
 
     /** Empties it, to hold another container. */
@@ -79,6 +91,22 @@ public final class ContainerBuilder implements AutoCloseable {
         return true;
     }
 
+    /** A new container's chunks from a slot on, or null if there are none, or the builder has moved on. */
+    synchronized ContainerStore.@Nullable Run run(ChunkAddress from) {
+        int slot = from.slot();
+        if (from.containerId() != containerId || slot >= count) {
+            return null;
+        }
+        return new ContainerStore.Run(
+                from,
+                starts[slot],
+                IntStream.range(slot, count)
+                        .mapToLong(index -> starts[index + 1] - starts[index])
+                        .toArray(),
+                fingerprints.slice(slot * Fingerprint.BYTES, (count - slot) * Fingerprint.BYTES),
+                data.slice(starts[slot], starts[count] - starts[slot]));
+    }
+
     /**
      * An encoded container.
      *
@@ -90,11 +118,13 @@ public final class ContainerBuilder implements AutoCloseable {
     /** Compresses the chunks. Nothing may be added meanwhile, but readers do not wait. */
     public Image encode() {
         int chunkCount = chunkCount();
+        long nonce = nonces.getAsLong();
+        long salt = storeId + nonce;
         int[] frameFirstChunks = frames(chunkCount);
         int frameCount = frameFirstChunks.length - 1;
         int tableBytes = SlotTable.sizeBytes(chunkCount, frameCount);
         image.clear().position(tableBytes).put(fingerprints.array(), 0, chunkCount * Fingerprint.BYTES);
-        Checksums.append(storeId + containerId, image, tableBytes);
+        Checksums.append(salt + containerId, image, tableBytes);
         int[] frameStarts = new int[frameCount + 1];
         for (int frame = 0; frame < frameCount; frame++) {
             int start = image.position();
@@ -102,15 +132,22 @@ public final class ContainerBuilder implements AutoCloseable {
             ByteBuffer raw = data.slice(starts[first], starts[frameFirstChunks[frame + 1]] - starts[first]);
             Compression used = codecs.compress(compression, raw, image.position(start + 1));
             image.put(start, (byte) SlotTable.CODECS.indexOf(used));
-            Checksums.append(storeId + new ChunkAddress(containerId, slots[first]).pack(), image, start);
+            Checksums.append(salt + new ChunkAddress(containerId, slots[first]).pack(), image, start);
             frameStarts[frame + 1] = frameStarts[frame] + image.position() - start;
         }
         int imageBytes = image.position();
+        Location location =
+                new Location(containerId, 0, 0, imageBytes, tableBytes, chunkCount, starts[chunkCount], nonce, 0);
         new SlotTable(Arrays.copyOf(slots, chunkCount), starts, frameFirstChunks, frameStarts)
-                .write(image.position(0), storeId, containerId);
-        return new Image(
-                new Location(containerId, 0, 0, imageBytes, tableBytes, chunkCount, starts[chunkCount]),
-                image.slice(0, imageBytes));
+                .write(image.position(0), storeId, location);
+        return new Image(location, image.slice(0, imageBytes));
+    }
+
+    /** The same, as a whole file, with its parity. */
+    Image encodeFile() {
+        Location location = encode().location();
+        Parity.append(image.position(location.imageBytes()));
+        return new Image(location.withParityAfter(location.imageBytes()), image.slice(0, image.position()));
     }
 
     /** The first chunk of each frame, and then the chunk count. */

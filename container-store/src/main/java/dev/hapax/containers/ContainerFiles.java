@@ -3,13 +3,14 @@ package dev.hapax.containers;
 import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import dev.hapax.core.DamageException;
+import dev.hapax.core.Internal;
 import dev.hapax.core.io.Checksums;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.Deque;
 import java.util.concurrent.ConcurrentLinkedDeque;
 
-/** Reads written containers from their medium, and caches their directories. */
+/** Reads written containers from their medium, corrects what their parity can, and caches their directories. */
 public final class ContainerFiles implements AutoCloseable {
     private final ContainerMedium medium;
     private final long storeId;
@@ -17,7 +18,22 @@ public final class ContainerFiles implements AutoCloseable {
     private final Cache<Location, Fingerprints> fingerprints;
     private final Deque<FrameReader> idleReaders = new ConcurrentLinkedDeque<>();
 
+    private final Corrector corrector;
+
+    /** Hears that a container's file is read rightly only with its parity, and so should be written anew. */
+    @Internal
+    @FunctionalInterface
+    public interface Listener {
+        void corrected(Location location, String damage);
+    }
+
     public ContainerFiles(ContainerMedium medium, long storeId, long cacheBytes) {
+        this(medium, storeId, cacheBytes, (location, damage) -> {});
+    }
+
+    @Internal
+    public ContainerFiles(ContainerMedium medium, long storeId, long cacheBytes, Listener listener) {
+        this.corrector = new Corrector(medium, listener);
         this.medium = medium;
         this.storeId = storeId;
         this.tables = Caffeine.newBuilder()
@@ -35,14 +51,16 @@ public final class ContainerFiles implements AutoCloseable {
     /** A reader for one thread, until it is closed. */
     public FrameReader reader() {
         FrameReader idle = idleReaders.pollFirst();
-        return idle != null ? idle : new FrameReader(this, medium, storeId, idleReaders::addFirst);
+        return idle != null ? idle : new FrameReader(this, storeId, idleReaders::addFirst);
     }
 
     public Fingerprints fingerprints(Location location) throws IOException {
         Fingerprints found = fingerprints.getIfPresent(location);
         if (found == null) {
-            found = checked(
-                    location, table(location), read(location, location.tableBytes(), location.fingerprintBytes()));
+            SlotTable table = table(location);
+            found = correcting(
+                    location,
+                    () -> checked(location, table, read(location, location.tableBytes(), location.fingerprintBytes())));
             fingerprints.put(location, found);
         }
         return found;
@@ -51,9 +69,10 @@ public final class ContainerFiles implements AutoCloseable {
     /** The same for a walk over many containers, which must not push out of the caches what requests need. */
     public Fingerprints fingerprintsOnce(Location location) throws IOException {
         Fingerprints cached = fingerprints.getIfPresent(location);
-        if (cached != null) {
-            return cached;
-        }
+        return cached != null ? cached : correcting(location, () -> readDirectory(location));
+    }
+
+    private Fingerprints readDirectory(Location location) throws IOException {
         // One read, because on a bucket each is a request.
         ByteBuffer directory = read(location, 0, location.directoryBytes());
         return checked(
@@ -63,7 +82,7 @@ public final class ContainerFiles implements AutoCloseable {
     }
 
     private Fingerprints checked(Location location, SlotTable table, ByteBuffer section) throws IOException {
-        if (!Checksums.holds(storeId + location.containerId(), section, 0, section.limit())) {
+        if (!Checksums.holds(location.salt(storeId) + location.containerId(), section, 0, section.limit())) {
             throw new DamageException(
                     describe(location),
                     "the fingerprints of container " + location.containerId() + " fail their checksum");
@@ -74,10 +93,46 @@ public final class ContainerFiles implements AutoCloseable {
     SlotTable table(Location location) throws IOException {
         SlotTable table = tables.getIfPresent(location);
         if (table == null) {
-            table = SlotTable.read(read(location, 0, location.tableBytes()), storeId, location, describe(location));
+            table = correcting(
+                    location,
+                    () -> SlotTable.read(
+                            read(location, 0, location.tableBytes()), storeId, location, describe(location)));
             tables.put(location, table);
         }
         return table;
+    }
+
+    private interface Reading<T> {
+        T get() throws IOException;
+    }
+
+    private <T> T correcting(Location location, Reading<T> reading) throws IOException {
+        try {
+            return reading.get();
+        } catch (DamageException e) {
+            mend(location, e);
+            return reading.get();
+        }
+    }
+
+    /** Returns if the parity may have corrected the damage, and otherwise throws it. */
+    void mend(Location location, DamageException damage) throws IOException {
+        if (!corrector.mend(location)) {
+            throw damage;
+        }
+    }
+
+    /** Reads the whole file that holds a container, corrects what it can, and says whether its parity found no damage. */
+    @Internal
+    public boolean verifyFile(Location location) throws IOException {
+        medium.forget(location.fileId());
+        return corrector.verify(location);
+    }
+
+    /** Reads from the frames of a container, unchecked. */
+    void readFrames(Location location, int offset, ByteBuffer target) throws IOException {
+        corrector.read(
+                medium::read, location.fileId(), (long) location.offset() + location.directoryBytes() + offset, target);
     }
 
     /** Drops what is cached of a container, so that it is next read from the medium. */
@@ -93,7 +148,7 @@ public final class ContainerFiles implements AutoCloseable {
 
     private ByteBuffer read(Location location, int offset, int count) throws IOException {
         ByteBuffer buffer = ByteBuffer.allocate(count);
-        medium.readDirectory(location.fileId(), (long) location.offset() + offset, buffer);
+        corrector.read(medium::readDirectory, location.fileId(), (long) location.offset() + offset, buffer);
         return buffer.flip();
     }
 

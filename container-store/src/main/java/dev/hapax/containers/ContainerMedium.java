@@ -3,6 +3,7 @@ package dev.hapax.containers;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.nio.file.Path;
 import java.util.List;
 
 /** Where container files are kept. Any thread may call. */
@@ -33,6 +34,9 @@ public interface ContainerMedium extends Closeable {
 
     /** Deletes a file durably, if it is there. */
     void delete(long fileId) throws IOException;
+
+    /** Moves a file that nothing explains out of the way, durably, to a folder; or leaves it, if that cannot be done. */
+    default void setAside(long fileId, Path folder) throws IOException {}
 
     /** The files from an id on, so that recovery can find those that nothing names. */
     List<Long> listFrom(long fileId) throws IOException;

@@ -1,12 +1,17 @@
 package dev.hapax.containers;
 
+import static com.google.common.base.Preconditions.checkState;
+import static java.util.Objects.requireNonNull;
+
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.Fingerprint;
+import dev.hapax.core.Internal;
 import dev.hapax.core.NoSpaceException;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayDeque;
 import java.util.Deque;
+import java.util.List;
 import java.util.concurrent.ConcurrentNavigableMap;
 import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.concurrent.Executor;
@@ -59,6 +64,16 @@ public final class ContainerStore implements AutoCloseable {
         void accept(ChunkAddress address, Fingerprint fingerprint, ByteBuffer chunk);
     }
 
+    /**
+     * Neighbouring chunks of a container in memory. The buffers are the container's own, and hold them only for as long
+     * as it {@link #isUnwritten}.
+     *
+     * @param offset the bytes of the chunks before them
+     */
+    @Internal
+    @SuppressWarnings("ArrayRecordComponent") // It is never compared.
+    public record Run(ChunkAddress first, int offset, long[] lengths, ByteBuffer fingerprints, ByteBuffer bytes) {}
+
     /** The ids that the next container and the next file will get. */
     public record NextIds(long containerId, long fileId) {}
 
@@ -101,6 +116,28 @@ public final class ContainerStore implements AutoCloseable {
             }
             write(oldest);
         }
+    }
+
+    /**
+     * Puts back a chunk that a crash found in memory, whatever the bound on builders. Addresses must rise, and leave no
+     * gap within a container.
+     */
+    @Internal
+    public synchronized void restore(ChunkAddress address, Fingerprint fingerprint, ByteBuffer chunk) {
+        if (address.slot() == 0) {
+            skipTo(address.containerId());
+            open = startContainer();
+        }
+        ContainerBuilder builder = requireNonNull(open).builder;
+        checkState(builder.fits(chunk.remaining()), "container %s no longer fits one", address.containerId());
+        builder.add(address.slot(), fingerprint, chunk);
+    }
+
+    /** Seals the open container, and passes over the ids of those that a crash found written. */
+    @Internal
+    public synchronized void skipTo(long containerId) {
+        seal();
+        nextContainerId = containerId;
     }
 
     private Unwritten startContainer() {
@@ -150,6 +187,27 @@ public final class ContainerStore implements AutoCloseable {
         return new ChunkAddress(open.id, count);
     }
 
+    /** Adds to {@code runs} the chunks in memory from an address on, and returns the address that would come next. */
+    @Internal
+    public synchronized ChunkAddress runsFrom(ChunkAddress from, List<Run> runs) {
+        for (Unwritten container : unwritten.tailMap(from.containerId()).values()) {
+            Run run = container.builder.run(
+                    container.id == from.containerId() ? from : new ChunkAddress(container.id, 0));
+            if (run != null) {
+                runs.add(run);
+            }
+        }
+        return open == null
+                ? new ChunkAddress(nextContainerId, 0)
+                : new ChunkAddress(open.id, open.builder.chunkCount());
+    }
+
+    /** Whether a container is still in memory. If one that was begun is not, the listener has heard where it went. */
+    @Internal
+    public synchronized boolean isUnwritten(long containerId) {
+        return unwritten.containsKey(containerId);
+    }
+
     /** Shows a chunk if its container is still in memory. If not, the listener has heard where it went. */
     public boolean visit(ChunkAddress address, ChunkVisitor visitor) {
         Unwritten container = unwritten.get(address.containerId());
@@ -180,7 +238,7 @@ public final class ContainerStore implements AutoCloseable {
             if (earlier != null) {
                 throw new IOException(earlier.getMessage(), earlier);
             }
-            ContainerBuilder.Image image = container.builder.encode();
+            ContainerBuilder.Image image = container.builder.encodeFile();
             try {
                 medium.put(container.fileId, image.bytes());
             } catch (IOException e) {

@@ -117,6 +117,16 @@ public final class FolderMedium implements ContainerMedium {
     }
 
     @Override
+    public void setAside(long fileId, Path aside) throws IOException {
+        forget(fileId);
+        Path target = aside.resolve(folder.relativize(group(fileId)));
+        disk.ensureFolder(target);
+        disk.rename(path(fileId), aside.resolve(folder.relativize(path(fileId))));
+        disk.syncFolder(target);
+        disk.syncFolder(group(fileId));
+    }
+
+    @Override
     public List<Long> listFrom(long fileId) throws IOException {
         List<Long> ids = new ArrayList<>();
         for (String group : disk.list(folder)) {

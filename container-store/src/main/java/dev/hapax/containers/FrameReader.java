@@ -19,7 +19,7 @@ public final class FrameReader implements AutoCloseable {
     private static final int WINDOW_BYTES = 132 << 10;
 
     private final ContainerFiles files;
-    private final ContainerMedium medium;
+
     private final long storeId;
     private final Consumer<FrameReader> pool;
     private final Codecs codecs = new Codecs();
@@ -42,9 +42,9 @@ public final class FrameReader implements AutoCloseable {
         private int number;
     }
 
-    FrameReader(ContainerFiles files, ContainerMedium medium, long storeId, Consumer<FrameReader> pool) {
+    FrameReader(ContainerFiles files, long storeId, Consumer<FrameReader> pool) {
         this.files = files;
-        this.medium = medium;
+
         this.storeId = storeId;
         this.pool = pool;
     }
@@ -66,10 +66,16 @@ public final class FrameReader implements AutoCloseable {
         Frame frame = kept(table, index);
         if (frame == null) {
             int number = table.frameOf(index);
-            if (windowTable != table || number < windowFirst || number >= windowEnd) {
+            try {
+                if (windowTable != table || number < windowFirst || number >= windowEnd) {
+                    fetch(location, table, number, index + aheadCount);
+                }
+                frame = expand(location, table, number);
+            } catch (DamageException e) {
+                files.mend(location, e);
                 fetch(location, table, number, index + aheadCount);
+                frame = expand(location, table, number);
             }
-            frame = expand(location, table, number);
         }
         return frame.buffer.slice(table.offsetInFrame(index, frame.number), table.lengthBytes(index));
     }
@@ -98,9 +104,9 @@ public final class FrameReader implements AutoCloseable {
 
     private void fillWindow(Location location, SlotTable table, int first, int end) throws IOException {
         windowTable = null;
-        medium.read(
-                location.fileId(),
-                (long) location.offset() + location.directoryBytes() + table.frameOffset(first),
+        files.readFrames(
+                location,
+                table.frameOffset(first),
                 window.clear().limit(table.frameOffset(end) - table.frameOffset(first)));
         windowTable = table;
         windowFirst = first;
@@ -114,7 +120,7 @@ public final class FrameReader implements AutoCloseable {
         int start = table.frameOffset(number) - table.frameOffset(windowFirst);
         int storedBytes = table.storedBytes(number);
         ChunkAddress first = new ChunkAddress(location.containerId(), table.firstSlot(number));
-        if (!Checksums.holds(storeId + first.pack(), window, start, storedBytes)) {
+        if (!Checksums.holds(location.salt(storeId) + first.pack(), window, start, storedBytes)) {
             throw new DamageException(files.describe(location), "the frame at chunk " + first + " fails its checksum");
         }
         int codecByte = window.get(start) & 0xFF;

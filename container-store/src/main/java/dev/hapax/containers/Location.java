@@ -8,9 +8,44 @@ import dev.hapax.core.io.Checksums;
  *
  * @param tableBytes the size of the image's header and slot table
  * @param rawBytes the size of its chunks before compression
+ * @param nonce random for each image, and part of its checksums, so that no other image passes for it; 0 in format 1
+ * @param fileBytes the size of all images in its file, which their {@link Parity} follows; 0 if there is none
  */
 public record Location(
-        long containerId, long fileId, int offset, int imageBytes, int tableBytes, int chunkCount, int rawBytes) {
+        long containerId,
+        long fileId,
+        int offset,
+        int imageBytes,
+        int tableBytes,
+        int chunkCount,
+        int rawBytes,
+        long nonce,
+        int fileBytes) {
+    /** An image of format 1. */
+    public Location(
+            long containerId, long fileId, int offset, int imageBytes, int tableBytes, int chunkCount, int rawBytes) {
+        this(containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, 0, 0);
+    }
+
+    public boolean hasParity() {
+        return fileBytes > 0;
+    }
+
+    /** What the image's checksums are mixed with. */
+    long salt(long storeId) {
+        return storeId + nonce;
+    }
+
+    public Location withNonce(long newNonce) {
+        return new Location(
+                containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, newNonce, fileBytes);
+    }
+
+    /** The same image, in a file that has parity after so many bytes. */
+    public Location withParityAfter(int contentBytes) {
+        return new Location(
+                containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, nonce, contentBytes);
+    }
     /** The size of all that precedes the frames. */
     public int directoryBytes() {
         return tableBytes + fingerprintBytes();
@@ -22,6 +57,7 @@ public record Location(
 
     /** The same image, at another place. */
     public Location at(long newFileId, int newOffset) {
-        return new Location(containerId, newFileId, newOffset, imageBytes, tableBytes, chunkCount, rawBytes);
+        return new Location(
+                containerId, newFileId, newOffset, imageBytes, tableBytes, chunkCount, rawBytes, nonce, fileBytes);
     }
 }

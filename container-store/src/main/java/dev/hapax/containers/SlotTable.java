@@ -14,7 +14,7 @@ import java.util.List;
  * The first part of a container's image, which says where each chunk is. The whole image is
  *
  * <pre>
- * | FileHeader | container id (8) | chunk count (2) | frame count (2) |
+ * | FileHeader | container id (8) | nonce (8), not in format 1 | chunk count (2) | frame count (2) |
  * | each chunk, by slot: slot (2), length (2) | each frame: chunk count (2), stored size (4) | CRC32C |
  * | each chunk: fingerprint (32) | CRC32C |
  * | each frame: codec (1), its chunks compressed together, CRC32C |
@@ -30,7 +30,7 @@ final class SlotTable {
     static final List<Compression> CODECS =
             List.of(Compression.NONE, Compression.ZSTD, Compression.LZ4, Compression.DEFLATE);
 
-    private static final FileHeader HEADER = new FileHeader("HAPAXCON", 1);
+    private static final FileHeader HEADER = new FileHeader("HAPAXCON", 2);
 
     private final char[] slots;
 
@@ -48,13 +48,16 @@ final class SlotTable {
     }
 
     static int sizeBytes(int chunkCount, int frameCount) {
-        return FileHeader.BYTES + 12 + chunkCount * 4 + frameCount * 6 + Checksums.BYTES;
+        return FileHeader.BYTES + 20 + chunkCount * 4 + frameCount * 6 + Checksums.BYTES;
     }
 
-    void write(ByteBuffer target, long storeId, long containerId) {
+    void write(ByteBuffer target, long storeId, Location location) {
         int start = target.position();
         HEADER.write(target);
-        target.putLong(containerId).putChar((char) slots.length).putChar((char) frameCount());
+        target.putLong(location.containerId())
+                .putLong(location.nonce())
+                .putChar((char) slots.length)
+                .putChar((char) frameCount());
         for (int index = 0; index < slots.length; index++) {
             target.putChar(slots[index]).putChar((char) lengthBytes(index));
         }
@@ -62,20 +65,21 @@ final class SlotTable {
             target.putChar((char) (frameFirstChunks[frame + 1] - frameFirstChunks[frame]))
                     .putInt(storedBytes(frame));
         }
-        Checksums.append(storeId, target, start);
+        Checksums.append(location.salt(storeId), target, start);
     }
 
     static SlotTable read(ByteBuffer source, long storeId, Location location, Object file) throws IOException {
-        HEADER.verify(source, file);
+        int absentBytes = HEADER.read(source, file) == 1 ? Long.BYTES : 0;
         String subject = "the slot table of container " + location.containerId();
-        if (source.limit() < sizeBytes(0, 0)
-                || !Checksums.holds(storeId, source, 0, source.limit())
-                || source.getLong() != location.containerId()) {
-            throw new DamageException(file, subject + " fails its checksum");
+        if (source.limit() < sizeBytes(0, 0) - absentBytes
+                || !Checksums.holds(location.salt(storeId), source, 0, source.limit())
+                || source.getLong() != location.containerId()
+                || (absentBytes > 0 ? 0 : source.getLong()) != location.nonce()) {
+            throw new DamageException(file, subject + " fails its checksum, or is that of another copy of the store");
         }
         int chunkCount = source.getChar();
         int frameCount = source.getChar();
-        if (chunkCount != location.chunkCount() || source.limit() != sizeBytes(chunkCount, frameCount)) {
+        if (chunkCount != location.chunkCount() || source.limit() != sizeBytes(chunkCount, frameCount) - absentBytes) {
             throw new DamageException(file, subject + " has the wrong size");
         }
         SlotTable table = new SlotTable(

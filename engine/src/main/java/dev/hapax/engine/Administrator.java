@@ -77,9 +77,11 @@ final class Administrator implements Administration {
     @Override
     public StoreStats stats() throws IOException {
         try {
-            engine.volumes.settleAll();
-            engine.collector.cleanSomeLayers(STATS_CLEANER_ROWS);
-            engine.commits.checkpointer().run();
+            if (!engine.context.health().isReadOnly()) {
+                engine.volumes.settleAll();
+                engine.collector.cleanSomeLayers(STATS_CLEANER_ROWS);
+                engine.commits.checkpointer().run();
+            }
         } catch (IOException e) {
             // A full or failed store is when the figures and their warnings matter most.
             if (!(e instanceof NoSpaceException) && !engine.context.health().hasFailed()) {
@@ -98,9 +100,9 @@ final class Administrator implements Administration {
                 .sum();
         StoreStats.Log log = engine.commits.stats();
         SpaceGuard space = engine.commits.space();
-        long fixedBytes = log.capacityBytes() + space.reservedBytes();
+        long fixedBytes = log.capacityBytes() + engine.commits.pendingBytes() + space.reservedBytes();
         long diskBytes =
-                totals.diskBytes() + engine.metadata.tree().sizeBytes() + engine.indexes.diskBytes() + fixedBytes;
+                totals.diskBytes() + engine.metadata.tree().diskBytes() + engine.indexes.diskBytes() + fixedBytes;
         long metadataBytes = diskBytes - fixedBytes - totals.storedBytes() - totals.reclaimableBytes();
         Optional<Offsite> offsite = Optional.ofNullable(engine.offsite);
         return new StoreStats(
@@ -121,13 +123,22 @@ final class Administrator implements Administration {
                 Stream.of(
                                 engine.context.health().warnings().stream(),
                                 space.warning().stream(),
+                                engine.checker.scrub().warning().stream(),
+                                engine.aside.warning().stream(),
+                                engine.metadata.tree().lackingCopies().stream()
+                                        .map(
+                                                copy -> copy
+                                                        + " is missing or incomplete, so the block index has only one copy; it is made again when there is room"),
                                 offsite.flatMap(Offsite::warning).stream())
                         .flatMap(lines -> lines)
-                        .toList());
+                        .toList(),
+                engine.checker.scrub().stats(),
+                engine.context.health().corrections());
     }
 
     @Override
     public long collect(Progress progress) throws IOException {
+        requireChangeable();
         engine.volumes.settleAll();
         long freedBytes = engine.collector.collectAll(progress, engine::publish);
         engine.commits.assessSpace();
@@ -136,6 +147,9 @@ final class Administrator implements Administration {
 
     @Override
     public CheckReport check(boolean repair, Progress progress) throws IOException {
+        if (repair) {
+            requireChangeable();
+        }
         CheckReport report = engine.checker.check(repair, progress);
         return engine.offsite == null
                 ? report
@@ -144,7 +158,14 @@ final class Administrator implements Administration {
 
     @Override
     public void reindex(IndexSettings index, Progress progress) throws IOException {
+        requireChangeable();
         engine.indexes.indexer().rebuild(index, progress);
+    }
+
+    private void requireChangeable() throws IOException {
+        if (engine.context.health().isReadOnly()) {
+            engine.context.health().requireWorking();
+        }
     }
 
     @Override

@@ -4,11 +4,11 @@ import com.google.common.io.Closer;
 import dev.hapax.blockindex.Tree;
 import dev.hapax.containers.ContainerMedium;
 import dev.hapax.containers.FolderMedium;
-import dev.hapax.core.DamageException;
 import dev.hapax.core.NoSpaceException;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.check.Checker;
 import dev.hapax.engine.check.Forecast;
+import dev.hapax.engine.check.Scrub;
 import dev.hapax.engine.chunks.Chunks;
 import dev.hapax.engine.chunks.Indexes;
 import dev.hapax.engine.collect.Collector;
@@ -17,7 +17,6 @@ import dev.hapax.engine.commit.Containers;
 import dev.hapax.engine.data.DataPath;
 import dev.hapax.engine.offsite.Offsite;
 import dev.hapax.engine.runtime.Context;
-import dev.hapax.engine.runtime.Environment;
 import dev.hapax.engine.runtime.Io;
 import dev.hapax.engine.runtime.Maintenance;
 import dev.hapax.engine.runtime.Maintenance.Job;
@@ -26,7 +25,6 @@ import dev.hapax.engine.volumes.Volumes;
 import dev.hapax.oplog.OperationsLog;
 import java.io.IOException;
 import java.util.List;
-import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -46,21 +44,19 @@ final class Engine {
     final Forecast forecast;
     final Volumes volumes;
 
+    final SetAside aside;
+
     /** Present if the containers are in a bucket. */
     final @Nullable Offsite offsite;
 
     private final Maintenance maintenance;
 
     /** Everything that is opened is registered with {@code closer}, whether or not this returns. */
-    Engine(
-            StoreSettings settings,
-            Environment environment,
-            StoreFolders folders,
-            Tree tree,
-            OperationsLog log,
-            Closer closer)
+    Engine(Context context, StoreFolders folders, SetAside aside, Tree tree, OperationsLog log, Closer closer)
             throws IOException {
-        context = new Context(settings, environment, folders.storeId());
+        this.context = context;
+        this.aside = aside;
+        StoreSettings settings = context.settings();
         maintenance = new Maintenance(context.health());
         metadata = Metadata.load(tree, folders.treeFile(), context.tuning().cacheBytes());
 
@@ -70,38 +66,49 @@ final class Engine {
                 : closer.register(new FolderMedium(context.disk(), settings.containersFolder()));
         containers = new Containers(context, metadata, medium);
         closer.register(containers::close);
-        commits = new Commits(context, metadata, containers, log, folders.log().path());
+        commits = closer.register(
+                new Commits(context, metadata, containers, log, folders.log().path()));
 
         chunks = new Chunks(context, metadata, containers);
         indexes = closer.register(new Indexes(context, metadata, commits, chunks));
         collector = new Collector(context, metadata, containers, commits, chunks, indexes);
         closer.register(collector::close);
-        checker = new Checker(context, metadata, containers, commits, chunks, indexes, collector);
+        checker = new Checker(context, metadata, containers, commits, chunks, indexes, collector, offsite);
         forecast = new Forecast(context, metadata, commits, collector);
 
         DataPath path = new DataPath(context, metadata, containers, commits, chunks, indexes);
         volumes = new Volumes(context, metadata, commits, path);
     }
 
-    /** Replays the log, and returns what stopped it short, if anything did. */
-    Optional<OperationsLog.Damage> recover() throws IOException {
+    /** Finds, in memory alone, what the last run left. */
+    Commits.Replay replay() throws IOException {
         if (offsite != null) {
             offsite.follow(metadata.tree(), commits);
         }
-        Optional<OperationsLog.Damage> damage = commits.recover();
-        volumes.dropDrafts();
-        return damage;
+        return commits.replay();
+    }
+
+    /** Goes on from there, and returns the container files that nothing explains. */
+    List<Long> resume(Commits.Replay replay) throws IOException {
+        List<Long> unexplained = replay.resume();
+        volumes.recover();
+        checker.scrub().recover();
+        return unexplained;
     }
 
     /** Brings the derived data up to date, and starts the background jobs. A full disk stops none of it for good. */
     void start() throws IOException {
         try {
             despiteFullDisk(commits.checkpointer()::run);
-        } catch (DamageException e) {
-            // The store has failed, and says so. What can be read of it can still be copied out.
-            LOG.warn("opened for reading only, because {}", e.getMessage());
+        } catch (IOException e) {
+            if (!context.health().hasFailedOfDamage()) {
+                throw e;
+            }
+            // The store has said why. What can be read of it can still be copied out.
+            LOG.warn("opened for reading only");
             return;
         }
+        commits.begin();
         despiteFullDisk(indexes.indexer()::open);
         despiteFullDisk(indexes.bloom()::open);
         commits.assessSpace();
@@ -121,7 +128,14 @@ final class Engine {
                 new Job("checkpoint", 50, commits.throttle()::checkpointIfDue),
                 new Job("index", 100, indexes.indexer()::maintain),
                 new Job("bloom", 250, indexes.bloom()::maintain),
-                new Job("collect", 250, collector::maintain));
+                new Job("collect", 250, collector::maintain),
+                new Job("scrub", Scrub.PAUSE_MILLIS, checker.scrub()::maintain),
+                new Job("tidy", 5000, this::tidy));
+    }
+
+    private void tidy() throws IOException {
+        commits.checkpointer().mendTree();
+        commits.tidyIfIdle();
     }
 
     private void commitAll() throws IOException {
@@ -134,12 +148,21 @@ final class Engine {
         context.health().stop();
         refuseWaits();
         maintenance.close();
+        if (context.health().isReadOnly()) {
+            return;
+        }
         collector.exclusively(() -> {
             context.health().requireWorking();
+            if (offsite == null) {
+                // A command may end before the collector has seen the damage that it met.
+                despiteFullDisk(collector::rewriteSome);
+            }
+            checker.scrub().save();
             commitAll();
             despiteFullDisk(commits.checkpointer()::run);
             despiteFullDisk(indexes.indexer()::flush);
             despiteFullDisk(indexes.bloom()::flush);
+            commits.end();
             return true;
         });
         if (offsite != null) {

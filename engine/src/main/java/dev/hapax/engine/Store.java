@@ -1,14 +1,10 @@
 package dev.hapax.engine;
 
-import static com.google.common.base.Preconditions.checkArgument;
-
 import com.google.common.io.Closer;
-import dev.hapax.blockindex.Row;
 import dev.hapax.blockindex.Tree;
 import dev.hapax.containers.bucket.BucketAddress;
-import dev.hapax.containers.bucket.BucketMedium;
 import dev.hapax.containers.bucket.S3Objects;
-import dev.hapax.core.DamageException;
+import dev.hapax.core.FingerprintKind;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.DeviceCatalog;
 import dev.hapax.core.io.LocalDisk;
@@ -19,30 +15,25 @@ import dev.hapax.engine.api.Draft;
 import dev.hapax.engine.api.RestoreReport;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.api.StoreStats;
-import dev.hapax.engine.commit.LogFile;
 import dev.hapax.engine.offsite.Adoption;
 import dev.hapax.engine.offsite.Offsite;
 import dev.hapax.engine.offsite.Rehearsal;
 import dev.hapax.engine.runtime.Environment;
 import dev.hapax.engine.tables.Checkpoint;
-import dev.hapax.engine.tables.Tables;
-import dev.hapax.filters.FilterKind;
-import dev.hapax.oplog.OperationsLog;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.time.Instant;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** An open store, owned by this process until it is closed. Any thread may use it. */
 public final class Store implements Closeable {
-    private static final Logger LOG = LoggerFactory.getLogger(Store.class);
 
     private final Engine engine;
     private final Administrator administrator;
+    private final Instant recoveredAsOf;
     private final Closer closer;
     private final AtomicBoolean closed = new AtomicBoolean();
 
@@ -57,11 +48,20 @@ public final class Store implements Closeable {
     enum Mode {
         CREATE,
         RESTORE,
+        ADOPT_CONTAINERS,
         OPEN,
-        DISCARD_DAMAGED_LOG
+        READ_ONLY,
+        DISCARD_DAMAGED_LOG,
+        DISCARD_LOST_PAGES,
+        ACCEPT_OLD_INDEX;
+
+        boolean givesUpLog() {
+            return this == DISCARD_DAMAGED_LOG || this == ACCEPT_OLD_INDEX || this == ADOPT_CONTAINERS;
+        }
     }
 
-    private Store(Engine engine, Closer closer) {
+    private Store(Engine engine, Instant recoveredAsOf, Closer closer) {
+        this.recoveredAsOf = recoveredAsOf;
         this.engine = engine;
         this.administrator = new Administrator(engine);
         this.closer = closer;
@@ -107,39 +107,85 @@ public final class Store implements Closeable {
         return open(settings, Environment.of(settings), Mode.DISCARD_DAMAGED_LOG);
     }
 
+    /** Like {@link #open}, but also takes an index that is not its containers' latest, and sets aside what that lacks. */
+    public static Store openAcceptingOldIndex(StoreSettings settings) throws IOException {
+        return open(settings, Environment.of(settings), Mode.ACCEPT_OLD_INDEX);
+    }
+
+    /** Like {@link #open}, but gives up what both copies of the block index have lost. A repair must follow. */
+    public static Store openDiscardingLostPages(StoreSettings settings) throws IOException {
+        return open(settings, Environment.of(settings), Mode.DISCARD_LOST_PAGES);
+    }
+
+    /** Opens a store, recovered in memory if need be, and changes no file. Others may do the same meanwhile. */
+    public static Store openReadOnly(StoreSettings settings) throws IOException {
+        return open(settings, Environment.of(settings), Mode.READ_ONLY);
+    }
+
+    /** Whether opening the store for writing would upgrade it, so that earlier releases could no longer open it. */
+    public static boolean needsUpgrade(Path folder) throws IOException {
+        return Marker.isFormatOne(new LocalDisk().readOnly(), folder.resolve(Marker.NAME));
+    }
+
+    /** The fingerprint of the store that a folder of containers belongs to, if it is one. */
+    public static Optional<FingerprintKind> fingerprintOf(Path containersFolder) throws IOException {
+        return Optional.ofNullable(Marker.read(new LocalDisk().readOnly(), containersFolder.resolve(Marker.NAME)))
+                .map(Marker::fingerprint);
+    }
+
+    /** Where a store that is being made comes from. */
+    public enum Origin {
+        NOTHING,
+        BUCKET,
+
+        /** Its folder of containers, with the copy of the block index that is there. */
+        CONTAINERS
+    }
+
+    /** What the maker of a store keeps in its folder. */
+    public interface Papers {
+        /** Called once the folder is locked and known to hold no store. */
+        void write() throws IOException;
+
+        /** Called, still under the lock, if no store came of it. */
+        void withdraw() throws IOException;
+    }
+
+    private static final Papers NO_PAPERS = new Papers() {
+        @Override
+        public void write() {}
+
+        @Override
+        public void withdraw() {}
+    };
+
+    public static Store make(StoreSettings settings, Origin origin, Papers papers) throws IOException {
+        Mode mode = switch (origin) {
+            case NOTHING -> Mode.CREATE;
+            case BUCKET -> Mode.RESTORE;
+            case CONTAINERS -> Mode.ADOPT_CONTAINERS;
+        };
+        return open(settings, Environment.of(settings), mode, papers);
+    }
+
     static Store open(StoreSettings settings, Environment environment, Mode mode) throws IOException {
-        int compare = settings.filters().indexOf(FilterKind.BYTE_COMPARE);
-        if (compare >= 0 && compare < settings.filters().size() - 1) {
-            LOG.warn("byte-compare confirms only what the filters before it find; put it last in `filters`");
-        }
+        return open(settings, mode == Mode.READ_ONLY ? environment.readOnly() : environment, mode, NO_PAPERS);
+    }
+
+    private static Store open(StoreSettings settings, Environment environment, Mode mode, Papers papers)
+            throws IOException {
         Closer closer = Closer.create();
         Store store = null;
         try {
-            StoreFolders folders = closer.register(new StoreFolders(environment.disk(), settings));
-            if (mode == Mode.CREATE || mode == Mode.RESTORE) {
-                create(settings, environment, folders, mode == Mode.RESTORE);
-            } else {
-                folders.open(mode == Mode.DISCARD_DAMAGED_LOG);
-                Offsite.requireSameMedium(settings, environment.disk());
+            StoreFolders folders =
+                    closer.register(new StoreFolders(environment.disk(), settings, mode == Mode.READ_ONLY));
+            if (mode == Mode.CREATE || mode == Mode.RESTORE || mode == Mode.ADOPT_CONTAINERS) {
+                fill(new Creation(settings, environment, folders), mode, papers);
             }
-            if (mode == Mode.DISCARD_DAMAGED_LOG) {
-                discardDamagedLog(settings, environment, folders);
-            }
-            Tree tree = closer.register(openTree(environment, folders));
-            Checkpoint checkpoint = Checkpoint.read(tree);
-            Engine engine = new Engine(
-                    settings,
-                    environment,
-                    folders,
-                    tree,
-                    closer.register(folders.log().open(checkpoint)),
-                    closer);
-            Optional<OperationsLog.Damage> damage = engine.recover();
-            if (damage.isPresent()) {
-                throw folders.log().refusal(damage.get(), checkpoint);
-            }
-            engine.start();
-            store = new Store(engine, closer);
+            folders.open(mode.givesUpLog());
+            Offsite.requireSameMedium(settings, environment.disk());
+            Opening opening = new Opening(settings, environment, folders, mode);
+            store = new Store(opening.run(closer), opening.recoveredAsOf(), closer);
             return store;
         } finally {
             if (store == null) {
@@ -148,90 +194,43 @@ public final class Store implements Closeable {
         }
     }
 
-    private static void create(StoreSettings settings, Environment environment, StoreFolders folders, boolean restore)
-            throws IOException {
-        BucketSettings bucket = settings.bucket();
-        if (bucket == null) {
-            checkArgument(!restore, "a restore needs a bucket");
-            folders.create(environment.newStoreId(), () -> createFiles(settings, environment, folders, tree -> {}));
-            return;
-        }
-        try (ObjectStore objects = environment.buckets().connect(bucket.address())) {
-            Adoption adoption = new Adoption(objects, restore);
-            folders.create(
-                    adoption.check(settings.fingerprint()).orElse(environment.newStoreId()),
-                    () -> createFiles(settings, environment, folders, tree -> adoption.adopt(folders.storeId(), tree)));
-        }
-    }
-
-    private interface TreeFiller {
-        void fill(Tree tree) throws IOException;
-    }
-
-    private static void createFiles(
-            StoreSettings settings, Environment environment, StoreFolders folders, TreeFiller filler)
-            throws IOException {
-        BucketMedium.format(environment.disk(), settings.containersFolder(), settings.bucket() != null);
-        folders.log().create(environment.tuning().logBytes());
-        try (Tree tree = Tree.create(
-                environment.disk(),
-                folders.treeFile(),
-                folders.storeId(),
-                environment.tuning().cacheBytes())) {
-            for (Row row : Tables.initialRows()) {
-                tree.apply(row);
+    private static void fill(Creation creation, Mode mode, Papers papers) throws IOException {
+        creation.folders().claim();
+        papers.write();
+        try {
+            if (mode == Mode.ADOPT_CONTAINERS) {
+                Offsite.requireSameMedium(
+                        creation.settings(), creation.environment().disk());
+                creation.folders().adoptContainers();
+            } else {
+                creation.run(mode == Mode.RESTORE);
             }
-            filler.fill(tree);
-            tree.commit();
+        } catch (IOException e) {
+            if (StoreFolders.presence(
+                            creation.environment().disk(), creation.settings().folder())
+                    == Presence.EMPTY) {
+                papers.withdraw();
+            }
+            throw e;
         }
     }
 
-    /** Checkpoints what can be replayed, and only then empties the log. */
-    private static void discardDamagedLog(StoreSettings settings, Environment environment, StoreFolders folders)
-            throws IOException {
-        try (Closer closer = Closer.create()) {
-            Tree tree = closer.register(openTree(environment, folders));
-            OperationsLog log = null;
-            try {
-                log = closer.register(folders.log().openWithoutAdvice(Checkpoint.read(tree)));
-            } catch (DamageException e) {
-                LOG.warn(
-                        "{}; giving up any writes after {}",
-                        e.getMessage(),
-                        Checkpoint.read(tree).time());
-            }
-            if (log != null) {
-                Engine engine = new Engine(settings, environment, folders, tree, log, closer);
-                Optional<OperationsLog.Damage> damage = engine.recover();
-                if (damage.isEmpty()) {
-                    return;
-                }
-                LOG.warn("{} is damaged: {}; giving those up", folders.log().path(), LogFile.describe(damage.get()));
-                engine.commits.checkpointer().run();
-            }
-        }
-        folders.log().create(environment.tuning().logBytes());
-    }
-
-    private static Tree openTree(Environment environment, StoreFolders folders) throws IOException {
-        return Tree.open(
-                environment.disk(),
-                folders.treeFile(),
-                folders.storeId(),
-                environment.tuning().cacheBytes());
-    }
-
-    /** Describes the records in a stopped store's log, a line each, without replaying them. */
+    /** Describes the records in a stopped store's log, a line each, without replaying them. This changes nothing. */
     public static void describeLog(StoreSettings settings, Consumer<String> lines) throws IOException {
-        Environment environment = Environment.of(settings);
-        try (StoreFolders folders = new StoreFolders(environment.disk(), settings)) {
+        Environment environment = Environment.of(settings).readOnly();
+        try (StoreFolders folders = new StoreFolders(environment.disk(), settings, true)) {
             folders.open(false);
             Checkpoint checkpoint;
-            try (Tree tree = openTree(environment, folders)) {
+            try (Tree tree = new Opening(settings, environment, folders, Mode.READ_ONLY).openTree()) {
                 checkpoint = Checkpoint.read(tree);
             }
             folders.log().print(checkpoint, lines);
         }
+    }
+
+    /** When the checkpoint was taken that this start went on from. */
+    public Instant recoveredAsOf() {
+        return recoveredAsOf;
     }
 
     public DeviceCatalog devices() {

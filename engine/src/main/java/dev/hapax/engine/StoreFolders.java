@@ -1,5 +1,8 @@
 package dev.hapax.engine;
 
+import static java.util.Objects.requireNonNull;
+
+import dev.hapax.blockindex.TreeFiles;
 import dev.hapax.containers.FolderMedium;
 import dev.hapax.containers.bucket.BucketMedium;
 import dev.hapax.core.DamageException;
@@ -11,15 +14,20 @@ import dev.hapax.core.io.FileHeader;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.commit.LogFile;
 import dev.hapax.engine.commit.SpaceGuard;
+import dev.hapax.engine.runtime.Environment;
 import dev.hapax.engine.runtime.Io;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
-import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
+import java.util.OptionalLong;
 import java.util.Set;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -29,7 +37,7 @@ final class StoreFolders implements Closeable {
     private static final FileHeader LOCK_HEADER = new FileHeader("HAPAXLCK", 1);
     private static final String LOCK = "lock";
 
-    /** A copy of the marker that is there while a store is half made, so that it can be made again. */
+    /** A marker with a random id, in each folder while a store is half made, so that it can be made again there. */
     private static final String CREATING = "creating";
 
     private static final Set<String> HARMLESS =
@@ -37,10 +45,12 @@ final class StoreFolders implements Closeable {
 
     private final Disk disk;
     private final StoreSettings settings;
-    private final List<Closeable> locks = new ArrayList<>();
-    private long storeId;
+    private final Map<Path, Closeable> locks = new LinkedHashMap<>();
+    private final boolean readOnly;
+    private @Nullable Marker marker;
 
-    StoreFolders(Disk disk, StoreSettings settings) {
+    StoreFolders(Disk disk, StoreSettings settings, boolean readOnly) {
+        this.readOnly = readOnly;
         this.disk = disk;
         this.settings = settings;
     }
@@ -60,34 +70,67 @@ final class StoreFolders implements Closeable {
         return HARMLESS.containsAll(disk.list(folder)) ? Store.Presence.EMPTY : Store.Presence.FOREIGN;
     }
 
-    /** Claims empty folders, has {@code fill} make the first files, and only then lets the store count as one. */
-    void create(long newStoreId, Io.Action fill) throws IOException {
+    /** Locks the store's own folder, which must hold no store. */
+    void claim() throws IOException {
+        requireNoStore();
+        disk.ensureFolder(settings.folder());
+        lock(settings.folder());
+        requireNoStore();
+    }
+
+    /** The id under which a creation that was cut short may have claimed a bucket. */
+    OptionalLong earlierStoreId() throws IOException {
+        Marker earlier = Marker.read(disk, settings.folder().resolve(Marker.NAME));
+        return earlier == null ? OptionalLong.empty() : OptionalLong.of(earlier.storeId());
+    }
+
+    /** Takes empty folders, has {@code fill} make the first files, and only then lets the store count as one. */
+    void create(long newStoreId, long nonce, Io.Action fill) throws IOException {
         Path home = settings.folder();
-        requireNoStore();
-        disk.ensureFolder(home);
-        lock(home);
-        requireNoStore();
+        // Not the store's id: a restore takes that of the old store, whose folders may still be here.
         Marker earlier = Marker.read(disk, home.resolve(CREATING));
-        Marker marker = new Marker(earlier == null ? newStoreId : earlier.storeId(), settings.fingerprint());
+        Marker attempt = earlier != null ? earlier : new Marker(nonce, settings.fingerprint());
         for (Path folder : all()) {
-            Marker found = Marker.read(disk, folder.resolve(Marker.NAME));
-            // The id alone proves nothing: a restore takes that of the old store, whose folders may still be here.
-            boolean ours =
-                    folder.equals(home) || (earlier != null && found != null && found.storeId() == marker.storeId());
+            boolean ours = folder.equals(home) || attempt.equals(Marker.read(disk, folder.resolve(CREATING)));
             if (!ours && !isEmpty(folder)) {
                 throw new RefusedException(folder + " is not empty; give the new store folders of its own");
             }
         }
-        storeId = marker.storeId();
-        marker.write(disk, home.resolve(CREATING));
-        for (Path folder : all()) {
+        attempt.write(disk, home.resolve(CREATING));
+        for (Path folder : others()) {
             disk.ensureFolder(folder);
+            lock(folder);
+            // Asked again under the lock, since another new store may name the same folder.
+            if (!isEmpty(folder) && !attempt.equals(Marker.read(disk, folder.resolve(CREATING)))) {
+                throw new RefusedException(folder + " is not empty; give the new store folders of its own");
+            }
+            attempt.write(disk, folder.resolve(CREATING));
+        }
+        marker = new Marker(newStoreId, settings.fingerprint());
+        for (Path folder : all()) {
             marker.write(disk, folder.resolve(Marker.NAME));
         }
-        lockOthers();
         fill.run();
         disk.delete(home.resolve(CREATING));
         disk.syncFolder(home);
+    }
+
+    /** Makes the claimed folder that of the store whose containers it names. */
+    void adoptContainers() throws IOException {
+        Path containers = settings.containersFolder();
+        Marker found = Marker.read(disk, containers.resolve(Marker.NAME));
+        if (found == null || !disk.exists(secondTreeFile())) {
+            throw new RefusedException(
+                    containers + " is not the containers' folder of a store, or has no copy of its block index");
+        }
+        for (Path folder : List.of(settings.indexFolder(), settings.logFolder())) {
+            if (!isEmpty(folder)) {
+                throw new RefusedException(folder + " is not empty; give the new store folders of its own");
+            }
+        }
+        requireFingerprint(found);
+        lock(containers);
+        found.write(disk, settings.folder().resolve(Marker.NAME));
     }
 
     private void requireNoStore() throws IOException {
@@ -96,19 +139,17 @@ final class StoreFolders implements Closeable {
         }
     }
 
-    /** Checks and locks the folders of an existing store. The log's may be gone only if the log is expendable. */
-    void open(boolean logExpendable) throws IOException {
+    /** Checks and locks the folders of an existing store. Those of the index and the log may be gone if expendable. */
+    void open(boolean expendable) throws IOException {
         if (presence(disk, settings.folder()) != Store.Presence.STORE) {
             throw new RefusedException(
                     settings.folder() + " is not a Hapax store; check the path, and that its disk is mounted");
         }
-        Marker marker = null;
-        List<Path> unmarked = new ArrayList<>();
+
         for (Path folder : all()) {
             Marker found = Marker.read(disk, folder.resolve(Marker.NAME));
             if (found == null) {
-                requireMounted(folder, logExpendable);
-                unmarked.add(folder);
+                requireMounted(folder, expendable);
             } else if (marker != null && !marker.equals(found)) {
                 throw new RefusedException(
                         folder + " belongs to another store; correct `paths` in hapax.toml, or mount the right disk");
@@ -120,28 +161,48 @@ final class StoreFolders implements Closeable {
             throw new DamageException(
                     settings.folder().resolve(Marker.NAME), "it and all its copies are missing or unreadable");
         }
-        if (marker.fingerprint() != settings.fingerprint()) {
-            throw new RefusedException("`fingerprint` cannot change after a store is created; set it back to \""
-                    + Labels.of(marker.fingerprint()) + "\"");
-        }
-        storeId = marker.storeId();
+        requireFingerprint(marker);
         lock(settings.folder());
         // A killed process may have left the end of the creation unsynced.
         disk.syncFolder(settings.folder());
-        for (Path folder : unmarked) {
-            LOG.warn("{} is missing or damaged; writing it again", folder.resolve(Marker.NAME));
+        for (Path folder : others()) {
             disk.ensureFolder(folder);
-            marker.write(disk, folder.resolve(Marker.NAME));
+            lock(folder);
         }
-        lockOthers();
     }
 
-    private void requireMounted(Path folder, boolean logExpendable) throws IOException {
-        boolean isLog = folder.equals(settings.logFolder());
-        if (!holdsItsPart(folder) && !(isLog && logExpendable)) {
+    private void requireFingerprint(Marker found) throws RefusedException {
+        if (found.fingerprint() != settings.fingerprint()) {
+            throw new RefusedException("`fingerprint` cannot change after a store is created; set it back to \""
+                    + Labels.of(found.fingerprint()) + "\"");
+        }
+    }
+
+    /** Writes each marker again that is damaged or of format 1. It must come before anything of format 2 is written. */
+    void renewMarkers() throws IOException {
+        Marker current = requireNonNull(marker);
+        if (Marker.isFormatOne(disk, settings.folder().resolve(Marker.NAME))) {
+            LOG.warn("upgrading the store to format 2; earlier releases will no longer open it");
+        }
+        for (Path folder : all()) {
+            Path file = folder.resolve(Marker.NAME);
+            if (!current.isIn(disk, file)) {
+                if (!Marker.isFormatOne(disk, file)) {
+                    LOG.warn("{} is missing or damaged; writing it again", file);
+                }
+                current.write(disk, file);
+            }
+            disk.delete(folder.resolve(CREATING));
+        }
+    }
+
+    private void requireMounted(Path folder, boolean expendable) throws IOException {
+        boolean replaceable = folder.equals(settings.logFolder())
+                || (folder.equals(settings.indexFolder()) && disk.exists(secondTreeFile()));
+        if (!holdsItsPart(folder) && !(replaceable && expendable)) {
             throw new RefusedException(folder + " is missing, or holds nothing of this store (it has no " + Marker.NAME
                     + "); mount its disk, or correct `paths` in hapax.toml"
-                    + (isLog ? "; if the log is lost for good, run `hapax check STORE --repair --discard-log`" : ""));
+                    + (replaceable ? "; if it is lost for good, run `hapax check STORE --repair --discard-log`" : ""));
         }
     }
 
@@ -152,24 +213,27 @@ final class StoreFolders implements Closeable {
                 || (folder.equals(settings.indexFolder()) && disk.exists(treeFile()))
                 || (folder.equals(settings.logFolder()) && disk.exists(logFile()))
                 || (folder.equals(settings.containersFolder())
-                        && (FolderMedium.hasGroups(disk, folder) || BucketMedium.isFormatted(disk, folder)));
+                        && (disk.exists(secondTreeFile())
+                                || FolderMedium.hasGroups(disk, folder)
+                                || BucketMedium.isFormatted(disk, folder)));
     }
 
     private boolean isEmpty(Path folder) throws IOException {
         return !disk.exists(folder) || HARMLESS.containsAll(disk.list(folder));
     }
 
-    /** Two copies of a store's folder may name the same folders elsewhere, so those are locked too. */
-    private void lockOthers() throws IOException {
-        for (Path folder : all()) {
-            if (!folder.startsWith(settings.folder())) {
-                lock(folder);
-            }
-        }
+    /** Another store's settings may name any of these, so they are locked too. */
+    private List<Path> others() {
+        return all().stream()
+                .filter(folder -> !folder.equals(settings.folder()))
+                .toList();
     }
 
     private void lock(Path folder) throws IOException {
         Path file = folder.resolve(LOCK);
+        if (locks.containsKey(folder) || (readOnly && !disk.exists(file))) {
+            return;
+        }
         if (!disk.exists(file)) {
             try (DiskFile created = disk.create(file)) {
                 ByteBuffer header = ByteBuffer.allocate(FileHeader.BYTES);
@@ -177,7 +241,7 @@ final class StoreFolders implements Closeable {
                 created.write(0, header.flip());
             }
         }
-        locks.add(disk.tryLock(file).orElseThrow(() -> new StoreLockedException(folder)));
+        locks.put(folder, disk.tryLock(file).orElseThrow(() -> new StoreLockedException(folder)));
     }
 
     private Set<Path> all() {
@@ -186,11 +250,11 @@ final class StoreFolders implements Closeable {
     }
 
     long storeId() {
-        return storeId;
+        return requireNonNull(marker).storeId();
     }
 
     LogFile log() {
-        return new LogFile(disk, logFile(), storeId);
+        return new LogFile(disk, logFile(), storeId());
     }
 
     private Path logFile() {
@@ -201,9 +265,17 @@ final class StoreFolders implements Closeable {
         return settings.indexFolder().resolve("blocks");
     }
 
+    TreeFiles treeFiles(Environment environment, Consumer<String> corrected) {
+        return new TreeFiles(disk, List.of(treeFile(), secondTreeFile()), storeId(), environment::newNonce, corrected);
+    }
+
+    Path secondTreeFile() {
+        return settings.containersFolder().resolve("blocks");
+    }
+
     @Override
     public void close() throws IOException {
-        for (Closeable lock : locks) {
+        for (Closeable lock : locks.values()) {
             lock.close();
         }
         locks.clear();

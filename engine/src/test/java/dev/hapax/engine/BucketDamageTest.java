@@ -179,7 +179,13 @@ class BucketDamageTest {
         Context context = rig.store.engine().context;
         SimulatedBucket other = new SimulatedBucket(2);
         Environment environment = new Environment(
-                new SimulatedDisk(2), rig.tuning, context.environment().fingerprinter(), 43, address -> other);
+                new SimulatedDisk(2),
+                rig.tuning,
+                context.environment().fingerprinter(),
+                43,
+                address -> other,
+                rig.random::nextLong,
+                () -> rig.now);
         Store.open(context.settings(), environment, Store.Mode.CREATE).close();
         other.delete(other.objects("writers/").firstKey());
         rig.bucket = other;

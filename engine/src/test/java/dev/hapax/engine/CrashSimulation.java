@@ -84,6 +84,26 @@ final class CrashSimulation {
         return life.steps;
     }
 
+    /** What befalls a stopped store's files. */
+    interface Harm {
+        void apply(SimulatedDisk disk) throws IOException;
+    }
+
+    /** Harms a store that was closed or killed, and crashes at every step of its recovery, its repairs and a scrub. */
+    List<String> crashWhileMending(boolean killed, Harm harm) throws IOException {
+        Life before = life(emptyDisk(), 0, random.nextLong());
+        before.closes = !killed;
+        run(before, 60);
+        CrashState state = before.crash("the end", false).withHarm("then damage");
+        harm.apply(state.disk());
+        Life life = life(state, 1, random.nextLong());
+        life.scrubsFirst = true;
+        life.closes = true;
+        run(life, 2);
+        examinePending();
+        return life.steps;
+    }
+
     /** Fails each step of a recovery, some requests and a close in turn. The requests go on, and then it crashes. */
     void failEveryStep(int requestCount) {
         Life before = life(emptyDisk(), 0, random.nextLong());
@@ -144,6 +164,8 @@ final class CrashSimulation {
                 Promises.none(workloadCount, volumeBytes, random.nextLong()),
                 false,
                 true,
+                false,
+                false,
                 0);
     }
 
@@ -176,7 +198,9 @@ final class CrashSimulation {
         } catch (IOException | RuntimeException | AssertionError e) {
             throw new AssertionError("Seed " + seed + " on " + index.kind() + ": " + life.story() + ": " + e, e);
         }
-        pending.addAll(life.crashes);
+        // The newest first, so that few wait at a time.
+        life.crashes.forEach(pending::push);
+        life.crashes.clear();
         trace = 31 * trace + life.trace;
     }
 }

@@ -5,11 +5,15 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.core.DamageException;
+import dev.hapax.core.RefusedException;
 import dev.hapax.testkit.crash.BrokenPromise;
+import java.io.IOException;
+import java.nio.file.Path;
 import java.util.List;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
@@ -18,8 +22,14 @@ class CrashSimulationTest {
     private static final long SEED = Long.getLong("hapax.soak.seed", 1);
     private static final int STATE_COUNT = Integer.getInteger("hapax.soak.count", 2000);
 
+    @Test
+    void aShortScenarioSurvivesACrashAtEveryStep() {
+        shortScenariosSurviveACrashAtEveryStep(IndexKind.HASH);
+    }
+
+    @Tag("heavy")
     @ParameterizedTest
-    @EnumSource
+    @EnumSource(mode = EnumSource.Mode.EXCLUDE, names = "HASH")
     void shortScenariosSurviveACrashAtEveryStep(IndexKind index) {
         CrashSimulation simulation = new CrashSimulation(index, 0);
         List<String> steps = simulation.crashAtEveryStep(60);
@@ -38,6 +48,36 @@ class CrashSimulationTest {
         simulation.failEveryStep(20);
         assertThat(simulation.stateCount()).isGreaterThan(100);
         System.out.println(simulation.stateCount() + " crash states after faults on " + index);
+    }
+
+    @Tag("heavy")
+    @ParameterizedTest
+    @CsvSource({"index/blocks, true", "containers/blocks, false", "log/operations, false"})
+    void aLostFileIsMadeAgainDespiteACrashAtEveryStep(String name, boolean killed) throws IOException {
+        CrashSimulation simulation = new CrashSimulation(IndexKind.HASH, 2);
+        List<String> steps = simulation.crashWhileMending(killed, disk -> {
+            Path file = Rig.FOLDER.resolve(name);
+            disk.delete(file);
+            disk.syncFolder(file.getParent());
+        });
+        assertThat(steps).anyMatch(step -> step.startsWith("create /store/" + name));
+        System.out.println(simulation.stateCount() + " crash states while making " + name);
+    }
+
+    @Tag("heavy")
+    @Test
+    void aBadSectorInEveryFileIsMendedDespiteACrashAtEveryStep() throws IOException {
+        CrashSimulation simulation = new CrashSimulation(IndexKind.HASH, 3);
+        List<String> steps = simulation.crashWhileMending(false, disk -> {
+            for (Path file : disk.files(Rig.FOLDER)) {
+                // A crash while the chunk index is rebuilt may leave it damaged, as a check would rightly say.
+                if (!file.toString().contains("/chunks-")) {
+                    disk.scramble(file, disk.treeBytes(file) / 1024 * 512, 512);
+                }
+            }
+        });
+        assertThat(steps).anyMatch(step -> step.matches("create .*hpx")).anyMatch(step -> step.matches("delete .*hpx"));
+        System.out.println(simulation.stateCount() + " crash states while mending");
     }
 
     @Tag("heavy")
@@ -61,7 +101,7 @@ class CrashSimulationTest {
                 .withholdingSyncs(file -> file.toString().matches(path));
         assertThatThrownBy(() -> simulation.crashAtRandom(8, 120))
                 .cause()
-                .isInstanceOfAny(BrokenPromise.class, DamageException.class);
+                .isInstanceOfAny(BrokenPromise.class, DamageException.class, RefusedException.class);
     }
 
     @ParameterizedTest

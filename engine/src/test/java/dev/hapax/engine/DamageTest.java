@@ -22,18 +22,22 @@ import java.util.List;
 import java.util.Map;
 import java.util.Random;
 import java.util.TreeMap;
-import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.EnumSource;
 
-/** Every file of a store, harmed in every way, gives right data or an error that names it. */
+/** No single fault costs data, and more than that gives an error that names the file. */
 class DamageTest {
     private static final int PIECE_BYTES = 4096;
     private static final int VOLUME_BYTES = 256 << 10;
     private static final int FLIPS_PER_FILE = 4;
-    /** The files without which a store may refuse to open. */
-    private static final Pattern VITAL = Pattern.compile(".*/(blocks|operations)");
+
+    private enum End {
+        CLOSE,
+        KILL,
+        POWER_CUT
+    }
 
     private final Map<String, byte[]> volumes = new TreeMap<>();
 
@@ -43,19 +47,20 @@ class DamageTest {
 
     @ParameterizedTest
     @CsvSource({
-        "HASH, false, .*",
-        "HASH, true, .*",
-        "FLASHSTORE, false, .*/chunks-.*",
-        "BLOOMSTORE, false, .*/chunks-.*",
-        "BUFFERHASH, false, .*/chunks-.*"
+        "HASH, CLOSE, .*",
+        "HASH, KILL, .*/(log|containers)/[a-z].*",
+        "HASH, POWER_CUT, .*",
+        "FLASHSTORE, CLOSE, .*/chunks-.*",
+        "BLOOMSTORE, CLOSE, .*/chunks-.*",
+        "BUFFERHASH, CLOSE, .*/chunks-.*"
     })
-    void aFlippedBitATruncationOrALossGivesRightDataOrNamesTheFile(IndexKind index, boolean crashed, String paths)
+    void aFlippedBitATruncationOrALossGivesRightDataOrNamesTheFile(IndexKind index, End end, String paths)
             throws IOException {
-        SimulatedDisk intact = store(index, crashed);
+        SimulatedDisk intact = store(index, end);
         List<Path> files = intact.files(Rig.FOLDER).stream()
                 .filter(file -> file.toString().matches(paths))
                 .toList();
-        assertThat(files).anyMatch(file -> file.toString().contains("/chunks-"));
+        assertThat(files).hasSizeGreaterThan(1);
         for (Path file : files) {
             for (Map.Entry<String, Harm> harm : harms(intact, file).entrySet()) {
                 Rig rig = new Rig(0);
@@ -63,7 +68,13 @@ class DamageTest {
                 rig.disk = intact.imageAfterKill(0);
                 harm.getValue().apply(rig.disk);
                 try {
-                    examine(rig, file);
+                    boolean whole = !harm.getKey().startsWith("flipping");
+                    examine(
+                            rig,
+                            file,
+                            whole
+                                    && (file.toString().endsWith(".hpx")
+                                            || (file.equals(Rig.LOG) && end == End.POWER_CUT)));
                 } catch (IOException | RuntimeException | AssertionError e) {
                     throw new AssertionError(harm.getKey() + " " + file + ": " + e, e);
                 }
@@ -71,8 +82,47 @@ class DamageTest {
         }
     }
 
+    @ParameterizedTest
+    @EnumSource
+    void aBadSectorInEveryFileAtOnceCostsNothingAndIsMended(End end) throws IOException {
+        SimulatedDisk intact = store(IndexKind.HASH, end);
+        for (int round = 0; round < 24; round++) {
+            Rig rig = new Rig(round);
+            rig.disk = intact.imageAfterKill(round);
+            int sectorBytes = round % 2 == 0 ? 512 : 4096;
+            for (Path file : rig.disk.files(Rig.FOLDER)) {
+                // At first the same places in every file, where the log's commits and the tree's first pages are.
+                long sectorCount = (rig.disk.treeBytes(file) + sectorBytes - 1) / sectorBytes;
+                long offset =
+                        (round < 16 ? round / 4 * 4096L / sectorBytes : sectorCount * (round - 15) / 10) * sectorBytes;
+                if (file.equals(Rig.LOG) && round >= 16) {
+                    offset = (round + 8L) * 4096;
+                }
+                if (round % 4 < 2) {
+                    rig.disk.scramble(file, offset, sectorBytes);
+                } else {
+                    rig.disk.makeUnreadable(file, offset, sectorBytes);
+                }
+            }
+            try (rig) {
+                rig.open(Store.Mode.OPEN);
+                assertThat(readEverything(rig, Rig.FOLDER))
+                        .as("round %s", round)
+                        .isEmpty();
+                assertThat(rig.admin().check(true, Progress.NONE).problems())
+                        .as("round %s", round)
+                        .isEmpty();
+                rig.restart();
+                rig.assertSound();
+                assertThat(rig.admin().stats().corrections().recent())
+                        .as("round %s", round)
+                        .isEmpty();
+            }
+        }
+    }
+
     /** A snapshot, a clone, and files both new and merged. After a crash, the last writes are in the log alone. */
-    private SimulatedDisk store(IndexKind index, boolean crashed) throws IOException {
+    private SimulatedDisk store(IndexKind index, End end) throws IOException {
         Rig rig = new Rig(1);
         rig.index = IndexSettings.of(index);
         rig.create();
@@ -87,10 +137,10 @@ class DamageTest {
         rig.restart();
         overwrite(rig, "b", 65536, 160 << 10);
         overwrite(rig, "a", 0, 8192);
-        if (crashed) {
-            rig.cutPower();
-        } else {
-            rig.close();
+        switch (end) {
+            case CLOSE -> rig.close();
+            case KILL -> rig.kill();
+            case POWER_CUT -> rig.cutPower();
         }
         return rig.disk;
     }
@@ -122,12 +172,11 @@ class DamageTest {
         return harms;
     }
 
-    private void examine(Rig rig, Path file) throws IOException {
-        boolean vital = VITAL.matcher(file.toString()).matches();
+    private void examine(Rig rig, Path file, boolean mayLose) throws IOException {
         try {
             rig.open(Store.Mode.OPEN);
         } catch (DamageException e) {
-            assertThat(vital)
+            assertThat(mayLose && file.equals(Rig.LOG))
                     .as("whether the store needs this file to open; " + e)
                     .isTrue();
             assertThat(e).hasMessageContaining(file.toString());
@@ -139,18 +188,18 @@ class DamageTest {
             assertThat(report.problems()).allMatch(problem -> problem.contains(file.toString()), "names the file");
             assertThat(report.unreadable()).isEqualTo(unreadable);
             if (file.toString().endsWith(".hpx")) {
-                assertThat(report.problems()).isNotEmpty();
-                heal(rig, unreadable);
-            } else if (!vital) {
-                assertThat(unreadable).isEmpty();
+                assertThat(unreadable.isEmpty() ? report.repairs() : report.problems())
+                        .isNotEmpty();
             }
-            if (!file.endsWith("blocks")) {
-                rig.admin().check(true, Progress.NONE);
-                rig.restart();
-                rig.assertSound();
-                assertThat(readEverything(rig, file)).isEmpty();
-                assertDeduplicates(rig);
-            }
+            assertThat(mayLose || unreadable.isEmpty())
+                    .as("lost %s", unreadable)
+                    .isTrue();
+            heal(rig, unreadable);
+            rig.admin().check(true, Progress.NONE);
+            rig.restart();
+            rig.assertSound();
+            assertThat(readEverything(rig, file)).isEmpty();
+            assertDeduplicates(rig);
         }
     }
 

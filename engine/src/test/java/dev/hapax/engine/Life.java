@@ -19,6 +19,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Random;
 import java.util.SplittableRandom;
 import java.util.function.Predicate;
 
@@ -41,6 +42,7 @@ final class Life {
     Predicate<Path> withheld = path -> false;
     boolean races;
     boolean closes;
+    boolean scrubsFirst;
     boolean fillsDisk;
     int bucketFaultOdds;
     int stepsBeforeClose;
@@ -54,6 +56,7 @@ final class Life {
     private final SplittableRandom images;
     private boolean created;
     private boolean indexInDoubt;
+    private boolean powerLost;
     private boolean reindexing;
     private int alertStepCount;
     private int requestsLeft;
@@ -68,6 +71,9 @@ final class Life {
         this.images = choices.split();
         created = start.created();
         indexInDoubt = start.indexInDoubt();
+        powerLost = start.powerLost();
+        rig.random = new Random(seed);
+        rig.scrubInterval = Duration.ofHours(1);
         rig.disk = start.disk();
         rig.disk.beforeEachStep(this::beforeStep);
         if (start.bucket() != null) {
@@ -76,14 +82,21 @@ final class Life {
     }
 
     private void beforeStep(String step) {
-        // Creation writes MapDB's first 2 MiB page by page, three times. One page stands for its neighbours.
-        boolean skipped = !created && step.equals(Iterables.getLast(steps, ""));
+        // Creation writes MapDB's first 2 MiB page by page, and so does making a copy. One page stands for its
+        // neighbours.
+        boolean skipped = (!created || scrubsFirst)
+                && steps.subList(Math.max(0, steps.size() - 2), steps.size()).contains(step)
+                && step.startsWith("write");
         skipped |= start.bucket() != null && BucketHistory.isSkipped(step, crashOdds == 1);
         // What a stalled thread does next rests on what it saw long ago.
         alertStepCount = Scheduler.wasStalled() ? ALERT_STEPS : alertStepCount - 1;
         if (crashOdds > 0 && !skipped && images.nextInt(alertStepCount > 0 ? ALERT_ODDS : crashOdds) == 0) {
-            // A kill loses nothing by itself, so it matters only for what follows it.
-            crashes.add(crash("step " + steps.size() + " (" + step + ")", crashOdds == 1 || images.nextInt(4) > 0));
+            String moment = "step " + steps.size() + " (" + step + ")";
+            boolean powerCut = crashOdds == 1 || images.nextInt(3) > 0;
+            crashes.add(crash(moment, powerCut));
+            if (crashOdds == 1 && created && !step.startsWith("sync") && !step.equals(Iterables.getLast(steps, ""))) {
+                crashes.add(crash(moment, false));
+            }
         }
         steps.add(step);
     }
@@ -104,6 +117,8 @@ final class Life {
                 start.promises().fork(seed),
                 created,
                 indexInDoubt || reindexing || faulty,
+                powerLost || powerCut,
+                start.harmed(),
                 start.nesting() + 1);
     }
 
@@ -146,12 +161,26 @@ final class Life {
         rig.open(absent ? Store.Mode.CREATE : Store.Mode.OPEN);
         created = true;
         rig.disk.withholdSyncs(withheld);
-        start.promises().verifyAfterCrash(target);
+        if (scrubsFirst) {
+            rig.now = rig.now.plus(Duration.ofDays(365));
+            rig.scrub();
+        }
+        if (powerLost) {
+            start.promises().verifyAfterCrash(target);
+        } else {
+            start.promises().verifyAfterKill(target);
+        }
+        powerLost = false;
         // A fault may stop the chunk index, and a check rightly reports that.
         if (!faulty) {
             start.promises().ballast().verifyDeduplicates(target);
             rig.assertSound();
-            if (!indexInDoubt && steps.stream().anyMatch(step -> step.matches("create .*/chunks-\\w+"))) {
+            assertThat(rig.disk.exists(Rig.SET_ASIDE) && !start.harmed())
+                    .as("a crash alone had files set aside")
+                    .isFalse();
+            if (!start.harmed()
+                    && !indexInDoubt
+                    && steps.stream().anyMatch(step -> step.matches("create .*/chunks-\\w+"))) {
                 throw new BrokenPromise("the crash cost a rebuild of the chunk index");
             }
             indexInDoubt = false;
@@ -176,7 +205,7 @@ final class Life {
     /** One of the things that happen beside the workloads. */
     private void chore() throws IOException {
         Engine engine = rig.store.engine();
-        switch (choices.nextInt(17)) {
+        switch (choices.nextInt(19)) {
             case 0, 1 -> engine.indexes.indexer().flush();
             case 2, 3 -> engine.indexes.indexer().maintain();
             case 4 -> engine.indexes.bloom().maintain();
@@ -194,6 +223,12 @@ final class Life {
                 if (fillsDisk) {
                     // Another program takes the room, or gives it back.
                     rig.disk.setCapacityBytes(rig.disk.treeBytes(Rig.FOLDER) + (1L << choices.nextInt(10, 23)));
+                }
+            }
+            case 13, 14 -> {
+                rig.now = rig.now.plus(rig.scrubInterval);
+                for (int left = choices.nextInt(1, 8); left > 0; left--) {
+                    engine.checker.scrub().step();
                 }
             }
             default -> start.promises().ballast().step(target);

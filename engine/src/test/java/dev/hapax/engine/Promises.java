@@ -28,6 +28,12 @@ record Promises(List<Workload> workloads, Ballast ballast) {
                 workloads.stream().map(each -> each.fork(seeds.nextLong())).toList(), ballast.fork());
     }
 
+    void verifyAfterKill(Target target) throws IOException {
+        for (Workload workload : workloads) {
+            workload.verifyAfterKill(target);
+        }
+    }
+
     void verifyAfterCrash(Target target) throws IOException {
         for (Workload workload : workloads) {
             workload.verifyAfterCrash(target);

@@ -1,5 +1,7 @@
 package dev.hapax.engine;
 
+import static dev.hapax.engine.Rig.LOG;
+import static dev.hapax.engine.Rig.TREE;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -28,8 +30,7 @@ import org.junit.jupiter.api.Test;
 
 /** What a check reports, what a repair mends, and what heals by itself. */
 class RepairTest {
-    private static final Path LOG = Rig.FOLDER.resolve("log/operations");
-    private static final Path TREE = Rig.FOLDER.resolve("index/blocks");
+
     private static final int FRAME_BYTES = 16 << 10;
     private static final byte[] DATA = Rig.random(1, 128 << 10);
 
@@ -90,7 +91,7 @@ class RepairTest {
             assertThatThrownBy(() -> rig.read("a@old")).isInstanceOf(DamageException.class);
             rig.volume("other" + round, DATA);
             assertAllHoldData();
-            rig.restart();
+            rig.crash();
         }
     }
 
@@ -192,6 +193,8 @@ class RepairTest {
         rig.volume("lost", kept);
         rig.cutPower();
         rig.disk.flipBit(LOG, 4096 + position % (512 << 10) + 100, 0);
+        rig.disk.flipBit(LOG, 2 * 4096 + position % (512 << 10) + 100, 0);
+        rig.disk.deleteTree(LOG.resolveSibling("pending"));
 
         for (int attempt = 0; attempt < 2; attempt++) {
             assertThatThrownBy(() -> rig.open(Store.Mode.OPEN))
@@ -229,10 +232,11 @@ class RepairTest {
         rig.assertSound();
     }
 
-    /** Flips a bit in the last frame of the newest file. */
+    /** Flips two bits in the last frame of the newest file, too far apart for its parity. */
     private Path damageLastFrame() throws IOException {
         Path file = Iterables.getLast(rig.containerFiles());
-        rig.disk.flipBit(file, rig.disk.treeBytes(file) - 100, 0);
+        rig.disk.flipBit(file, rig.disk.treeBytes(file) - 5000, 0);
+        rig.disk.flipBit(file, rig.disk.treeBytes(file) - 15000, 0);
         return file;
     }
 

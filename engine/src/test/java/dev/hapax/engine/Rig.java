@@ -28,13 +28,19 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Random;
 import java.util.SplittableRandom;
 
 /** A store on a simulated disk, with bounds so small that a few megabytes reach all of them. */
 public final class Rig implements Closeable {
     static final Path FOLDER = Path.of("/store");
+    static final Path LOG = FOLDER.resolve("log/operations");
+    static final Path TREE = FOLDER.resolve("index/blocks");
+    static final Path SECOND_TREE = FOLDER.resolve("containers/blocks");
+    static final Path SET_ASIDE = FOLDER.resolve("containers/set-aside");
     static final int SPOOL_BYTES = 256 << 10;
     /** A few hundred keys split a hash table, fill a cuckoo table and write out a buffer. */
     private static final IndexTuning INDEX_TUNING = new IndexTuning(4, 4, 64, 16, 100, 12, () -> 0);
@@ -55,11 +61,16 @@ public final class Rig implements Closeable {
     Compression compression = Compression.ZSTD;
     Fingerprinter fingerprinter;
     Tuning tuning = tuning(128 << 10, 512 << 10, false);
+    Duration scrubInterval = StoreSettings.DEFAULT_SCRUB_INTERVAL;
+    Instant now = Instant.parse("2030-01-01T00:00:00Z");
+    Random random;
+
     /** Where the containers are kept, or null for the disk. */
     SimulatedBucket bucket;
 
     Rig(long seed) {
         disk = new SimulatedDisk(seed);
+        random = new Random(seed);
     }
 
     public static Rig created() throws IOException {
@@ -92,7 +103,8 @@ public final class Rig implements Closeable {
                 fingerprint,
                 compression,
                 base.memoryBytes(),
-                bucket == null ? null : BUCKET);
+                bucket == null ? null : BUCKET,
+                scrubInterval);
 
         store = Store.open(
                 settings,
@@ -101,7 +113,9 @@ public final class Rig implements Closeable {
                         tuning,
                         fingerprinter == null ? fingerprint.newFingerprinter() : fingerprinter,
                         42,
-                        address -> bucket),
+                        address -> bucket,
+                        random::nextLong,
+                        () -> now),
                 mode);
         return this;
     }
@@ -118,7 +132,23 @@ public final class Rig implements Closeable {
     }
 
     void cutPower() {
-        disk = disk.powerCut();
+        end(disk.powerCut());
+    }
+
+    /** Ends the process, and leaves the machine running. */
+    void kill() {
+        end(disk.kill());
+    }
+
+    /** Runs a whole scrub, which must be due or under way. */
+    void scrub() throws IOException {
+        while (store.engine().checker.scrub().step()) {
+            assertThat(store.recentStats().scrub().running()).isTrue();
+        }
+    }
+
+    private void end(SimulatedDisk left) {
+        disk = left;
         assertThatThrownBy(() -> {
                     admin().create("after-the-cut", 512, ChunkerKind.FIXED);
                 })

@@ -8,6 +8,7 @@ import dev.hapax.core.RefusedException;
 import dev.hapax.core.io.Checksums;
 import dev.hapax.core.io.FileHeader;
 import dev.hapax.engine.api.StoreSettings;
+import dev.hapax.testkit.SimulatedBucket;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -75,14 +76,61 @@ class StoreFoldersTest {
                         .isTrue();
             }
             ByteBuffer newer = ByteBuffer.allocate(FileHeader.BYTES);
-            new FileHeader("HAPAXSTO", 2).write(newer);
+            new FileHeader("HAPAXSTO", 3).write(newer);
             rig.disk.replace(Rig.FOLDER.resolve(Marker.NAME), newer.flip());
             long stepCount = rig.disk.stepCount();
             assertThatThrownBy(() -> rig.open(Store.Mode.OPEN))
                     .isInstanceOf(RefusedException.class)
-                    .hasMessageContaining("version 2");
+                    .hasMessageContaining("version 3");
             assertThat(rig.disk.stepCount()).isEqualTo(stepCount);
         }
+    }
+
+    @Test
+    void ofTwoWhoCreateOneStoreTheSecondWritesNothing() throws IOException {
+        StoreSettings settings = settings("a", "disk", FingerprintKind.SHA256);
+        List<String> calls = new ArrayList<>();
+        Store.Papers second = papers(() -> calls.add("second"));
+        Store.make(settings, Store.Origin.NOTHING, papers(() -> {
+                    assertThatThrownBy(() -> Store.make(settings, Store.Origin.NOTHING, second))
+                            .isInstanceOf(StoreLockedException.class);
+                    calls.add("first");
+                }))
+                .close();
+        assertThatThrownBy(() -> Store.make(settings, Store.Origin.NOTHING, second))
+                .hasMessageContaining("not empty");
+        assertThat(calls).containsExactly("first");
+    }
+
+    private static Store.Papers papers(Runnable action) {
+        return new Store.Papers() {
+            @Override
+            public void write() {
+                action.run();
+            }
+
+            @Override
+            public void withdraw() {
+                action.run();
+            }
+        };
+    }
+
+    @Test
+    void aFailedRestoreThatIsRetriedWithTheOldStoresFoldersLeavesThemAlone() throws IOException {
+        Rig rig = new Rig(1);
+        rig.bucket = new SimulatedBucket(1);
+        rig.create().volume("a", Rig.random(1, 8192));
+        rig.close();
+        // What an attempt with other paths had left: a half-made store with the old store's id.
+        rig.home = Path.of("/new");
+        rig.disk.ensureFolder(rig.home);
+        for (String name : List.of("creating", Marker.NAME)) {
+            new Marker(42, FingerprintKind.SHA256).write(rig.disk, rig.home.resolve(name));
+        }
+        assertThatThrownBy(() -> rig.open(Store.Mode.RESTORE)).hasMessageContaining("not empty");
+        rig.home = Rig.FOLDER;
+        rig.open(Store.Mode.OPEN).assertHolds("a", Rig.random(1, 8192));
     }
 
     @Test

@@ -2,12 +2,15 @@ package dev.hapax.oplog;
 
 import static com.google.common.base.Preconditions.checkArgument;
 
+import dev.hapax.core.DamageException;
 import dev.hapax.core.io.Checksums;
 import dev.hapax.core.io.Disk;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.BitSet;
 import java.util.HashSet;
 import java.util.Optional;
 import java.util.Set;
@@ -35,6 +38,15 @@ public final class OperationsLog implements Closeable {
 
     /** Opens a log whose commits start at {@code position}. Call {@link #replay} before appending. */
     public static OperationsLog open(Disk disk, Path file, long storeId, long position) throws IOException {
+        OperationsLog log = openEvenIfLost(disk, file, storeId, position);
+        if (log.capacityBytes() == 0) {
+            throw new DamageException(file, disk.exists(file) ? "it is shorter than its header says" : "it is missing");
+        }
+        return log;
+    }
+
+    /** The same, but in a log that is missing or cut short the first commit is damaged, and no other fits. */
+    public static OperationsLog openEvenIfLost(Disk disk, Path file, long storeId, long position) throws IOException {
         return new OperationsLog(Ring.open(disk, file, storeId), position);
     }
 
@@ -59,7 +71,7 @@ public final class OperationsLog implements Closeable {
         Attempt attempt = read(position);
         while (attempt.commit != null) {
             reader.accept(position, attempt.commit);
-            position += spanBytes(attempt.commit.length);
+            position += attempt.spanBytes;
             attempt = read(position);
         }
         head = position;
@@ -77,26 +89,33 @@ public final class OperationsLog implements Closeable {
     public void forEach(Reader reader) throws IOException {
         long position = tail;
         while (position < head) {
-            byte[] commit = read(position).commit;
-            if (commit == null) {
+            Attempt attempt = read(position);
+            if (attempt.commit == null) {
                 return;
             }
-            reader.accept(position, commit);
-            position += spanBytes(commit.length);
+            reader.accept(position, attempt.commit);
+            position += attempt.spanBytes;
+        }
+    }
+
+    /** Writes the header again if it is damaged or of format 1. Call it after a replay that found no damage. */
+    public void renewHeader() throws IOException {
+        if (!ring.hasCurrentHeader()) {
+            ring.writeHeader();
         }
     }
 
     public boolean fits(int commitBytes) {
-        return usedBytes() + spanBytes(commitBytes) <= ring.capacityBytes();
+        return usedBytes() + Payload.spanBytes(commitBytes, true) <= ring.capacityBytes();
     }
 
     /** Writes a commit that {@link #fits}, and syncs. After a failure the log must not be used again. */
     public void append(ByteBuffer commit) throws IOException {
         int lengthBytes = commit.remaining();
         checkArgument(fits(lengthBytes), "the log is full");
-        Sector sector = new Sector(head, lengthBytes, Checksums.of(0, commit, commit.position(), lengthBytes));
-        long spanBytes = spanBytes(lengthBytes);
-        ring.write(sector.position(), spanBytes, sector, commit);
+        Sector sector = new Sector(head, lengthBytes, true, Checksums.of(0, commit, commit.position(), lengthBytes));
+        long spanBytes = Payload.spanBytes(lengthBytes, true);
+        ring.write(sector.position(), spanBytes, sector, Payload.of(commit));
         ring.sync();
         head = sector.position() + spanBytes;
     }
@@ -126,47 +145,52 @@ public final class OperationsLog implements Closeable {
     }
 
     private Attempt read(long position) throws IOException {
+        // A commit with parity has two pages, so the second can tell what the first was.
+        long reachBytes = (ring.isFormatOne() ? 1L : 2L) * Ring.PAGE_BYTES;
         Sector first = null;
-        boolean whole = true;
-        long spanBytes = Ring.PAGE_BYTES;
-        for (long offset = 0; offset < spanBytes; offset += Sector.BYTES) {
-            Sector sector = ring.sector(position + offset);
+        for (long offset = 0; first == null && offset < reachBytes; offset += Sector.BYTES) {
+            first = ring.sector(position + offset);
+        }
+        if (first == null || first.position() != position) {
+            return Attempt.failed(first != null);
+        }
+        long spanBytes = Payload.spanBytes(first.lengthBytes(), first.hasParity());
+        if (position + spanBytes - tail > ring.capacityBytes()) {
+            return Attempt.failed(false);
+        }
+        byte[] payload = Payload.allocate(spanBytes);
+        BitSet missing = new BitSet();
+        for (int index = 0; index < spanBytes / Sector.BYTES; index++) {
+            long place = position + (long) index * Sector.BYTES;
+            Sector sector = ring.sector(place);
             if (sector == null) {
-                whole = false;
-            } else if (sector.position() != position || (first != null && !sector.equals(first))) {
-                return new Attempt(null, true);
-            } else if (first == null) {
-                first = sector;
-                spanBytes = spanBytes(sector.lengthBytes());
-                if (sector.lengthBytes() < 0 || position + spanBytes - tail > ring.capacityBytes()) {
-                    return new Attempt(null, false);
-                }
+                missing.set(index);
+            } else if (sector.equals(first)) {
+                ring.payload(place, payload, index * Sector.PAYLOAD_BYTES);
+            } else {
+                return Attempt.failed(true);
             }
         }
-        if (first == null || !whole) {
-            return new Attempt(null, false);
-        }
-        ByteBuffer commit = ByteBuffer.allocate(first.lengthBytes());
-        for (long next = position; commit.hasRemaining(); next += Sector.BYTES) {
-            ring.payload(next, commit);
-        }
-        boolean intact = Checksums.of(0, commit, 0, commit.capacity()) == first.commitChecksum();
-        return new Attempt(intact ? commit.array() : null, false);
-    }
-
-    private static long spanBytes(int commitBytes) {
-        long pagePayloadBytes = Ring.PAGE_BYTES / Sector.BYTES * Sector.PAYLOAD_BYTES;
-        return Math.max(1, (commitBytes + pagePayloadBytes - 1) / pagePayloadBytes) * Ring.PAGE_BYTES;
+        boolean whole = missing.isEmpty() || (first.hasParity() && Payload.restore(payload, missing));
+        return whole && Checksums.of(0, ByteBuffer.wrap(payload), 0, first.lengthBytes()) == first.commitChecksum()
+                ? new Attempt(Arrays.copyOf(payload, first.lengthBytes()), spanBytes, false)
+                : Attempt.failed(false);
     }
 
     /** A commit; or none, with whether an intact sector shows that it was never completely written. */
     private static final class Attempt {
         private final byte @Nullable [] commit;
+        private final long spanBytes;
         private final boolean torn;
 
-        Attempt(byte @Nullable [] commit, boolean torn) {
+        Attempt(byte @Nullable [] commit, long spanBytes, boolean torn) {
             this.commit = commit;
+            this.spanBytes = spanBytes;
             this.torn = torn;
+        }
+
+        static Attempt failed(boolean torn) {
+            return new Attempt(null, 0, torn);
         }
     }
 }

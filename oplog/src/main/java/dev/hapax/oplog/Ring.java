@@ -20,15 +20,17 @@ import org.jspecify.annotations.Nullable;
  * 0            16         24         32       36     4096
  * | FileHeader | store id | capacity | CRC32C | zero | sectors ...
  * </pre>
+ *
+ * The header only repeats what the sectors' checksums and the file's size say, so a damaged one is done without.
  */
 final class Ring implements Closeable {
     static final int PAGE_BYTES = 4096;
 
-    private static final FileHeader HEADER = new FileHeader("HAPAXLOG", 1);
+    private static final FileHeader HEADER = new FileHeader("HAPAXLOG", 2);
     private static final int HEADER_BYTES = 36;
     private static final int WINDOW_BYTES = 256 << 10;
 
-    private final DiskFile file;
+    private final @Nullable DiskFile file;
     private final long storeId;
     private final long capacityBytes;
     private final ByteBuffer window;
@@ -38,7 +40,10 @@ final class Ring implements Closeable {
 
     private int windowBytes;
 
-    private Ring(DiskFile file, long storeId, long capacityBytes) {
+    /** The header's version, or 0 if it is damaged. */
+    private int version = HEADER.version();
+
+    private Ring(@Nullable DiskFile file, long storeId, long capacityBytes) {
         this.file = file;
         this.storeId = storeId;
         this.capacityBytes = capacityBytes;
@@ -47,41 +52,77 @@ final class Ring implements Closeable {
 
     /** Writes every sector, so that a commit never has to change the file's metadata. */
     static void create(Disk disk, Path path, long storeId, long capacityBytes) throws IOException {
-        try (DiskFile file = disk.create(path)) {
-            new Ring(file, storeId, capacityBytes).write(0, capacityBytes, Sector.UNUSED, ByteBuffer.allocate(0));
-            file.sync();
-            ByteBuffer page = ByteBuffer.allocate(PAGE_BYTES);
-            HEADER.write(page);
-            Checksums.append(page.putLong(storeId).putLong(capacityBytes), 0);
-            file.write(0, page.clear());
-            file.sync();
+        Path draft = path.resolveSibling(path.getFileName() + ".new");
+        // First, so that the draft has the room.
+        disk.delete(path);
+        try (DiskFile file = disk.create(draft)) {
+            Ring ring = new Ring(file, storeId, capacityBytes);
+            ring.write(0, capacityBytes, Sector.UNUSED, ByteBuffer.allocate(0));
+            ring.writeHeader();
         }
+        disk.rename(draft, path);
         disk.syncFolder(requireNonNull(path.getParent()));
     }
 
+    void writeHeader() throws IOException {
+        ByteBuffer page = ByteBuffer.allocate(PAGE_BYTES);
+        HEADER.write(page);
+        Checksums.append(page.putLong(storeId).putLong(capacityBytes), 0);
+        file().write(0, page.clear());
+        file().sync();
+        version = HEADER.version();
+    }
+
+    /** Whether the last commit may be one of format 1, with no parity. */
+    boolean isFormatOne() {
+        return version == 1;
+    }
+
+    boolean hasCurrentHeader() {
+        return version == HEADER.version();
+    }
+
+    /** Returns a ring with no file, and no room, if the file is missing or cut short. */
     static Ring open(Disk disk, Path path, long storeId) throws IOException {
         if (!disk.exists(path)) {
-            throw new DamageException(path, "it is missing");
+            return new Ring(null, storeId, 0);
         }
         DiskFile file = disk.open(path);
         try {
             ByteBuffer header = ByteBuffer.allocate(HEADER_BYTES);
-            file.read(0, header);
-            HEADER.verify(header.flip(), path);
-            if (!Checksums.holds(header, 0, HEADER_BYTES) || header.getLong() != storeId) {
-                throw new DamageException(path, "its header is not that of this store's log");
+            int version = readHeader(file, path, header);
+            if (version > 0 && header.getLong() != storeId) {
+                throw new DamageException(
+                        path, "its header is not that of this store's log; put that back, or move this away");
             }
-            long capacityBytes = header.getLong();
+            long capacityBytes = version > 0 ? header.getLong() : file.sizeBytes() - PAGE_BYTES;
             if (capacityBytes <= 0
                     || capacityBytes % PAGE_BYTES != 0
                     || file.sizeBytes() - PAGE_BYTES < capacityBytes) {
-                throw new DamageException(path, "it is shorter than its header says");
+                file.close();
+                return new Ring(null, storeId, 0);
             }
-            return new Ring(file, storeId, capacityBytes);
+            Ring ring = new Ring(file, storeId, capacityBytes);
+            ring.version = version;
+            return ring;
         } catch (IOException e) {
             file.close();
             throw e;
         }
+    }
+
+    private static int readHeader(DiskFile file, Path path, ByteBuffer header) throws IOException {
+        try {
+            file.read(0, header);
+            int version = HEADER.read(header.flip(), path);
+            return Checksums.holds(header, 0, HEADER_BYTES) ? version : 0;
+        } catch (DamageException e) {
+            return 0;
+        }
+    }
+
+    private DiskFile file() {
+        return requireNonNull(file);
     }
 
     long capacityBytes() {
@@ -99,7 +140,7 @@ final class Ring implements Closeable {
             for (int offset = 0; offset < count; offset += Sector.BYTES) {
                 sector.write(storeId + start + offset, payload, window);
             }
-            file.write(PAGE_BYTES + start, window.flip());
+            file().write(PAGE_BYTES + start, window.flip());
             done += count;
         }
     }
@@ -108,16 +149,15 @@ final class Ring implements Closeable {
     @Nullable
     Sector sector(long position) throws IOException {
         try {
-            return Sector.read(storeId + position % capacityBytes, window, load(position));
+            return file == null ? null : Sector.read(storeId + position % capacityBytes, window, load(position));
         } catch (DamageException e) {
             return null;
         }
     }
 
-    /** Adds as much of a sector's payload to {@code target} as fits. */
-    void payload(long position, ByteBuffer target) throws IOException {
-        target.put(
-                window.slice(load(position) + Sector.HEADER_BYTES, Math.min(target.remaining(), Sector.PAYLOAD_BYTES)));
+    /** Copies the payload of the sector that was read last. */
+    void payload(long position, byte[] target, int offset) throws IOException {
+        window.get(load(position) + Sector.HEADER_BYTES, target, offset, Sector.PAYLOAD_BYTES);
     }
 
     private int load(long position) throws IOException {
@@ -126,11 +166,11 @@ final class Ring implements Closeable {
             int count = (int) Math.min(window.capacity(), capacityBytes - start);
             windowBytes = 0;
             try {
-                file.read(PAGE_BYTES + start, window.clear().limit(count));
+                file().read(PAGE_BYTES + start, window.clear().limit(count));
             } catch (DamageException e) {
                 // The bad spot may be in a part of the ring that nothing needs.
                 count = Sector.BYTES;
-                file.read(PAGE_BYTES + start, window.clear().limit(count));
+                file().read(PAGE_BYTES + start, window.clear().limit(count));
             }
             windowStart = start;
             windowBytes = count;
@@ -139,11 +179,15 @@ final class Ring implements Closeable {
     }
 
     void sync() throws IOException {
-        file.sync();
+        if (file != null) {
+            file.sync();
+        }
     }
 
     @Override
     public void close() throws IOException {
-        file.close();
+        if (file != null) {
+            file.close();
+        }
     }
 }

@@ -14,13 +14,14 @@ import org.jspecify.annotations.Nullable;
  * </pre>
  *
  * @param position where the commit starts, in bytes logged since the store was made; 0 in a sector never used
+ * @param hasParity whether a page of parity follows the commit, as in format 2; it is the length's top bit
  * @param commitChecksum of the whole payload, so that two attempts at one position cannot pass for one
  */
-record Sector(long position, int lengthBytes, int commitChecksum) {
+record Sector(long position, int lengthBytes, boolean hasParity, int commitChecksum) {
     static final int BYTES = 512;
     static final int HEADER_BYTES = 16;
     static final int PAYLOAD_BYTES = BYTES - HEADER_BYTES - Checksums.BYTES;
-    static final Sector UNUSED = new Sector(0, 0, 0);
+    static final Sector UNUSED = new Sector(0, 0, false, 0);
 
     private static final byte[] PADDING = new byte[PAYLOAD_BYTES];
 
@@ -28,7 +29,9 @@ record Sector(long position, int lengthBytes, int commitChecksum) {
     void write(long place, ByteBuffer payload, ByteBuffer target) {
         int start = target.position();
         int count = Math.min(payload.remaining(), PAYLOAD_BYTES);
-        target.putLong(position).putInt(lengthBytes).putInt(commitChecksum);
+        target.putLong(position)
+                .putInt(lengthBytes | (hasParity ? Integer.MIN_VALUE : 0))
+                .putInt(commitChecksum);
         target.put(payload.slice(payload.position(), count)).put(PADDING, 0, PAYLOAD_BYTES - count);
         payload.position(payload.position() + count);
         Checksums.append(place, target, start);
@@ -39,6 +42,7 @@ record Sector(long position, int lengthBytes, int commitChecksum) {
         if (!Checksums.holds(place, source, offset, BYTES)) {
             return null;
         }
-        return new Sector(source.getLong(offset), source.getInt(offset + 8), source.getInt(offset + 12));
+        int length = source.getInt(offset + 8);
+        return new Sector(source.getLong(offset), length & Integer.MAX_VALUE, length < 0, source.getInt(offset + 12));
     }
 }

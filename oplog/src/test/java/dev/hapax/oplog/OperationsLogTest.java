@@ -73,15 +73,37 @@ class OperationsLogTest {
 
     @ParameterizedTest
     @CsvSource({"0, 0, 2", "1, 1, 1", "2, 2, 0"})
-    void aFlippedBitIsDamageEvenInTheLastCommit(int damaged, int replayedCount, int laterCount) throws IOException {
+    void moreThanItsParityMendsIsDamageEvenInTheLastCommit(int damaged, int replayedCount, int laterCount)
+            throws IOException {
         for (int count = 0; count < 3; count++) {
             log.append(commit(50 + count));
         }
-        long position = OperationsLog.FIRST_POSITION + damaged * 4096L;
+        long position = OperationsLog.FIRST_POSITION + damaged * 8192L;
         disk.flipBit(FILE, 4096 + position + 30, 2);
+        disk.flipBit(FILE, 8192 + position + 30, 2);
         Replayed found = replay(disk, OperationsLog.FIRST_POSITION);
         assertThat(found.commits).hasSize(replayedCount);
         assertThat(found.damage).contains(new OperationsLog.Damage(position, laterCount));
+    }
+
+    @Test
+    void anyEightSectorsCanBeLostWhereverTheyAre() throws IOException {
+        List<Integer> lengths = List.of(50, 9000, 3936, 1);
+        for (int length : lengths) {
+            log.append(commit(length));
+        }
+        for (long offset = 0; offset < log.position() + 3 * 4096; offset += 512) {
+            SimulatedDisk image = disk.imageAfterKill(offset);
+            if (offset % 1024 == 0) {
+                image.scramble(FILE, offset, 4096);
+            } else {
+                image.makeUnreadable(FILE, offset, 4096);
+            }
+            Replayed found = replay(image, OperationsLog.FIRST_POSITION);
+            assertThat(found.damage).as("at %s", offset).isEmpty();
+            assertThat(found.commits)
+                    .isEqualTo(lengths.stream().map(length -> commit(length)).toList());
+        }
     }
 
     @Test
@@ -102,7 +124,7 @@ class OperationsLogTest {
         }
         assertThatThrownBy(() -> log.append(commit(1))).hasMessageContaining("full");
         Replayed found = replay(disk, OperationsLog.FIRST_POSITION);
-        assertThat(found.commits).hasSize(count).hasSize(8);
+        assertThat(found.commits).hasSize(count).hasSize(5);
         assertThat(found.damage).isEmpty();
     }
 

@@ -42,7 +42,7 @@ public class RingFuzzTest {
                 long position =
                         input.consumeBoolean() ? input.consumeLong() : input.consumeInt(0, 16) * (long) Ring.PAGE_BYTES;
                 ByteBuffer bytes = ByteBuffer.allocate(Sector.BYTES);
-                new Sector(position, input.consumeInt(), input.consumeInt())
+                new Sector(position, input.consumeInt() & Integer.MAX_VALUE, input.consumeBoolean(), input.consumeInt())
                         .write(STORE_ID + start, ByteBuffer.allocate(0), bytes);
                 disk.open(FILE).write(Ring.PAGE_BYTES + start, bytes.flip());
             }

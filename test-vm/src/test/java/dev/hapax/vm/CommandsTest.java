@@ -88,7 +88,7 @@ class CommandsTest {
         assertThat(folder.resolve("out")).hasSameBinaryContentAs(image);
         hapax("volume", "delete", store, "Web_1");
         hapax("gc", store);
-        assertThat(du(store.resolve("containers"))).isLessThan(MIB);
+        assertThat(du(store.resolve("containers/00000"))).isLessThan(MIB);
     }
 
     @Tag("heavy")
@@ -154,13 +154,13 @@ class CommandsTest {
         assertThat(hapax("check", store)).contains("no damage");
         stopUnless(false);
         Path container;
-        try (Stream<Path> files = Files.walk(store.resolve("containers"))) {
+        try (Stream<Path> files = Files.walk(store.resolve("containers/00000"))) {
             container = files.filter(file -> file.toFile().length() > 2 * MIB)
                     .sorted()
                     .findFirst()
                     .orElseThrow();
         }
-        random(container, MIB, 16, 6);
+        random(container, MIB, 8192, 6);
 
         Tool.Result stopped = Hapax.run("check", store);
         server.restart();

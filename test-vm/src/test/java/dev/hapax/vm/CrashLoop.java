@@ -32,6 +32,7 @@ final class CrashLoop {
 
     private final Path store;
     private final Server server;
+    private final boolean powerLost;
     private final Random random;
     private final List<Workload> workloads = new ArrayList<>();
     private final Ballast ballast = new Ballast(BALLAST_CHUNKS);
@@ -39,7 +40,9 @@ final class CrashLoop {
     private volatile boolean crashing;
     private long spilledCount;
 
-    CrashLoop(Path store, Server server, long seed) {
+    /** Unless the crashes lose the power, they must not lose a write that was acknowledged, flushed or not. */
+    CrashLoop(Path store, Server server, boolean powerLost, long seed) {
+        this.powerLost = powerLost;
         this.store = store;
         this.server = server;
         this.random = new Random(seed);
@@ -120,7 +123,11 @@ final class CrashLoop {
             spilledCount = Math.max(
                     spilledCount, ballast.flushedCount() - ((Number) stats.get("index_auxiliary_chunks")).longValue());
             for (Workload workload : workloads) {
-                workload.verifyAfterCrash(target);
+                if (powerLost) {
+                    workload.verifyAfterCrash(target);
+                } else {
+                    workload.verifyAfterKill(target);
+                }
             }
             ballast.verifyDeduplicates(target);
             if (server.output().contains("rebuilding the chunk index")) {

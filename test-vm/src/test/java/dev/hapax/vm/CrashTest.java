@@ -51,10 +51,10 @@ class CrashTest {
     }
 
     @Test
-    void killsLoseNoFlushedWrite() throws Exception {
+    void killsLoseNoAcknowledgedWrite() throws Exception {
         Path store = folder.resolve("store");
         try (Server server = Server.start(quickStart, store)) {
-            new CrashLoop(store, server, SEED).run(6, server::kill);
+            new CrashLoop(store, server, false, SEED).run(6, server::kill);
         }
     }
 
@@ -85,13 +85,13 @@ class CrashTest {
                 assertThat(server.output()).as("libeatmydata1 is installed").doesNotContain("LD_PRELOAD");
                 assertThatThrownBy(() -> cutPower(disk, server, SEED, 5))
                         .hasMessageMatching(
-                                "(?s)After the crash: .*|Ended with status 1 before listening.* is damaged.*");
+                                "(?s)After the crash: .*|Ended with status 1 before listening.* is (damaged|behind|older).*");
             }
         }
     }
 
     private static void cutPower(LoopFileSystem disk, Server server, long seed, int count) throws Exception {
-        new CrashLoop(disk.root().resolve("store"), server, seed).run(count, () -> {
+        new CrashLoop(disk.root().resolve("store"), server, true, seed).run(count, () -> {
             try {
                 disk.cutPower();
             } finally {

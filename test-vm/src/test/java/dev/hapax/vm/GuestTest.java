@@ -114,6 +114,35 @@ class GuestTest {
     }
 
     @Test
+    void aGuestThatRidesThroughAKillLosesNoUnflushedWrite() throws IOException {
+        String script = """
+                while ! [ -e /dev/vda ]; do usleep 50000; done
+                dd if=/dev/urandom of=/tmp/noise bs=64k count=1
+                for i in $(seq 0 999); do
+                    dd if=/tmp/noise of=/dev/vda bs=64k seek=$i oflag=direct conv=notrunc 2>/dev/null
+                    echo "wrote $i."
+                    ! read -t 0 || break
+                done
+                dd if=/dev/null of=/dev/vda conv=fsync,notrunc
+                for block in $(seq 0 $i); do
+                    dd if=/dev/vda bs=64k skip=$block count=1 iflag=direct 2>/dev/null | cmp - /tmp/noise
+                done
+                """;
+        String drive =
+                "if=virtio,driver=nbd,server.type=inet,server.host=127.0.0.1,export=default,reconnect-delay=120,server.port="
+                        + server.nbdPort();
+        try (Guest guest = new GuestImage(folder)
+                .modules("virtio_blk")
+                .qemuOptions("-drive", drive)
+                .boot(script)) {
+            guest.awaitLine("wrote 20.");
+            server.restart();
+            guest.send("");
+            assertThat(guest.awaitSuccess()).doesNotContain("wrote 999.");
+        }
+    }
+
+    @Test
     void aGuestBootsFromAServedRootDisk() throws IOException {
         Path root = new GuestImage(folder).rootTree("""
                         grep '^/dev/vda / ext4 rw' /proc/mounts

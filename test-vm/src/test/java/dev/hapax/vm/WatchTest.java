@@ -85,13 +85,14 @@ class WatchTest {
                                 "nbd 127.0.0.1:",
                                 "byte-compare",
                                 "2,560",
+                                "Corrected by the scrub",
                                 "&lt;i&gt;store")
                         .doesNotContain("<i>", "NaN", "undefined", "http://", "https://");
                 client.stop();
             }
 
             assertThat(server.stop()).isZero();
-            shell("find \"$1\"/containers -type f -size +2M -exec truncate -s 1M {} +", store)
+            shell("find \"$1\"/containers -name '*.hpx' -size +2M -exec truncate -s 1M {} +", store)
                     .orFail();
             server.restart();
             assertThat(Hapax.run("check", store).status()).isEqualTo(1);

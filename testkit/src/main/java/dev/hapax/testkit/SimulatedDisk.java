@@ -54,6 +54,7 @@ public final class SimulatedDisk implements Disk {
     private Consumer<String> observer = step -> {};
     private long capacityBytes = Long.MAX_VALUE;
     private long stepCount;
+    private long bootId = 1;
     private boolean crashed;
 
     public SimulatedDisk(long seed) {
@@ -79,7 +80,9 @@ public final class SimulatedDisk implements Disk {
 
     /** One state that a power cut now could leave. This disk goes on undisturbed. */
     public synchronized SimulatedDisk imageAfterPowerCut(long seed) {
-        return successor(seed, root.afterPowerCut(new SplittableRandom(~seed)));
+        SimulatedDisk next = successor(seed, root.afterPowerCut(new SplittableRandom(~seed)));
+        next.bootId++;
+        return next;
     }
 
     /** What a kill now would leave. This disk goes on undisturbed. */
@@ -91,7 +94,13 @@ public final class SimulatedDisk implements Disk {
         SimulatedDisk next = new SimulatedDisk(seed, survivor);
         next.capacityBytes = capacityBytes;
         next.withheld = withheld;
+        next.bootId = bootId;
         return next;
+    }
+
+    @Override
+    public synchronized long bootId() {
+        return bootId;
     }
 
     public synchronized long stepCount() {
@@ -123,7 +132,17 @@ public final class SimulatedDisk implements Disk {
 
     /** Flips one bit of a file, in the cache and on the disk. */
     public synchronized void flipBit(Path file, long offset, int bit) throws IOException {
-        file(file).flipBit(offset, bit);
+        file(file).flip(offset, 1, () -> 1 << bit);
+    }
+
+    /** Overwrites a part of a file with random bytes, in the cache and on the disk. The file does not grow. */
+    public synchronized void scramble(Path file, long offset, int count) throws IOException {
+        file(file).flip(offset, count, () -> random.nextInt(1, 256));
+    }
+
+    /** Makes reads of the sectors that a part of a file touches fail, until they are written. */
+    public synchronized void makeUnreadable(Path file, long offset, int count) throws IOException {
+        file(file).makeUnreadable(offset, count);
     }
 
     /** The files at or below a path, sorted. */
@@ -185,12 +204,17 @@ public final class SimulatedDisk implements Disk {
     @Override
     public synchronized void rename(Path from, Path to) throws IOException {
         SimulatedFolder parent = parent(from);
-        if (!parent.equals(parent(to))) {
-            throw new IllegalArgumentException(from + " and " + to + " are in different folders");
-        }
+        SimulatedFolder target = parent(to);
         SimulatedFile file = file(from);
         step("rename", from, true);
-        parent.rename(name(from), name(to), file);
+        if (parent.equals(target)) {
+            parent.rename(name(from), name(to), file);
+        } else {
+            // A crash may leave both names, but never neither.
+            target.link(name(to), file);
+            target.sync();
+            parent.unlink(name(from));
+        }
     }
 
     @Override
@@ -299,6 +323,9 @@ public final class SimulatedDisk implements Disk {
                 checkOpen();
                 if (target.hasRemaining() && offset + target.remaining() > file.sizeBytes()) {
                     throw new DamageException(path, "it ends before byte " + Math.max(offset, file.sizeBytes()));
+                }
+                if (!file.isReadable(offset, target.remaining())) {
+                    throw new DamageException(path, "reading byte " + offset + " failed: Input/output error");
                 }
                 file.read(offset, target);
             }

@@ -3,10 +3,12 @@ package dev.hapax.testkit;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.BitSet;
 import java.util.List;
 import java.util.Map;
 import java.util.SplittableRandom;
 import java.util.function.BooleanSupplier;
+import java.util.function.IntSupplier;
 
 /**
  * The bytes of a file as programs see them, as the disk has them, and the changes between the two. A sector's array
@@ -22,6 +24,7 @@ final class SimulatedFile implements SimulatedNode {
     private Content visible = new Content();
     private Content durable = new Content();
     private final List<Change> unsynced = new ArrayList<>();
+    private final BitSet unreadable = new BitSet();
 
     @Override
     public long sizeBytes() {
@@ -53,6 +56,7 @@ final class SimulatedFile implements SimulatedNode {
             byte[] shared = Arrays.equals(sector, ZEROES) ? ZEROES : sector;
             visible.sectors.set(sectorOf(next), shared);
             written.add(shared);
+            unreadable.clear(sectorOf(next));
             next += count;
         }
         unsynced.add(new Change(sectorOf(offset), written, visible.sizeBytes));
@@ -62,6 +66,7 @@ final class SimulatedFile implements SimulatedNode {
         if (sizeBytes < visible.sizeBytes) {
             visible.resize(sizeBytes);
             unsynced.add(new Change(0, List.of(), sizeBytes));
+            unreadable.clear(sectorOf(sizeBytes + SECTOR_BYTES - 1), Integer.MAX_VALUE);
         }
     }
 
@@ -77,14 +82,26 @@ final class SimulatedFile implements SimulatedNode {
         unsynced.clear();
     }
 
-    void flipBit(long offset, int bit) {
-        for (Content content : List.of(visible, durable)) {
-            if (offset < content.sizeBytes) {
-                byte[] sector = content.sectors.get(sectorOf(offset)).clone();
-                sector[(int) (offset % SECTOR_BYTES)] ^= (byte) (1 << bit);
-                content.sectors.set(sectorOf(offset), sector);
+    void flip(long offset, int count, IntSupplier masks) {
+        for (long next = offset; next < offset + count; next++) {
+            int bits = masks.getAsInt();
+            for (Content content : List.of(visible, durable)) {
+                if (next < content.sizeBytes) {
+                    byte[] sector = content.sectors.get(sectorOf(next)).clone();
+                    sector[(int) (next % SECTOR_BYTES)] ^= (byte) bits;
+                    content.sectors.set(sectorOf(next), sector);
+                }
             }
         }
+    }
+
+    void makeUnreadable(long offset, int count) {
+        unreadable.set(sectorOf(offset), sectorOf(offset + count - 1) + 1);
+    }
+
+    boolean isReadable(long offset, int count) {
+        int first = unreadable.nextSetBit(sectorOf(offset));
+        return count == 0 || first < 0 || first > sectorOf(offset + count - 1);
     }
 
     @Override
@@ -92,6 +109,7 @@ final class SimulatedFile implements SimulatedNode {
         SimulatedFile survivor = new SimulatedFile();
         survivor.durable = survivingContent(random);
         survivor.visible = survivor.durable.copy();
+        survivor.unreadable.or(unreadable);
         return survivor;
     }
 
@@ -131,6 +149,7 @@ final class SimulatedFile implements SimulatedNode {
             copy.visible = visible.copy();
             copy.durable = durable.copy();
             copy.unsynced.addAll(unsynced);
+            copy.unreadable.or(unreadable);
             return copy;
         });
     }

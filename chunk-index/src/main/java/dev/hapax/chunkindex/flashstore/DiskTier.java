@@ -42,10 +42,7 @@ final class DiskTier implements Closeable {
 
         /** Makes a new tier, in place of any that a crash left before FlashStore's manifest named it. */
         DiskTier create() throws IOException {
-            disk.ensureFolder(path);
-            for (String name : disk.list(path)) {
-                disk.deleteTree(path.resolve(name));
-            }
+            IndexFolder.delete(disk, path);
             return open();
         }
     }

@@ -35,6 +35,8 @@ import org.jspecify.annotations.Nullable;
  * </pre>
  */
 public final class FlashStore implements ChunkIndex {
+    public static final String TIER_FOLDER = "disk";
+
     private static final FileHeader MANIFEST = new FileHeader("HPXIFLSH", 1);
 
     static final long COALESCING_TIMEOUT_NANOS = 1_000_000_000;
@@ -99,7 +101,7 @@ public final class FlashStore implements ChunkIndex {
     public static ChunkIndex open(Disk disk, Path path, IndexSettings settings, long cacheBytes, IndexTuning tuning)
             throws IOException {
         IndexFolder folder = new IndexFolder(disk, path, MANIFEST);
-        DiskTier.Home tierHome = new DiskTier.Home(disk, path.resolve("disk"), tuning.shardPages());
+        DiskTier.Home tierHome = new DiskTier.Home(disk, path.resolve(TIER_FOLDER), tuning.shardPages());
         return folder.load(state -> new FlashStore(folder, state, tierHome, settings, cacheBytes, tuning));
     }
 

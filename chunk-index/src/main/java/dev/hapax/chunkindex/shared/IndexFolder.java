@@ -17,6 +17,7 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.concurrent.atomic.LongAdder;
+import java.util.regex.Pattern;
 
 /**
  * An index's folder: the manifest, and the page files that it names.
@@ -30,6 +31,9 @@ import java.util.concurrent.atomic.LongAdder;
 public final class IndexFolder implements Closeable {
     private static final String MANIFEST = "manifest";
     private static final String PAGES = ".pages";
+
+    /** Whatever else is in the folder is someone else's, and is left alone. */
+    private static final Pattern OWN_NAME = Pattern.compile("manifest(\\.new)?|[1-9][0-9]*\\.pages");
 
     private final Disk disk;
     private final Path folder;
@@ -55,11 +59,16 @@ public final class IndexFolder implements Closeable {
         this.header = header;
     }
 
+    /** Deletes an index's files, and its folder if that leaves it empty and it is not a link. */
+    public static void delete(Disk disk, Path folder) throws IOException {
+        disk.deleteFiles(folder, OWN_NAME);
+    }
+
     /** Reads the manifest, or makes one, and then deletes the page files that the loader did not {@link #claim}. */
     public <T> T load(Loader<T> loader) throws IOException {
         disk.ensureFolder(folder);
         namesAtOpen = new TreeSet<>(disk.list(folder));
-        namesAtOpen.remove(MANIFEST + ".new");
+        namesAtOpen.removeIf(name -> !OWN_NAME.matcher(name).matches() || name.equals(MANIFEST + ".new"));
         if (namesAtOpen.isEmpty()) {
             commit(0, ByteBuffer.allocate(0));
             return loader.load(ByteBuffer.allocate(0));
@@ -77,9 +86,7 @@ public final class IndexFolder implements Closeable {
             // A killed process may have left this manifest short of durable, and the one before it needs those files.
             disk.syncFolder(folder);
             for (String stray : namesAtOpen) {
-                if (stray.endsWith(PAGES)) {
-                    disk.delete(folder.resolve(stray));
-                }
+                disk.delete(folder.resolve(stray));
             }
             loaded = true;
             return index;

@@ -5,6 +5,7 @@ import dev.hapax.cli.control.ControlClient;
 import dev.hapax.cli.image.ImageReader;
 import dev.hapax.cli.settings.Settings;
 import dev.hapax.engine.Store;
+import dev.hapax.engine.StoreLockedException;
 import dev.hapax.engine.api.StoreSettings;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -56,8 +57,32 @@ public abstract class StoreCommand implements Callable<Integer> {
     }
 
     protected void runStopped(Settings settings, Caller caller) throws IOException {
-        try (Store store = open(settings.store())) {
+        try (Store store = openAsNeeded(settings)) {
             run(Session.stopped(folder, store, settings), caller);
+        }
+    }
+
+    /** Whether it can do without changing the store. */
+    protected boolean onlyReads() {
+        return false;
+    }
+
+    /** A command that only reads still opens for writing where that is harmless, so that it mends what it meets. */
+    private Store openAsNeeded(Settings settings) throws IOException {
+        if (onlyReads() && (!StoreFolder.isWritable(settings.store()) || Store.needsUpgrade(folder))) {
+            return Store.openReadOnly(settings.store());
+        }
+        StoreFolder.requireWritable(settings.store());
+        try {
+            Store store = open(settings.store());
+            settings.keepSpare();
+            return store;
+        } catch (StoreLockedException e) {
+            if (!onlyReads()) {
+                throw e;
+            }
+            // Its holder may be only reading too.
+            return Store.openReadOnly(settings.store());
         }
     }
 

@@ -9,6 +9,7 @@ import dev.hapax.core.RefusedException;
 import dev.hapax.core.io.LocalDisk;
 import dev.hapax.engine.Store;
 import dev.hapax.engine.StoreLockedException;
+import dev.hapax.engine.api.StoreSettings;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Files;
@@ -16,6 +17,8 @@ import java.nio.file.Path;
 import java.nio.file.attribute.BasicFileAttributes;
 import java.time.Duration;
 import java.util.List;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /** A folder that should hold a store, before the store is open. */
 public final class StoreFolder {
@@ -60,7 +63,7 @@ public final class StoreFolder {
         Settings settings = Settings.load(folder, overrides);
         // What root wrote, the store's owner could not read afterwards.
         Path log = settings.store().logFolder();
-        if (Files.exists(log) && !Files.getAttribute(log, "unix:uid").equals(0) && new UnixSystem().getUid() == 0) {
+        if (Files.isWritable(log) && !Files.getAttribute(log, "unix:uid").equals(0) && new UnixSystem().getUid() == 0) {
             String owner = Files.getOwner(log).getName();
             throw new RefusedException(
                     folder + " belongs to " + owner + "; run this as that user: sudo -u " + owner + " hapax ...");
@@ -70,31 +73,59 @@ public final class StoreFolder {
 
     /** Makes the store, with its settings file. If that fails, the file is left as it was found. */
     public Store create(Settings settings) throws IOException {
-        return make(settings, false);
+        return make(settings, Store.Origin.NOTHING);
     }
 
     /** The same, from the newest recovery point in its bucket. */
     public Store restore(Settings settings) throws IOException {
-        return make(settings, true);
+        return make(settings, Store.Origin.BUCKET);
     }
 
-    private Store make(Settings settings, boolean restore) throws IOException {
-        LocalDisk disk = new LocalDisk();
-        disk.ensureFolder(folder);
-        Path file = folder.resolve(Settings.FILE_NAME);
-        ByteBuffer before = Files.exists(file) ? ByteBuffer.wrap(Files.readAllBytes(file)) : null;
-        settings.save();
-        try {
-            return restore ? Store.restore(settings.store()) : Store.create(settings.store());
-        } catch (IOException e) {
-            if (!(e instanceof StoreLockedException) && Store.presence(folder) == Store.Presence.EMPTY) {
-                if (before == null) {
-                    disk.delete(file);
-                } else {
-                    disk.replace(file.toRealPath(), before);
-                }
+    public Store make(Settings settings, Store.Origin origin) throws IOException {
+        Store store =
+                Store.make(settings.store(), origin, new SettingsPapers(settings, folder.resolve(Settings.FILE_NAME)));
+        settings.keepSpare();
+        return store;
+    }
+
+    private static final class SettingsPapers implements Store.Papers {
+        private final Settings settings;
+        private final Path file;
+        private byte @Nullable [] before;
+
+        SettingsPapers(Settings settings, Path file) {
+            this.settings = settings;
+            this.file = file;
+        }
+
+        @Override
+        public void write() throws IOException {
+            before = Files.exists(file) ? Files.readAllBytes(file) : null;
+            settings.save();
+        }
+
+        @Override
+        public void withdraw() throws IOException {
+            if (before == null) {
+                Files.deleteIfExists(file);
+            } else {
+                new LocalDisk().replace(file.toRealPath(), ByteBuffer.wrap(before));
             }
-            throw e;
+        }
+    }
+
+    /** Whether this process could change every folder of a store. */
+    public static boolean isWritable(StoreSettings store) {
+        return Stream.of(store.folder(), store.containersFolder(), store.indexFolder(), store.logFolder())
+                .allMatch(path -> Files.isWritable(path) || !Files.exists(path));
+    }
+
+    /** Refuses a store that cannot be changed, before any of it has been. */
+    public static void requireWritable(StoreSettings store) throws RefusedException {
+        if (!isWritable(store)) {
+            throw new RefusedException(
+                    store.folder() + ", or a folder in its `paths`, is read-only; mount it for writing, or use"
+                            + " `hapax serve --read-only`, `volume list`, `export`, `stats` or `check`");
         }
     }
 

@@ -82,6 +82,11 @@ public final class ServeCommand implements Callable<Integer> {
     @Option(names = "--no-create", description = "Fail if there is no store, as when its disk is not mounted.")
     boolean noCreate;
 
+    @Option(
+            names = "--read-only",
+            description = "Serve every volume read-only, and change no file, even after a crash.")
+    boolean readOnly;
+
     @Option(names = "--insecure", description = "Allow listening beyond loopback with no TLS, CHAP or access list.")
     boolean insecure;
 
@@ -111,10 +116,15 @@ public final class ServeCommand implements Callable<Integer> {
     }
 
     private void serve(StoreFolder storeFolder, List<Assignment> overrides, Shutdown shutdown) throws IOException {
-        boolean create = !noCreate && storeFolder.isEmpty();
+        boolean create = !noCreate && !readOnly && storeFolder.isEmpty();
         Settings settings = create ? Settings.forNewStore(folder, overrides) : storeFolder.settings(overrides);
-        NbdOptions nbdOptions =
-                new NbdOptions(nbdAddresses(), settings.tls(), settings.nbdAccess(), insecure, NbdLimits.DEFAULT);
+        NbdOptions nbdOptions = new NbdOptions(
+                nbdAddresses(),
+                settings.tls(),
+                settings.nbdAccess(),
+                insecure,
+                NbdLimits.DEFAULT,
+                settings.nbdWriteBack());
         NbdServer.check(nbdOptions);
         refuseExposure(
                 "iSCSI", iscsi, settings.iscsiAccess().restricts(), "set chap.user and chap.secret, or chap.allow");
@@ -123,8 +133,8 @@ public final class ServeCommand implements Callable<Integer> {
         if (firstBytes == 0 || firstBytes % 512 != 0 || firstBytes > MAX_SIZE_BYTES) {
             throw new RefusedException("--size is " + firstBytes + " bytes; choose a multiple of 512, up to 1 PiB");
         }
-        try (Store store = create ? storeFolder.create(settings) : Store.open(settings.store());
-                Services services = new Services(folder, store, dispatcher)) {
+        try (Store store = create ? storeFolder.create(settings) : open(settings);
+                Services services = new Services(folder, store, readOnly ? null : dispatcher)) {
             if (create) {
                 store.administration().create(DeviceCatalog.DEFAULT_NAME, firstBytes, ChunkerKind.FIXED);
                 System.out.println("Created a store with the thin volume \"default\" of " + Sizes.format(firstBytes)
@@ -140,7 +150,17 @@ public final class ServeCommand implements Callable<Integer> {
             store.refuseWaits();
             Systemd.report("STOPPING=1");
         }
-        System.out.println("Stopped. All writes are saved.");
+        System.out.println(readOnly ? "Stopped." : "Stopped. All writes are saved.");
+    }
+
+    private Store open(Settings settings) throws IOException {
+        if (readOnly) {
+            return Store.openReadOnly(settings.store());
+        }
+        StoreFolder.requireWritable(settings.store());
+        Store store = Store.open(settings.store());
+        settings.keepSpare();
+        return store;
     }
 
     private void refuseIfServed() throws IOException {

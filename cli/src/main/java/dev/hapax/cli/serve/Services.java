@@ -32,10 +32,11 @@ import org.jspecify.annotations.Nullable;
 final class Services implements Closeable {
     private final Path folder;
     private final Store store;
-    private final Dispatcher dispatcher;
+    private final @Nullable Dispatcher dispatcher;
     private final Closer started = Closer.create();
 
-    Services(Path folder, Store store, Dispatcher dispatcher) {
+    /** Without a dispatcher there is no control socket, which would change the store's folder. */
+    Services(Path folder, Store store, @Nullable Dispatcher dispatcher) {
         this.folder = folder;
         this.store = store;
         this.dispatcher = dispatcher;
@@ -64,14 +65,18 @@ final class Services implements Closeable {
         Addresses addresses = new Addresses(
                 nbd.addresses(), settings.tls().map(TlsOptions::required).orElse(false), portal);
         Session session = new Session(folder, store, addresses);
-        started.register(ControlServer.start(folder, (words, caller) -> dispatcher.run(words, session, caller)));
+        Dispatcher commands = dispatcher;
+        if (commands != null) {
+            started.register(ControlServer.start(folder, (words, caller) -> commands.run(words, session, caller)));
+        }
 
         List<VolumeInfo> volumes = store.administration().volumes();
         String volume = session.find(DeviceCatalog.DEFAULT_NAME)
                 .or(() -> volumes.stream().findFirst())
                 .map(VolumeInfo::name)
                 .orElse("NAME");
-        StringBuilder lines = new StringBuilder("Serving " + Messages.printable(folder.toString()) + "\n");
+        StringBuilder lines = new StringBuilder(
+                "Serving " + Messages.printable(folder.toString()) + (commands == null ? ", read-only\n" : "\n"));
         for (SocketAddress address : addresses.nbd()) {
             lines.append("  NBD     ").append(addresses.nbdUri(address, volume)).append('\n');
         }

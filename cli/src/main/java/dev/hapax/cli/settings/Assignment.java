@@ -59,7 +59,7 @@ public final class Assignment {
         return parsed.hasErrors() || parsed.size() != 1 ? Optional.empty() : Optional.ofNullable(parsed.get("value"));
     }
 
-    static String quote(String text) {
+    public static String quote(String text) {
         return "\"" + Messages.printable(text.replace("\\", "\\\\").replace("\"", "\\\"")) + "\"";
     }
 }

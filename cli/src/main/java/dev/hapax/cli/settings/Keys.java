@@ -74,12 +74,24 @@ public final class Keys {
             "0",
             Values::count,
             "How many chunks at the start of each container flashstore indexes, or 0 for all.");
+    static final Setting<Duration> SCRUB_INTERVAL = add(
+            "scrub-interval",
+            COMMENTED,
+            "\"30d\"",
+            Values::scrubInterval,
+            "How often all data is read in the background, to find and mend damage: from 1s to 3650d, or \"off\".");
+    static final Setting<Boolean> NBD_WRITE_BACK = add(
+            "nbd-write-back",
+            COMMENTED,
+            "true",
+            Values::flag,
+            "Whether NBD writes are acknowledged before they are durable. Turn it off for clients that ride through a crash of this machine.");
     static final Setting<Boolean> ISCSI_WRITE_BACK = add(
             "iscsi-write-back",
             COMMENTED,
             "false",
             Values::flag,
-            "Whether iSCSI writes are acknowledged before they are durable: faster, but a crash can lose them unnoticed.");
+            "Whether iSCSI writes are acknowledged before they are durable: faster, but a crash of this machine can lose them unnoticed.");
     static final Setting<Path> CONTAINERS = add(
             "paths.containers",
             COMMENTED,

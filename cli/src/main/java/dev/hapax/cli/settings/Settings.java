@@ -29,6 +29,7 @@ public final class Settings {
     private final Path folder;
     private final SettingsFile file;
     private final List<Assignment> overrides;
+    private SettingsFile saved;
     private final Map<Setting<?>, Given> given = new HashMap<>();
 
     private record Given(Object value, String origin) {}
@@ -36,6 +37,7 @@ public final class Settings {
     private Settings(Path folder, SettingsFile file, List<Assignment> overrides) throws RefusedException {
         this.folder = folder;
         this.file = file;
+        this.saved = file;
         this.overrides = overrides;
         file.entries()
                 .forEach((setting, entry) -> given.put(setting, new Given(entry.value(), file.where(entry.line()))));
@@ -55,11 +57,20 @@ public final class Settings {
     /** The settings of an existing store. */
     public static Settings load(Path folder, List<Assignment> overrides) throws IOException {
         Path path = folder.resolve(FILE_NAME);
+        Optional<byte[]> spare = new SpareSettings(path).inPlaceOfLost();
+        if (spare.isPresent()) {
+            return new Settings(folder, SettingsFile.parse(path, spare.get()), overrides);
+        }
         if (Files.notExists(path)) {
             throw new RefusedException(
                     path + " is missing; restore it, or create it empty if the store used the defaults");
         }
         return new Settings(folder, SettingsFile.read(path), overrides);
+    }
+
+    /** Keeps a spare of the file, with which the store has opened, or puts the spare back. The caller has the lock. */
+    public void keepSpare() {
+        new SpareSettings(folder.resolve(FILE_NAME)).update(saved.bytes());
     }
 
     /** The settings for a store that is about to be made. A file that the user put there first is honoured. */
@@ -76,6 +87,7 @@ public final class Settings {
             edited = edited.with(override);
         }
         edited.save();
+        saved = edited;
     }
 
     public StoreSettings store() {
@@ -90,7 +102,8 @@ public final class Settings {
                 get(Keys.FINGERPRINT),
                 get(Keys.COMPRESSION),
                 get(Keys.MEMORY),
-                find(Keys.S3_URL).map(this::bucket).orElse(null));
+                find(Keys.S3_URL).map(this::bucket).orElse(null),
+                get(Keys.SCRUB_INTERVAL));
     }
 
     private BucketSettings bucket(String url) {
@@ -131,6 +144,10 @@ public final class Settings {
 
     public List<AccessRule> nbdAccess() {
         return find(Keys.ACCESS).orElse(List.of());
+    }
+
+    public boolean nbdWriteBack() {
+        return get(Keys.NBD_WRITE_BACK);
     }
 
     public boolean iscsiWriteBack() {
@@ -189,7 +206,7 @@ public final class Settings {
         }
     }
 
-    /** Each part of a store clears its folder of what it does not know, so none may hold another. */
+    /** The parts of a store have files of the same names, so no part's folder may hold another. */
     private void checkFolders() throws RefusedException {
         List<Setting<Path>> parts = List.of(Keys.CONTAINERS, Keys.INDEX_FOLDER, Keys.LOG);
         for (Setting<Path> part : parts) {

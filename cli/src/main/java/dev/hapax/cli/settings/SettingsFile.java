@@ -6,6 +6,7 @@ import dev.hapax.cli.text.Spelling;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.io.LocalDisk;
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.nio.charset.Charset;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
@@ -47,12 +48,12 @@ final class SettingsFile {
         if (!Files.isRegularFile(file) || Files.size(file) > MAX_BYTES) {
             throw new RefusedException(file + " is not a text file of at most 1 MiB; restore it from a backup");
         }
+        return parse(file, Files.readAllBytes(file));
+    }
+
+    static SettingsFile parse(Path file, byte[] bytes) throws RefusedException {
         return new SettingsFile(
-                file,
-                decode(Files.readAllBytes(file))
-                        .lines()
-                        .map(SettingsFile::plainSpaces)
-                        .toList());
+                file, decode(bytes).lines().map(SettingsFile::plainSpaces).toList());
     }
 
     /** What a new store gets. Keys are dotted, so that a line added at the end lands in no table. */
@@ -119,7 +120,11 @@ final class SettingsFile {
     void save() throws IOException {
         // Writing through a link keeps a file that is managed elsewhere the one that counts.
         Path target = Files.exists(file) ? file.toRealPath() : file;
-        new LocalDisk().replace(target, StandardCharsets.UTF_8.encode(String.join("\n", lines) + "\n"));
+        new LocalDisk().replace(target, ByteBuffer.wrap(bytes()));
+    }
+
+    byte[] bytes() {
+        return (String.join("\n", lines) + "\n").getBytes(StandardCharsets.UTF_8);
     }
 
     private void collect(String prefix, TomlTable table) throws RefusedException {
@@ -176,7 +181,7 @@ final class SettingsFile {
     }
 
     /** Bytes that are not of the encoding become U+FFFD, which is harmless in a comment and refused in a value. */
-    private static String decode(byte[] bytes) {
+    static String decode(byte[] bytes) {
         Charset charset = StandardCharsets.UTF_8;
         if (bytes.length >= 2 && (bytes[0] == 0 || bytes[0] == (byte) 0xfe)) {
             charset = StandardCharsets.UTF_16BE;

@@ -28,7 +28,7 @@ final class Values {
     private static final long MAX_MEMORY_BYTES = 1L << 40;
     private static final Set<String> RULE_KEYS = Set.of("volume", "client", "allow");
 
-    private static final Pattern INTERVAL = Pattern.compile("(\\d{1,9}) ?([smh]?)");
+    private static final Pattern INTERVAL = Pattern.compile("(\\d{1,9}) ?([smhd]?)");
 
     private Values() {}
 
@@ -76,13 +76,32 @@ final class Values {
     }
 
     static Duration interval(Object value) {
-        Matcher parts = INTERVAL.matcher(Spelling.fold(value.toString()));
-        checkArgument(parts.matches(), "write a time such as \"30s\", \"5m\" or \"1h\"");
-        Duration interval =
-                Duration.parse("PT" + parts.group(1) + (parts.group(2).isEmpty() ? "s" : parts.group(2)));
+        Duration interval = duration(value);
         checkArgument(
                 !interval.isZero() && interval.compareTo(Duration.ofDays(1)) <= 0, "choose a time from 1s to 24h");
         return interval;
+    }
+
+    /** Zero stands for none. */
+    static Duration scrubInterval(Object value) {
+        String word = Spelling.fold(value.toString());
+        if (word.equals("off")) {
+            return Duration.ZERO;
+        }
+        // A bare 30 is more likely to mean days than seconds.
+        checkArgument(
+                word.matches("[1-9]\\d{0,8} ?[smhd]"),
+                "write a time with its unit, such as \"30d\" or \"12h\", or \"off\"");
+        Duration interval = duration(value);
+        checkArgument(interval.toDays() <= 3650, "choose a time from 1s to 3650d, or \"off\"");
+        return interval;
+    }
+
+    private static Duration duration(Object value) {
+        Matcher parts = INTERVAL.matcher(Spelling.fold(value.toString()));
+        checkArgument(parts.matches(), "write a time such as \"30s\", \"5m\" or \"1h\"");
+        String unit = parts.group(2).isEmpty() ? "s" : parts.group(2);
+        return Duration.parse((unit.equals("d") ? "P" : "PT") + parts.group(1) + unit);
     }
 
     /** No error shows it, since someone may have put a password in it. */

@@ -29,8 +29,33 @@ public final class CheckCommand extends StoreCommand {
             description = "With --repair, give up the writes from a damaged place in the log on.")
     boolean discardLog;
 
+    @Option(
+            names = "--accept-old-index",
+            description =
+                    "With --repair, go on from an index that is behind its containers, and set aside the files that it does not know.")
+    boolean acceptOldIndex;
+
+    @Option(
+            names = "--discard-lost-pages",
+            description = "With --repair, give up the ranges whose pages both copies of the block index have lost.")
+    boolean discardLostPages;
+
+    @Override
+    protected boolean onlyReads() {
+        return !repair;
+    }
+
     @Override
     protected void checkOptions() {
+        if (discardLostPages && (!repair || discardLog || acceptOldIndex)) {
+            throw new ParameterException(
+                    spec.commandLine(),
+                    "--discard-lost-pages gives up data; pass --repair with it, and no other option");
+        }
+        if (acceptOldIndex && !repair) {
+            throw new ParameterException(
+                    spec.commandLine(), "--accept-old-index gives up later writes; pass --repair with it");
+        }
         if (discardLog && !repair) {
             throw new ParameterException(spec.commandLine(), "--discard-log gives up data; pass --repair with it");
         }
@@ -38,11 +63,20 @@ public final class CheckCommand extends StoreCommand {
 
     @Override
     protected Store open(StoreSettings settings) throws IOException {
+        if (discardLostPages) {
+            return Store.openDiscardingLostPages(settings);
+        }
+        if (acceptOldIndex) {
+            return Store.openAcceptingOldIndex(settings);
+        }
         return discardLog ? Store.openDiscardingDamagedLog(settings) : Store.open(settings);
     }
 
     @Override
     protected void run(Session session, Caller caller) throws IOException {
+        if (discardLog) {
+            caller.print("The store is as of " + session.store().recoveredAsOf() + ", with what its log still had.");
+        }
         CheckReport report = session.administration().check(repair, caller);
         print(caller, "Repaired: ", report.repairs());
         print(caller, "Problem: ", report.problems());

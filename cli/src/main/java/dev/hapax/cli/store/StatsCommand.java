@@ -29,6 +29,11 @@ public final class StatsCommand extends StoreCommand {
     boolean json;
 
     @Override
+    protected boolean onlyReads() {
+        return true;
+    }
+
+    @Override
     protected void run(Session session, Caller caller) throws IOException {
         StoreStats stats = session.administration().stats();
         if (json) {
@@ -40,6 +45,7 @@ public final class StatsCommand extends StoreCommand {
         caller.print("Chunk index: " + Labels.of(stats.index().kind()) + ", "
                 + Messages.count(stats.index().chunkCount(), "chunk") + ", "
                 + Sizes.format(stats.index().memoryBytes()) + " of RAM");
+        caller.print(scrub(stats.scrub()));
         if (stats.bucket() != null) {
             caller.print(bucket(stats.bucket()));
         }
@@ -48,6 +54,9 @@ public final class StatsCommand extends StoreCommand {
                 .anyMatch(count -> count > 0)) {
             caller.print("");
             caller.print(verdicts(stats));
+        }
+        for (String correction : stats.corrections().recent()) {
+            caller.print("Corrected: " + correction);
         }
         for (String warning : stats.warnings()) {
             caller.print("Warning: " + warning);
@@ -71,6 +80,21 @@ public final class StatsCommand extends StoreCommand {
         table.add("= On disk", Sizes.format(space.diskBytes()));
         table.add("Free", Sizes.format(space.freeBytes()), "left for writes");
         return table.lines();
+    }
+
+    private static String scrub(StoreStats.Scrub scrub) {
+        String found = ", " + Messages.count(scrub.correctedCount(), "correction");
+        if (scrub.running()) {
+            return "Scrub: " + Sizes.format(scrub.doneBytes()) + " of " + Sizes.format(scrub.totalBytes()) + " read"
+                    + found;
+        }
+        return "Scrub: "
+                + (scrub.finishedEpochSeconds() == 0
+                        ? "none yet"
+                        : "ended " + Instant.ofEpochSecond(scrub.finishedEpochSeconds()) + found)
+                + (scrub.nextEpochSeconds() == 0
+                        ? "; off"
+                        : "; next " + Instant.ofEpochSecond(scrub.nextEpochSeconds()));
     }
 
     private static List<String> bucket(StoreStats.Bucket bucket) {

@@ -35,6 +35,11 @@ public final class ExportCommand extends StoreCommand {
     }
 
     @Override
+    protected boolean onlyReads() {
+        return true;
+    }
+
+    @Override
     protected void run(Session session, Caller caller) throws IOException {
         if (session.find(name)
                 .filter(volume -> !volume.snapshot() && !volume.clients().isEmpty())

@@ -25,6 +25,11 @@ final class ListCommand extends StoreCommand {
     boolean json;
 
     @Override
+    protected boolean onlyReads() {
+        return true;
+    }
+
+    @Override
     protected void run(Session session, Caller caller) throws IOException {
         List<VolumeInfo> volumes = session.administration().volumes();
         if (json) {

@@ -34,7 +34,24 @@ record Figure(String name, boolean counter, ToLongFunction<StoreStats> value, St
             counter("log_checkpoints", s -> s.log().checkpointCount(), "Checkpoints."),
             counter("gc_dropped_chunks", s -> s.collector().droppedChunkCount(), "Chunks that collection dropped."),
             counter("gc_merged_files", s -> s.collector().mergedFileCount(), "Container files that it merged."),
-            counter("gc_freed_bytes", s -> s.collector().freedBytes(), "Space that it gave back."));
+            counter("gc_freed_bytes", s -> s.collector().freedBytes(), "Space that it gave back."),
+            counter(
+                    "damage_corrections",
+                    s -> s.corrections().count(),
+                    "Damage that parity or a second copy made up for."),
+            gauge("scrub_running", s -> s.scrub().running() ? 1 : 0, "1 while a scrub is under way."),
+            gauge("scrub_done_bytes", s -> s.scrub().doneBytes(), "What that scrub, or else the last, has read."),
+            gauge("scrub_size_bytes", s -> s.scrub().totalBytes(), "What it had to read when it began."),
+            gauge("scrub_corrections", s -> s.scrub().correctedCount(), "Damage that it corrected."),
+            gauge("scrub_damaged_places", s -> s.scrub().damagedCount(), "Damage that it could not correct."),
+            gauge(
+                    "scrub_finished_timestamp_seconds",
+                    s -> s.scrub().finishedEpochSeconds(),
+                    "When a scrub last ended, or 0."),
+            gauge(
+                    "scrub_next_timestamp_seconds",
+                    s -> s.scrub().nextEpochSeconds(),
+                    "When the next is due, or 0 if scrubs are off."));
 
     private static final List<Figure> OF_BUCKET = List.of(
             gauge(

@@ -34,6 +34,7 @@ public final class Json {
             filters.put(Labels.of(filter), verdicts);
         });
         fields.put("filters", filters);
+        fields.put("corrections", stats.corrections().recent());
         fields.put("warnings", stats.warnings());
         return fields;
     }

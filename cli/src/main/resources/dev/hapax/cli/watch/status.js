@@ -121,6 +121,21 @@ function drawEngine(s) {
   });
 }
 
+function drawScrub(s) {
+  const time = (seconds) => new Date(1000 * seconds).toLocaleString("en", { dateStyle: "medium", timeStyle: "short" });
+  fill("scrub-bar", s.scrub_running
+    ? barRow(["Reading"], { stored: s.scrub_done_bytes }, s.scrub_size_bytes, `${size(s.scrub_done_bytes)} of ${size(s.scrub_size_bytes)}`)
+    : []);
+  facts("scrub", {
+    "Last ended": s.scrub_finished_timestamp_seconds ? time(s.scrub_finished_timestamp_seconds) : "Never",
+    "Next": s.scrub_next_timestamp_seconds ? time(s.scrub_next_timestamp_seconds) : "Off",
+    "Corrected by the scrub": count(s.scrub_corrections),
+    "Beyond correction": count(s.scrub_damaged_places),
+    "Corrected since the start": count(s.damage_corrections),
+  });
+  fill("corrections", s.corrections.map((line) => element("p", "correction", line)));
+}
+
 function drawBucket(s) {
   byId("bucket-section").hidden = !s.s3_url;
   if (!s.s3_url) return;
@@ -156,7 +171,7 @@ async function refresh() {
     fill("store", [status.store]);
     fill("uptime", [`Up for ${duration(status.uptime_seconds)}. Counts are since the start; space is as of the last checkpoint.`]);
     drawHealth(status.warnings.length ? "Needs attention" : "Healthy", status.warnings);
-    [drawSpace, drawTraffic, drawFilters, drawEngine, drawBucket, drawVolumes].forEach((draw) => draw(status));
+    [drawSpace, drawTraffic, drawFilters, drawEngine, drawScrub, drawBucket, drawVolumes].forEach((draw) => draw(status));
     document.body.classList.remove("stale");
   } catch (failure) {
     drawHealth("Unreachable", [`The server does not answer, so these figures are old. (${failure.message})`]);

@@ -79,7 +79,7 @@ public final class BucketMedium implements ContainerMedium {
         this.triage = new Triage(objects);
         this.ownership = ownership;
         this.threadCount = bounds.threadCount;
-        disk.delete(folder.resolve(CACHE));
+
         cache = new PageCache(disk, folder.resolve(CACHE), bounds.pageBytes, bounds.cachePageCount);
         spool = new Spool(
                 disk, folder.resolve(SPOOL), bounds.spoolBytes, this::upload, this::uploadRemains, diskFailed);

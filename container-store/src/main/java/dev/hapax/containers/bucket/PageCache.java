@@ -46,12 +46,14 @@ final class PageCache implements Closeable {
 
     private record Slot(int number, int lengthBytes, int checksum) {}
 
-    PageCache(Disk disk, Path path, int pageBytes, int slotCount) {
+    /** With no slots, it leaves the disk alone. */
+    PageCache(Disk disk, Path path, int pageBytes, int slotCount) throws IOException {
         this.disk = disk;
         this.path = path;
         this.pageBytes = pageBytes;
         this.slotCount = slotCount;
         this.scratch = ThreadLocal.withInitial(() -> ByteBuffer.allocate(pageBytes));
+        deleteFile();
     }
 
     /** A page, valid until this thread's next call, or null. The last page of a file is short. */
@@ -167,6 +169,12 @@ final class PageCache implements Closeable {
         if (file != null) {
             file.close();
         }
-        disk.delete(path);
+        deleteFile();
+    }
+
+    private void deleteFile() throws IOException {
+        if (slotCount > 0) {
+            disk.delete(path);
+        }
     }
 }

@@ -9,6 +9,7 @@ import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
+import java.util.regex.Pattern;
 
 /** A file system. A full one throws {@link dev.hapax.core.NoSpaceException}. All it creates is private to the owner. */
 public interface Disk {
@@ -28,7 +29,7 @@ public interface Disk {
     /** The names in a folder, sorted. */
     List<String> list(Path folder) throws IOException;
 
-    /** Renames a file atomically within its folder, replacing {@code to}. */
+    /** Renames a file atomically within its file system, replacing {@code to}. */
     void rename(Path from, Path to) throws IOException;
 
     /** Deletes a file or an empty folder, if it is there. */
@@ -41,6 +42,21 @@ public interface Disk {
 
     /** Locks an existing file against other owners, or returns nothing if one has it. */
     Optional<Closeable> tryLock(Path file) throws IOException;
+
+    /** Whether the last name of a path is a symbolic link. */
+    default boolean isLink(Path path) {
+        return false;
+    }
+
+    /** The same files, through calls that cannot change them. Locks are shared with other such readers. */
+    default Disk readOnly() {
+        return new ReadOnlyDisk(this);
+    }
+
+    /** A number that stays the same while unsynced writes are sure to be kept, and no longer; or 0 if that is unknown. */
+    default long bootId() {
+        return 0;
+    }
 
     /** Makes a folder, and any missing above it, durably. */
     default void ensureFolder(Path folder) throws IOException {
@@ -71,9 +87,28 @@ public interface Disk {
         }
     }
 
-    /** Deletes a file, or a folder with all it holds. */
+    /**
+     * Deletes the files in a folder whose names match, and then the folder, unless it is a link or holds anything else.
+     * A folder that is missing is left so.
+     */
+    default void deleteFiles(Path folder, Pattern names) throws IOException {
+        if (isFolder(folder)) {
+            for (String name : list(folder)) {
+                if (names.matcher(name).matches() && !isFolder(folder.resolve(name))) {
+                    delete(folder.resolve(name));
+                }
+            }
+            if (isLink(folder) || !list(folder).isEmpty()) {
+                syncFolder(folder);
+            } else {
+                delete(folder);
+            }
+        }
+    }
+
+    /** Deletes a file, or a folder with all it holds, whoever put it there. It follows no link. */
     default void deleteTree(Path path) throws IOException {
-        if (isFolder(path)) {
+        if (isFolder(path) && !isLink(path)) {
             for (String name : list(path)) {
                 deleteTree(path.resolve(name));
             }

@@ -33,6 +33,14 @@ public record FileHeader(String magic, int version) {
 
     /** Consumes a header. A newer version is a {@link RefusedException}, and any other mismatch is damage. */
     public void verify(ByteBuffer source, Object file) throws IOException {
+        int found = read(source, file);
+        if (found != version) {
+            throw refusal(file, found);
+        }
+    }
+
+    /** The same for a file whose earlier versions can be read too. It returns the version found. */
+    public int read(ByteBuffer source, Object file) throws IOException {
         int start = source.position();
         if (source.remaining() < BYTES
                 || !Checksums.holds(source, start, BYTES)
@@ -40,10 +48,15 @@ public record FileHeader(String magic, int version) {
             throw new DamageException(file, "it does not start with a " + magic + " header");
         }
         int found = source.getInt(start + 8);
-        if (found != version) {
-            throw new RefusedException(file + " has format version " + found + " and this Hapax reads version "
-                    + version + "; upgrade Hapax");
+        if (found < 1 || found > version) {
+            throw refusal(file, found);
         }
         source.position(start + BYTES);
+        return found;
+    }
+
+    private RefusedException refusal(Object file, int found) {
+        return new RefusedException(
+                file + " has format version " + found + " and this Hapax reads version " + version + "; upgrade Hapax");
     }
 }

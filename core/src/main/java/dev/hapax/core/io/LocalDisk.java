@@ -19,6 +19,7 @@ import java.nio.file.attribute.PosixFilePermissions;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.Stream;
 
@@ -27,9 +28,41 @@ public final class LocalDisk implements Disk {
     /** Closing any descriptor of a file drops the process's lock on it, so a second one must never be opened. */
     private static final Set<Path> LOCKED = ConcurrentHashMap.newKeySet();
 
+    private static final Path BOOT_ID = Path.of("/proc/sys/kernel/random/boot_id");
+
+    /** How existing files are opened. */
+    private final Set<StandardOpenOption> access;
+
+    public LocalDisk() {
+        this(Set.of(StandardOpenOption.READ, StandardOpenOption.WRITE));
+    }
+
+    private LocalDisk(Set<StandardOpenOption> access) {
+        this.access = access;
+    }
+
+    @Override
+    public Disk readOnly() {
+        return new ReadOnlyDisk(new LocalDisk(Set.of(StandardOpenOption.READ)));
+    }
+
+    @Override
+    public long bootId() {
+        try {
+            return UUID.fromString(Files.readString(BOOT_ID).strip()).getLeastSignificantBits();
+        } catch (IOException | IllegalArgumentException e) {
+            return 0;
+        }
+    }
+
+    @Override
+    public boolean isLink(Path path) {
+        return Files.isSymbolicLink(path);
+    }
+
     @Override
     public DiskFile open(Path file) throws IOException {
-        return new LocalFile(file, FileChannel.open(file, StandardOpenOption.READ, StandardOpenOption.WRITE));
+        return new LocalFile(file, FileChannel.open(file, access));
     }
 
     @Override
@@ -108,8 +141,8 @@ public final class LocalDisk implements Disk {
         }
         boolean held = false;
         try {
-            FileChannel channel = FileChannel.open(real, StandardOpenOption.WRITE);
-            held = channel.tryLock() != null;
+            FileChannel channel = FileChannel.open(real, access);
+            held = channel.tryLock(0, Long.MAX_VALUE, !access.contains(StandardOpenOption.WRITE)) != null;
             if (!held) {
                 channel.close();
                 return Optional.empty();

@@ -40,6 +40,11 @@ public final class Packer {
         return this;
     }
 
+    /** A number that would not shrink, such as a random one. */
+    public Packer fixed64(long value) {
+        return raw(ByteBuffer.allocate(Long.BYTES).putLong(0, value));
+    }
+
     /** Bytes, after their count. */
     public Packer bytes(byte[] value) {
         return number(value.length).raw(ByteBuffer.wrap(value));

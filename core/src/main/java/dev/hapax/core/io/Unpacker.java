@@ -47,6 +47,10 @@ public final class Unpacker {
         return (short) (nextByte() << 8 | nextByte());
     }
 
+    public long fixed64() {
+        return raw(Long.BYTES).getLong();
+    }
+
     public byte[] bytes() {
         int count = upTo(bytes.length);
         skip(count);

@@ -6,6 +6,7 @@ import dev.hapax.containers.Compression;
 import dev.hapax.core.FingerprintKind;
 import dev.hapax.filters.FilterKind;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
@@ -16,6 +17,7 @@ import org.jspecify.annotations.Nullable;
  * @param fingerprint fixed when the store is created
  * @param memoryBytes bounds all caches and queues; the engine takes up to half on the heap and an eighth off it
  * @param bucket null for a store whose containers are in {@code containersFolder}
+ * @param scrubInterval from the start of one scrub to that of the next; zero for none
  */
 public record StoreSettings(
         Path folder,
@@ -27,9 +29,36 @@ public record StoreSettings(
         FingerprintKind fingerprint,
         Compression compression,
         long memoryBytes,
-        @Nullable BucketSettings bucket) {
+        @Nullable BucketSettings bucket,
+        Duration scrubInterval) {
+    public static final Duration DEFAULT_SCRUB_INTERVAL = Duration.ofDays(30);
     public static final long DEFAULT_MEMORY_BYTES = 512L << 20;
     public static final long MIN_MEMORY_BYTES = 128L << 20;
+
+    public StoreSettings(
+            Path folder,
+            Path containersFolder,
+            Path indexFolder,
+            Path logFolder,
+            IndexSettings index,
+            List<FilterKind> filters,
+            FingerprintKind fingerprint,
+            Compression compression,
+            long memoryBytes,
+            @Nullable BucketSettings bucket) {
+        this(
+                folder,
+                containersFolder,
+                indexFolder,
+                logFolder,
+                index,
+                filters,
+                fingerprint,
+                compression,
+                memoryBytes,
+                bucket,
+                DEFAULT_SCRUB_INTERVAL);
+    }
 
     /** A store in local folders. */
     public StoreSettings(
@@ -66,7 +95,8 @@ public record StoreSettings(
                 fingerprint,
                 compression,
                 memoryBytes,
-                newBucket);
+                newBucket,
+                scrubInterval);
     }
 
     public static StoreSettings defaults(Path folder) {

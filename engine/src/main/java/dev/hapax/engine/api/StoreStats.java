@@ -22,7 +22,53 @@ public record StoreStats(
         Log log,
         Collector collector,
         @Nullable Bucket bucket,
-        List<String> warnings) {
+        List<String> warnings,
+        Scrub scrub,
+        Corrections corrections) {
+    public StoreStats(
+            Space space,
+            Map<FilterKind, Map<Verdict, Long>> verdicts,
+            Index index,
+            Log log,
+            Collector collector,
+            @Nullable Bucket bucket,
+            List<String> warnings) {
+        this(
+                space,
+                verdicts,
+                index,
+                log,
+                collector,
+                bucket,
+                warnings,
+                new Scrub(false, 0, 0, 0, 0, 0, 0),
+                new Corrections(0, List.of()));
+    }
+
+    /**
+     * The scrub that is running, or else the last one. These figures outlast a restart.
+     *
+     * @param finishedEpochSeconds when one last ended, or 0
+     * @param nextEpochSeconds when the next is due, or 0 if scrubs are off
+     * @param correctedCount the damage that was made up for while it ran
+     * @param damagedCount the files in which it found damage that it could not mend
+     */
+    public record Scrub(
+            boolean running,
+            long doneBytes,
+            long totalBytes,
+            long finishedEpochSeconds,
+            long nextEpochSeconds,
+            long correctedCount,
+            long damagedCount) {}
+
+    /**
+     * Damage that parity or a second copy made up for, whoever met it.
+     *
+     * @param recent the last few, a line each
+     */
+    public record Corrections(long count, List<String> recent) {}
+
     /**
      * Where the bytes are: {@code disk = stored + reclaimable + metadata + fixed}.
      *

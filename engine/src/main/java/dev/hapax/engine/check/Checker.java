@@ -12,6 +12,7 @@ import dev.hapax.engine.collect.Collector;
 import dev.hapax.engine.commit.Checkpointer;
 import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.commit.Containers;
+import dev.hapax.engine.offsite.Offsite;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
 import dev.hapax.engine.runtime.InFlight;
@@ -23,6 +24,7 @@ import dev.hapax.engine.tables.Volume;
 import java.io.IOException;
 import java.util.Map;
 import java.util.Optional;
+import org.jspecify.annotations.Nullable;
 
 /** Checks a whole store, while it is in use, and names the bytes that any damage affects. */
 public final class Checker {
@@ -32,6 +34,7 @@ public final class Checker {
     private final InFlight inFlight;
     private final ContainerCheck containers;
     private final UsageCheck usage;
+    private final Scrub scrub;
     private final BloomKeeper bloom;
 
     private final Collector collector;
@@ -45,12 +48,15 @@ public final class Checker {
             Commits commits,
             Chunks chunks,
             Indexes indexes,
-            Collector collector) {
+            Collector collector,
+            @Nullable Offsite offsite) {
         this.tree = metadata.tree();
         this.catalog = metadata.catalog();
         this.mappings = metadata.mappings();
         this.inFlight = context.inFlight();
-        this.containers = new ContainerCheck(context, metadata, containers, commits, chunks, indexes, collector);
+        FileCheck files = new FileCheck(context, metadata, containers, commits, chunks, collector);
+        this.containers = new ContainerCheck(context, metadata, indexes, files);
+        this.scrub = new Scrub(context, metadata, commits, collector, files, offsite);
         this.usage = new UsageCheck(context, metadata, commits);
         this.bloom = indexes.bloom();
 
@@ -59,11 +65,15 @@ public final class Checker {
         this.health = context.health();
     }
 
+    public Scrub scrub() {
+        return scrub;
+    }
+
     public CheckReport check(boolean repair, Progress progress) throws IOException {
         Progress stoppable = health.stoppable(progress);
         return collector.exclusively(() -> {
             Findings findings = new Findings();
-            inTree(findings, tree::verify);
+            inTree(findings, () -> verifyTree(findings));
             inTree(findings, () -> {
                 checkpointer.run();
                 usage.run(repair, findings, stoppable);
@@ -90,8 +100,35 @@ public final class Checker {
             }
             CheckReport report = findings.report();
             health.replaceDamage(report.problems());
+            if (report.problems().isEmpty()) {
+                scrub.damageGone();
+            }
             return report;
         });
+    }
+
+    private void verifyTree(Findings findings) throws IOException {
+        if (!health.isReadOnly() && !health.hasFailed()) {
+            checkpointer.mendTree();
+        }
+        tree.lackingCopies()
+                .forEach(
+                        copy -> findings.problem(
+                                copy
+                                        + " is missing or incomplete; no data is affected, and it is made again when the store has room and takes writes"));
+        try {
+            tree.verify(0, tree.sizeBytes(), (damage, written) -> {
+                if (written) {
+                    findings.repaired(damage + "; wrote it anew from the other copy");
+                } else {
+                    findings.problem(damage + "; no data is affected, and it is mended when the store takes writes");
+                }
+            });
+        } catch (DamageException e) {
+            findings.problem(e.getMessage()
+                    + "; on the stopped store, --repair --discard-lost-pages gives up the ranges that such pages map");
+            findings.treeDamaged = true;
+        }
     }
 
     /** Damage that escapes a step is the tree's. The other steps still run, as far as they can. */

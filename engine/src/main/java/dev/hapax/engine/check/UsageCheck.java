@@ -94,8 +94,12 @@ final class UsageCheck {
             if (container == null
                     || !container.holds(address.slot())
                     || piece.chunkOffset() + piece.lengthBytes() > container.lengthBytes(address.slot())) {
-                findings.problem(treeFile + " is damaged: " + Tables.describe(key) + " names chunk " + address
-                        + ", which does not hold it");
+                findings.problem(
+                        address.containerId() == 0
+                                ? treeFile
+                                        + " lost pages, and some of the ranges that they mapped have not been written or trimmed since"
+                                : treeFile + " is damaged: " + Tables.describe(key) + " names chunk " + address
+                                        + ", which does not hold it");
                 findings.markUnreadable(address);
             }
         }

@@ -242,7 +242,7 @@ public final class ChunkIndexer implements Closeable {
                 close();
                 for (IndexKind kind : IndexKind.values()) {
                     if ((afresh || kind != settings.kind()) && disk.exists(folder(kind))) {
-                        disk.deleteTree(folder(kind));
+                        ChunkIndexes.delete(disk, folder(kind));
                         disk.syncFolder(indexFolder);
                     }
                 }

@@ -23,6 +23,7 @@ import dev.hapax.engine.tables.Metadata;
 import dev.hapax.filters.StoredChunks;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.nio.file.Path;
 import java.util.BitSet;
 import java.util.List;
 import java.util.Set;
@@ -46,7 +47,7 @@ public final class Chunks {
     /** The containers in which a read has failed. There a matching fingerprint is not enough, whatever the filters. */
     private final Set<Long> suspects = ConcurrentHashMap.newKeySet();
 
-    private final Set<Long> healed = ConcurrentHashMap.newKeySet();
+    private final Path treeFile;
 
     public Chunks(Context context, Metadata metadata, Containers containers) {
         this.unwritten = containers.unwritten();
@@ -54,16 +55,12 @@ public final class Chunks {
         this.files = containers.files();
         this.mappings = metadata.mappings();
         this.health = context.health();
+        this.treeFile = metadata.treeFile();
     }
 
     /** A reader for one request. */
     public Reader reader() {
         return new Reader();
-    }
-
-    /** The containers with a chunk that has been given a stand-in. Writes add them, and the collector takes them out. */
-    public Set<Long> healedContainers() {
-        return healed;
     }
 
     /** Shows the fingerprints of the chunks that a written container holds; none, if its directory is damaged. */
@@ -186,7 +183,10 @@ public final class Chunks {
                 throws IOException {
             if (container == null) {
                 throw new DamageException(
-                        "the block index", "it names container " + address.containerId() + ", which is gone");
+                        treeFile,
+                        address.containerId() == 0
+                                ? "both copies lost a page that said what this range holds"
+                                : "it names container " + address.containerId() + ", which is gone");
             }
             if (frames == null) {
                 frames = files.reader();

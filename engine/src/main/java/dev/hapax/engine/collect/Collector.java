@@ -15,6 +15,7 @@ import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
 import dev.hapax.engine.runtime.Io;
 import dev.hapax.engine.tables.Checkpoint;
+import dev.hapax.engine.tables.ContainerRecord;
 import dev.hapax.engine.tables.ContainerTable;
 import dev.hapax.engine.tables.FileRecord;
 import dev.hapax.engine.tables.Metadata;
@@ -56,7 +57,7 @@ public final class Collector implements AutoCloseable {
     private final Throttle throttle;
     private final SpaceGuard space;
     private final Health health;
-    private final Set<Long> healedContainers;
+    private final Set<Long> toRewrite;
     private final int containerBytes;
     private final ReentrantLock lock = new ReentrantLock(true);
 
@@ -83,7 +84,7 @@ public final class Collector implements AutoCloseable {
         this.throttle = commits.throttle();
         this.space = commits.space();
         this.health = context.health();
-        this.healedContainers = chunks.healedContainers();
+        this.toRewrite = containers.toRewrite();
         this.containerBytes = context.tuning().containerBytes();
     }
 
@@ -103,6 +104,7 @@ public final class Collector implements AutoCloseable {
                 merger.deleteDoomed();
                 checkpointer.run();
             }
+            rewriteDue();
             mergeFiles(ALL_PERCENT, stoppable);
             release.run();
             merger.deleteDoomed();
@@ -120,6 +122,7 @@ public final class Collector implements AutoCloseable {
                 // Garbage shows only at a checkpoint, and clients are waiting for the space.
                 checkpointer.run();
             }
+            rewriteDue();
             Totals totals = ledger.totals();
             long worthwhileBytes =
                     percent == BUSY_PERCENT ? Math.min(totals.uniqueBytes() / 16, 256L * containerBytes) : 0;
@@ -129,8 +132,7 @@ public final class Collector implements AutoCloseable {
             }
             if (sweeper.droppedCount() != scannedDropCount
                     || percent > scannedPercent
-                    || checkpointer.checkpointCount() >= scannedCheckpointCount + SMALL_FILE_COUNT
-                    || !healedContainers.isEmpty()) {
+                    || checkpointer.checkpointCount() >= scannedCheckpointCount + SMALL_FILE_COUNT) {
                 mergeFiles(percent, new Pacer());
             }
             return percent;
@@ -176,16 +178,46 @@ public final class Collector implements AutoCloseable {
         return done;
     }
 
+    /** Has a container's file written anew soon, or at once if many are waiting. The caller holds the lock. */
+    public void rewriteSoon(long containerId) throws IOException {
+        toRewrite.add(containerId);
+        if (toRewrite.size() >= MERGES_PER_DELETION) {
+            rewriteDue();
+        }
+    }
+
+    private void rewriteDue() throws IOException {
+        while (rewriteSome()) {
+            merger.deleteDoomed();
+        }
+    }
+
+    /** Writes a batch of the files anew that are waiting for it, and says whether there were any. The caller holds the lock. */
+    public boolean rewriteSome() throws IOException {
+        long lastId = checkpointer.last().lastContainerId();
+        List<Long> due = toRewrite.stream()
+                .takeWhile(id -> id <= lastId)
+                .limit(MERGES_PER_DELETION)
+                .toList();
+        for (long id : due) {
+            ContainerRecord container = table.get(id);
+            if (container != null && toRewrite.contains(id)) {
+                throttle.makeRoom();
+                merger.merge(List.of(table.file(container.location().fileId())));
+            }
+            toRewrite.remove(id);
+        }
+        return !due.isEmpty();
+    }
+
     private void mergeFiles(int percent, Progress progress) throws IOException {
         merger.deleteDoomed();
         Checkpoint checkpoint = checkpointer.last();
-        Set<Long> healed = Set.copyOf(healedContainers);
-        healedContainers.removeAll(healed);
+
         Group group = new Group();
         index.forEach(Tables.FILES, 0, checkpoint.next().fileId(), row -> {
             FileRecord file = FileRecord.decode(row.key().id(), row.value());
-            boolean sparse = file.heldBytes() * 100 < file.rawBytes() * percent
-                    || file.containerIds().stream().anyMatch(healed::contains);
+            boolean sparse = file.heldBytes() * 100 < file.rawBytes() * percent;
             if (sparse || file.rawBytes() < containerBytes / 4) {
                 progress.report(
                         "merging containers", file.id(), checkpoint.next().fileId());

@@ -9,6 +9,7 @@ import dev.hapax.containers.ContainerBuilder;
 import dev.hapax.containers.ContainerMedium;
 import dev.hapax.containers.ContainerStore;
 import dev.hapax.containers.Location;
+import dev.hapax.containers.Parity;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Fingerprint;
@@ -29,9 +30,11 @@ import dev.hapax.engine.tables.FileRecord;
 import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
+import java.util.Set;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.function.Supplier;
 import java.util.stream.IntStream;
@@ -45,6 +48,7 @@ final class Merger implements AutoCloseable {
     private final ContainerTable table;
     private final ContainerStore containers;
     private final ContainerMedium medium;
+    private final Set<Long> toRewrite;
     private final Chunks chunks;
     private final Fingerprinter fingerprinter;
     private final Journal journal;
@@ -64,6 +68,7 @@ final class Merger implements AutoCloseable {
         this.table = metadata.containers();
         this.containers = containers.unwritten();
         this.medium = containers.medium();
+        this.toRewrite = containers.toRewrite();
         this.chunks = chunks;
         this.fingerprinter = context.environment().fingerprinter();
         this.journal = commits.journal();
@@ -92,7 +97,16 @@ final class Merger implements AutoCloseable {
             }
         }
         if (!merged.isEmpty()) {
-            replace(merged, images, content);
+            int contentBytes = content.sizeBytes();
+            ByteBuffer file = ByteBuffer.allocate(contentBytes + Parity.sizeBytes(contentBytes))
+                    .put(content.view());
+            Parity.append(file);
+            replace(
+                    merged,
+                    images.stream()
+                            .map(image -> image.withParityAfter(contentBytes))
+                            .toList(),
+                    file.flip());
         }
         return merged;
     }
@@ -131,7 +145,7 @@ final class Merger implements AutoCloseable {
         return target;
     }
 
-    private void replace(List<FileRecord> old, List<Location> images, Packer content) throws IOException {
+    private void replace(List<FileRecord> old, List<Location> images, ByteBuffer content) throws IOException {
         // The new file is doomed until it is in use, so that a crash in between does not leave it behind.
         FileRecord file = journal.atomically(() -> {
             FileRecord planned = FileRecord.of(containers.takeFileId(), images);
@@ -139,7 +153,7 @@ final class Merger implements AutoCloseable {
             return planned;
         });
         writtenBytes.add(file.sizeBytes());
-        health.guard(() -> space.withReserve(() -> medium.put(file.id(), content.view())));
+        health.guard(() -> space.withReserve(() -> medium.put(file.id(), content.duplicate())));
         List<Row> rows =
                 new ArrayList<>(List.of(Row.removal(new Key(Tables.DOOMED, file.id())), file.row(Tables.FILES)));
         for (Location image : images) {
@@ -149,6 +163,7 @@ final class Merger implements AutoCloseable {
         }
         old.forEach(each -> rows.addAll(each.doom()));
         journal.rows(rows);
+        old.forEach(each -> each.containerIds().forEach(toRewrite::remove));
         mergedCount.add(old.size());
     }
 

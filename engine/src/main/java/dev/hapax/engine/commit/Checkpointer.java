@@ -2,6 +2,7 @@ package dev.hapax.engine.commit;
 
 import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Row;
+import dev.hapax.blockindex.Tree;
 import dev.hapax.containers.ContainerStore;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
@@ -25,6 +26,7 @@ import org.jspecify.annotations.Nullable;
 public final class Checkpointer {
     private final Journal journal;
     private final BlockIndex index;
+    private final Tree tree;
     private final Ledger ledger;
     private final OperationsLog log;
     private final ContainerStore containers;
@@ -65,6 +67,7 @@ public final class Checkpointer {
         this.last = last;
         this.journal = journal;
         this.index = metadata.index();
+        this.tree = metadata.tree();
         this.ledger = ledger;
         this.log = log;
         this.containers = containers.unwritten();
@@ -80,7 +83,7 @@ public final class Checkpointer {
 
     /** Takes a checkpoint if there is still reason to, once any that is running has ended. */
     void runIf(BooleanSupplier due) throws IOException {
-        if (due.getAsBoolean()) {
+        if (!health.isReadOnly() && due.getAsBoolean()) {
             exclusively(() -> health.guard(() -> space.withReserve(() -> {
                 if (unfinished != null) {
                     finish(unfinished);
@@ -96,7 +99,7 @@ public final class Checkpointer {
     public void exclusively(Io.Action work) throws IOException {
         lock.lock();
         try {
-            health.requireWorking();
+            health.requireNotFailed();
             work.run();
         } finally {
             lock.unlock();
@@ -112,6 +115,11 @@ public final class Checkpointer {
             }
             work.run();
         });
+    }
+
+    /** Makes a copy of the tree again that has gone missing, or for which there was no room. */
+    public void mendTree() throws IOException {
+        exclusively(() -> health.guard(tree::settle));
     }
 
     private Cut cut() {

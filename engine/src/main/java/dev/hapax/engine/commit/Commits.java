@@ -1,5 +1,9 @@
 package dev.hapax.engine.commit;
 
+import dev.hapax.blockindex.Row;
+import dev.hapax.core.DamageException;
+import dev.hapax.core.io.Packer;
+import dev.hapax.core.io.Unpacker;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.tables.Checkpoint;
@@ -7,14 +11,17 @@ import dev.hapax.engine.tables.FileRecord;
 import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Tables;
 import dev.hapax.oplog.OperationsLog;
+import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /** Builds the parts that take a change from memory to the log and on to the tree, and recovers them. */
-public final class Commits {
+public final class Commits implements Closeable {
+    private final Context context;
     private final Metadata metadata;
     private final Containers containers;
     private final OperationsLog log;
@@ -25,9 +32,13 @@ public final class Commits {
     private final Checkpointer checkpointer;
     private final Committer committer;
     private final Throttle throttle;
+    private final PendingFiles pending;
+    private final Keeper keeper;
+    private final Stamp stamp;
 
     public Commits(Context context, Metadata metadata, Containers containers, OperationsLog log, Path logFile)
             throws IOException {
+        this.context = context;
         this.metadata = metadata;
         this.containers = containers;
         this.log = log;
@@ -37,24 +48,126 @@ public final class Commits {
         ledger = new Ledger(metadata.tree());
         space = new SpaceGuard(context, metadata);
         checkpointer = new Checkpointer(context, last, metadata, containers, log, journal, ledger, space);
-        committer = new Committer(context, metadata, containers, log, journal, checkpointer, space);
-        throttle = new Throttle(context, metadata, containers, log, journal, committer, checkpointer, space);
+        pending =
+                new PendingFiles(context.disk(), context.settings().logFolder().resolve("pending"));
+        keeper = new Keeper(pending, metadata, containers, journal, checkpointer);
+        stamp = new Stamp(context.disk(), context.settings().containersFolder(), context.storeId());
+        committer = new Committer(context, metadata, containers, log, journal, checkpointer, space, keeper, stamp);
+        throttle = new Throttle(context, metadata, containers, log, journal, committer, keeper, checkpointer, space);
     }
 
-    /** Replays the log, and returns what stopped it short, if anything did. */
-    public Optional<OperationsLog.Damage> recover() throws IOException {
-        Recovery recovery = new Recovery(checkpointer.last(), journal, metadata.containers());
+    /** Replays the log and the pending files in memory. Nothing is written before {@link Replay#resume}. */
+    public Replay replay() throws IOException {
+        Recovery recovery = new Recovery(
+                checkpointer.last(),
+                journal,
+                metadata.containers(),
+                context.environment().fingerprinter());
         Optional<OperationsLog.Damage> damage =
                 log.replay((position, commit) -> LogRecords.parse(commit, logFile, recovery));
-        List<Long> orphans = recovery.resume(containers.unwritten(), containers.medium(), metadata.index());
+        journal.endOfLog();
         committer.resume(recovery.next());
-        orphans.forEach(id -> journal.rows(List.of(FileRecord.of(id, List.of()).row(Tables.DOOMED))));
-        return damage;
+        if (pending.exist()) {
+            pending.sync();
+            recovery.replayPending(pending, pendingSalt());
+        }
+        return new Replay(recovery, damage.orElse(null), stamp.read());
+    }
+
+    private long pendingSalt() throws IOException {
+        byte[] run = metadata.index().get(Tables.RUN);
+        return context.storeId() + (run == null ? 0 : new Unpacker(run).fixed64());
+    }
+
+    /** What a start has found, for its caller to judge. */
+    public final class Replay {
+        private final Recovery recovery;
+        private final OperationsLog.@Nullable Damage damage;
+        private final Stamp.@Nullable Reading stamped;
+
+        private Replay(Recovery recovery, OperationsLog.@Nullable Damage damage, Stamp.@Nullable Reading stamped) {
+            this.recovery = recovery;
+            this.damage = damage;
+            this.stamped = stamped;
+        }
+
+        /** What stopped the log short, if anything did. */
+        public OperationsLog.@Nullable Damage logDamage() {
+            return damage;
+        }
+
+        /** Whether the containers' folder has heard of commits that were not found. */
+        public boolean isBehind() {
+            return stamped != null && stamped.recordNumber() > journal.lastNumber();
+        }
+
+        /** Whether every commit that was acknowledged has been found, for certain. */
+        public boolean isComplete() {
+            return !isBehind() && (damage == null || (stamped != null && stamped.exact()));
+        }
+
+        /** Goes on from what was found, and returns the files that cannot be proved to be the garbage of a crash. */
+        public List<Long> resume() throws IOException {
+            List<Long> unknown = recovery.unknownFiles(containers.medium(), metadata.index());
+            recovery.resume(containers.unwritten(), metadata.index(), unknown);
+            boolean garbage = isComplete() && stamped != null && !stamped.stopped();
+            if (pending.exist() || !unknown.isEmpty()) {
+                // Before any other change, since the entries that were not replayed would seem to follow on from it.
+                journal.rows(List.of(new Row(
+                        Tables.RUN,
+                        new Packer().fixed64(context.environment().newNonce()).toArray())));
+            }
+            keeper.start(pendingSalt());
+            DamageException lost = journal.replayDamage();
+            if (lost != null) {
+                context.health().writeFailed(lost);
+            }
+            if (!garbage) {
+                return unknown;
+            }
+            unknown.forEach(
+                    id -> journal.rows(List.of(FileRecord.of(id, List.of()).row(Tables.DOOMED))));
+            return List.of();
+        }
+    }
+
+    /** Tells the containers' folder that the store is running. It must come before the first request. */
+    public void begin() throws IOException {
+        log.renewHeader();
+        stamp.begin(Math.max(committer.durableNumber(), checkpointer.last().recordNumber()), false);
+    }
+
+    /** Tells it that the store has stopped, if a checkpoint holds everything. */
+    public void end() throws IOException {
+        if (!checkpointer.isBehind()) {
+            stamp.begin(journal.lastNumber(), true);
+            keeper.release();
+        }
+    }
+
+    /** Gives back the space of the pending files while clients are quiet. */
+    public void tidyIfIdle() throws IOException {
+        if (throttle.isIdle() && pending.sizeBytes() > 0) {
+            keeper.release();
+        }
+    }
+
+    public long pendingBytes() {
+        return pending.sizeBytes();
+    }
+
+    @Override
+    public void close() throws IOException {
+        try (stamp) {
+            pending.close();
+        }
     }
 
     /** Looks at the disks, and at whether their free space is low for a store of this size. */
     public void assessSpace() throws IOException {
-        space.assess(ledger.totals().diskBytes());
+        if (!context.health().isReadOnly()) {
+            space.assess(ledger.totals().diskBytes());
+        }
     }
 
     /** Describes the records since the last checkpoint, a line each. */

@@ -14,7 +14,7 @@ import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.concurrent.atomic.LongAdder;
 
-/** Makes the journal durable, with one sync of the log for all who are waiting. */
+/** Makes the journal durable, with one sync of the log for all who are waiting; or has it outlive the process alone. */
 public final class Committer {
     private final Journal journal;
     private final OperationsLog log;
@@ -22,6 +22,8 @@ public final class Committer {
     private final ContainerTable table;
     private final Checkpointer checkpointer;
     private final SpaceGuard space;
+    private final Keeper keeper;
+    private final Stamp stamp;
     private final Health health;
     private final LongAdder commitCount = new LongAdder();
 
@@ -37,7 +39,11 @@ public final class Committer {
             OperationsLog log,
             Journal journal,
             Checkpointer checkpointer,
-            SpaceGuard space) {
+            SpaceGuard space,
+            Keeper keeper,
+            Stamp stamp) {
+        this.keeper = keeper;
+        this.stamp = stamp;
         this.journal = journal;
         this.log = log;
         this.containers = containers.unwritten();
@@ -51,6 +57,18 @@ public final class Committer {
     synchronized void resume(ChunkAddress next) {
         loggedBefore = next;
         durableNumber = journal.lastNumber();
+    }
+
+    long durableNumber() {
+        return durableNumber;
+    }
+
+    /** Returns once every change so far would outlive the process. That takes no sync, as a rule. */
+    public void keep() throws IOException {
+        long wanted = journal.atomically(journal::lastNumber);
+        if (durableNumber < wanted && !keeper.keep(wanted)) {
+            commit();
+        }
     }
 
     /** Returns once every change so far is durable. */
@@ -74,6 +92,8 @@ public final class Committer {
         ChunkAddress next = containers.visitOpen(
                 loggedBefore, (address, fingerprint, bytes) -> LogRecords.chunk(chunks, address, fingerprint, bytes));
         containers.awaitWrittenBefore(next.containerId());
+        // If it can, so that the pending files lack nothing that the log has.
+        keeper.keep(batch.lastNumber());
 
         Packer commit = new Packer(chunks.sizeBytes() + batch.records().remaining() + 128);
         table.recent(loggedBefore.containerId(), next.containerId())
@@ -85,6 +105,7 @@ public final class Committer {
             // A checkpoint needs no room in the log, and makes the same changes durable.
             checkpointer.run();
         }
+        stamp.committed(batch.lastNumber(), next.containerId() > loggedBefore.containerId());
         journal.logged(batch);
         loggedBefore = next;
         durableNumber = batch.lastNumber();

@@ -14,6 +14,8 @@ import dev.hapax.engine.tables.ContainerRecord;
 import dev.hapax.engine.tables.ContainerTable;
 import dev.hapax.engine.tables.Metadata;
 import java.io.IOException;
+import java.util.Set;
+import java.util.concurrent.ConcurrentSkipListSet;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 
@@ -24,6 +26,7 @@ public final class Containers implements AutoCloseable {
     private final ExecutorService writers;
     private final ContainerStore unwritten;
     private final ContainerFiles files;
+    private final Set<Long> toRewrite = new ConcurrentSkipListSet<>();
 
     public Containers(Context context, Metadata metadata, ContainerMedium medium) {
         Tuning tuning = context.tuning();
@@ -35,13 +38,18 @@ public final class Containers implements AutoCloseable {
                         .setDaemon(true)
                         .setNameFormat("hapax-container-%d")
                         .build());
+        // What recovery finds stays in memory if it cannot be written.
+        boolean readOnly = context.health().isReadOnly();
         this.unwritten = new ContainerStore(
                 medium,
                 this::newBuilder,
-                tuning.builderCount(),
+                readOnly ? Integer.MAX_VALUE : tuning.builderCount(),
                 new WriteListener(metadata.containers(), context.health()),
-                tuning.background() ? writers : unused -> {});
-        this.files = new ContainerFiles(medium, context.storeId(), tuning.cacheBytes() * 3 / 2);
+                tuning.background() && !readOnly ? writers : unused -> {});
+        this.files = new ContainerFiles(medium, context.storeId(), tuning.cacheBytes() * 3 / 2, (location, damage) -> {
+            context.health().corrected(damage);
+            toRewrite.add(location.containerId());
+        });
     }
 
     private record WriteListener(ContainerTable table, Health health) implements ContainerStore.Listener {
@@ -60,7 +68,13 @@ public final class Containers implements AutoCloseable {
         return new ContainerBuilder(
                 context.storeId(),
                 context.settings().compression(),
-                context.tuning().containerBytes());
+                context.tuning().containerBytes(),
+                context.environment()::newNonce);
+    }
+
+    /** The containers whose files should be written anew, for damage that was made up for. The collector takes them out. */
+    public Set<Long> toRewrite() {
+        return toRewrite;
     }
 
     public ContainerMedium medium() {

@@ -6,6 +6,7 @@ import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Mapping;
 import dev.hapax.blockindex.Row;
+import dev.hapax.core.DamageException;
 import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
 import dev.hapax.engine.runtime.Io;
@@ -18,6 +19,7 @@ import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The one way to change the metadata. Each change goes to the auxiliary block index and, numbered, to the log's
@@ -33,8 +35,17 @@ public final class Journal {
     private volatile int unloggedBytes;
     private volatile long lastNumber;
 
-    /** The records that no commit holds yet, up to a number. */
+    /** How much of {@link #unlogged} the keeper has taken, and the number of the record before the rest. */
+    private int takenBytes;
+
+    private long takenNumber;
+    private @Nullable DamageException replayDamage;
+
+    /** Records, up to a number. */
     record Batch(ByteBuffer records, long lastNumber) {}
+
+    /** A batch, and the number of the record before it. */
+    record Taken(long afterNumber, Batch batch) {}
 
     Journal(Metadata metadata, long lastNumber) {
         this.index = metadata.index();
@@ -60,7 +71,7 @@ public final class Journal {
             long start = Math.max(from, Mappings.startOf(block));
             long end = Math.min(to, Mappings.startOf(block + 1));
             Mapping part = source.slice(start, end);
-            if (applyMap(layer, start, end, part)) {
+            if (applyMap(layer, start, end, mappings.block(layer, block), part)) {
                 LogRecords.map(unlogged, lastNumber + 1, layer, start, end, part);
                 recorded();
             }
@@ -86,9 +97,8 @@ public final class Journal {
         return id;
     }
 
-    private boolean applyMap(long layerId, long from, long to, Mapping part) throws IOException {
+    private boolean applyMap(long layerId, long from, long to, Mapping before, Mapping part) {
         long block = Mappings.blockOf(from);
-        Mapping before = mappings.block(layerId, block);
         Mapping after = before.replace(from, to, part);
         if (after.equals(before)) {
             return false;
@@ -117,8 +127,31 @@ public final class Journal {
 
     synchronized void replayMap(long number, long layer, long from, long to, Mapping part) throws IOException {
         if (advanceTo(number)) {
-            applyMap(layer, from, to, part);
+            Mapping before;
+            try {
+                before = mappings.block(layer, Mappings.blockOf(from));
+            } catch (DamageException e) {
+                replayDamage = e;
+                before = Mappings.lost(Mappings.blockOf(from));
+            }
+            applyMap(layer, from, to, before, part);
         }
+    }
+
+    /** Why replay took a block for lost, if it did. That guess must not be stored: the fault may pass. */
+    synchronized @Nullable DamageException replayDamage() {
+        return replayDamage;
+    }
+
+    /** Says that the log has been replayed: all later records are yet to be logged. */
+    synchronized void endOfLog() {
+        takenNumber = lastNumber;
+    }
+
+    /** Takes replayed records that the log may lack. */
+    synchronized void relog(byte[] records) {
+        unlogged.raw(ByteBuffer.wrap(records));
+        unloggedBytes = unlogged.sizeBytes();
     }
 
     synchronized void replayRows(long number, List<Row> rows) {
@@ -147,8 +180,18 @@ public final class Journal {
         return new Batch(unlogged.view(), lastNumber);
     }
 
+    /** The records that neither an earlier call nor a commit has had. */
+    synchronized Taken take() {
+        Taken taken = new Taken(takenNumber, new Batch(unlogged.view().position(takenBytes), lastNumber));
+        takenBytes = unlogged.sizeBytes();
+        takenNumber = lastNumber;
+        return taken;
+    }
+
     /** Forgets a batch that has become durable. */
     synchronized void logged(Batch batch) {
+        takenBytes = Math.max(0, takenBytes - batch.records().limit());
+        takenNumber = Math.max(takenNumber, batch.lastNumber());
         unlogged = new Packer().raw(unlogged.view().position(batch.records().limit()));
         unloggedBytes = unlogged.sizeBytes();
     }

@@ -18,17 +18,9 @@ public record LogFile(Disk disk, Path path, long storeId) {
         OperationsLog.create(disk, path, storeId, capacityBytes);
     }
 
-    /** Opens the log for replay onto a checkpoint. The error for a damaged one says how to give it up. */
+    /** Opens the log for replay onto a checkpoint. One that is missing or cut short counts as damaged from there on. */
     public OperationsLog open(Checkpoint checkpoint) throws IOException {
-        try {
-            return openWithoutAdvice(checkpoint);
-        } catch (DamageException e) {
-            throw refusal(e.detail(), checkpoint);
-        }
-    }
-
-    public OperationsLog openWithoutAdvice(Checkpoint checkpoint) throws IOException {
-        return OperationsLog.open(disk, path, storeId, checkpoint.logPosition());
+        return OperationsLog.openEvenIfLost(disk, path, storeId, checkpoint.logPosition());
     }
 
     /** Describes the records after a checkpoint, a line each, without applying them. */
@@ -45,18 +37,17 @@ public record LogFile(Disk disk, Path path, long storeId) {
 
     /** The error for a log that cannot be replayed to its end, with what giving it up would cost. */
     public DamageException refusal(OperationsLog.Damage damage, Checkpoint checkpoint) {
-        return refusal(describe(damage), checkpoint);
-    }
-
-    private DamageException refusal(String detail, Checkpoint checkpoint) {
         return new DamageException(
                 path,
-                detail
+                describe(damage)
                         + "; `hapax check STORE --repair --discard-log` gives up the writes from there on, all made after "
                         + checkpoint.time());
     }
 
-    public static String describe(OperationsLog.Damage damage) {
+    public String describe(OperationsLog.Damage damage) {
+        if (!disk.exists(path)) {
+            return "it is missing";
+        }
         return "the commit at position " + damage.position() + " is unreadable, with " + damage.laterCommitCount()
                 + " more after it";
     }

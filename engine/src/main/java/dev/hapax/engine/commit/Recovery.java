@@ -1,7 +1,6 @@
 package dev.hapax.engine.commit;
 
 import static com.google.common.base.Preconditions.checkArgument;
-import static com.google.common.base.Preconditions.checkState;
 
 import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Mapping;
@@ -10,6 +9,7 @@ import dev.hapax.containers.ContainerMedium;
 import dev.hapax.containers.ContainerStore;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.Fingerprint;
+import dev.hapax.core.Fingerprinter;
 import dev.hapax.engine.tables.Checkpoint;
 import dev.hapax.engine.tables.ContainerRecord;
 import dev.hapax.engine.tables.ContainerTable;
@@ -17,27 +17,38 @@ import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
+import java.util.NavigableMap;
 import java.util.NavigableSet;
+import java.util.Set;
+import java.util.TreeMap;
 import java.util.TreeSet;
+import java.util.stream.LongStream;
 
-/** Replays the log onto the last checkpoint. It writes nothing, so a crash during it changes nothing. */
+/** Replays the log, and then the pending files, onto the last checkpoint. It writes nothing before {@link #resume}. */
 final class Recovery implements LogRecords.Visitor {
     private final Journal journal;
     private final ContainerTable table;
     private final Checkpoint checkpoint;
+    private final Fingerprinter fingerprinter;
 
-    /** The container that was open, and the chunks of it that the log has. */
+    /** The container that was open, and the chunks that have been found of it and of any others in memory. */
     private long openId;
 
-    private final List<Chunk> openChunks = new ArrayList<>();
+    private final NavigableMap<Long, List<Chunk>> unwritten = new TreeMap<>();
+
+    /** The containers that the pending files know to have been written. */
+    private final Map<Long, ContainerRecord> written = new HashMap<>();
 
     private record Chunk(Fingerprint fingerprint, ByteBuffer bytes) {}
 
-    Recovery(Checkpoint checkpoint, Journal journal, ContainerTable table) {
+    Recovery(Checkpoint checkpoint, Journal journal, ContainerTable table, Fingerprinter fingerprinter) {
         this.journal = journal;
         this.table = table;
         this.checkpoint = checkpoint;
+        this.fingerprinter = fingerprinter;
         this.openId = checkpoint.next().containerId();
     }
 
@@ -46,8 +57,7 @@ final class Recovery implements LogRecords.Visitor {
         if (record.id() >= openId) {
             checkArgument(record.id() == openId, "container %s comes before container %s", record.id(), openId);
             table.addWritten(record);
-            openId++;
-            openChunks.clear();
+            unwritten.remove(openId++);
         }
     }
 
@@ -55,9 +65,11 @@ final class Recovery implements LogRecords.Visitor {
     public void chunk(ChunkAddress address, Fingerprint fingerprint, ByteBuffer bytes) {
         if (address.containerId() >= openId) {
             checkArgument(address.equals(next()), "chunk %s comes before chunk %s", address, next());
-            openChunks.add(new Chunk(
-                    fingerprint,
-                    ByteBuffer.allocate(bytes.remaining()).put(bytes).flip()));
+            unwritten
+                    .computeIfAbsent(openId, id -> new ArrayList<>())
+                    .add(new Chunk(
+                            fingerprint,
+                            ByteBuffer.allocate(bytes.remaining()).put(bytes).flip()));
         }
     }
 
@@ -71,30 +83,113 @@ final class Recovery implements LogRecords.Visitor {
         journal.replayRows(number, rows);
     }
 
-    /** The address after the last that the log knows. */
+    /** The address after the last that has been found. */
     ChunkAddress next() {
-        return new ChunkAddress(openId, openChunks.size());
+        return new ChunkAddress(
+                openId, unwritten.getOrDefault(openId, List.of()).size());
     }
 
-    /** Fills the open container again, and returns the files that were written but never recorded. */
-    List<Long> resume(ContainerStore containers, ContainerMedium medium, BlockIndex index) throws IOException {
-        long floor = checkpoint.next().fileId();
-        NavigableSet<Long> known = new TreeSet<>();
-        table.recent(0, openId).forEach(record -> known.add(record.location().fileId()));
-        index.forEach(
-                Tables.FILES, floor, Tables.END, row -> known.add(row.key().id()));
-        index.forEach(
-                Tables.DOOMED, floor, Tables.END, row -> known.add(row.key().id()));
-        List<Long> orphans = medium.listFrom(floor).stream()
+    /** Replays entries for as long as each follows on from what is known, and its chunks are there. */
+    void replayPending(PendingFiles files, long salt) throws IOException {
+        List<PendingEntry> entries = files.readEntries(salt);
+        entries.forEach(entry -> entry.written().forEach(record -> written.put(record.id(), record)));
+        for (PendingEntry entry : entries) {
+            if (entry.afterNumber() > journal.lastNumber()
+                    || PendingEntry.ADDRESS_ORDER.compare(entry.from(), next()) > 0
+                    || !findChunks(entry, files)) {
+                return;
+            }
+            if (entry.lastNumber() > journal.lastNumber()) {
+                byte[] records = new byte[entry.records().remaining()];
+                entry.records().get(records);
+                LogRecords.parse(records, "a pending file", this);
+                journal.relog(records);
+            }
+        }
+    }
+
+    private boolean findChunks(PendingEntry entry, PendingFiles files) throws IOException {
+        for (PendingEntry.Chunks run : entry.runs()) {
+            long id = run.first().containerId();
+            if (!advanceTo(written.containsKey(id) ? id + 1 : id) || (id == openId && !readChunks(run, files))) {
+                return false;
+            }
+        }
+        return advanceTo(entry.next().containerId());
+    }
+
+    private boolean advanceTo(long containerId) {
+        while (openId < containerId) {
+            ContainerRecord record = written.get(openId);
+            if (record != null) {
+                container(record);
+            } else if (unwritten.containsKey(openId)) {
+                openId++;
+            } else {
+                return false;
+            }
+        }
+        return true;
+    }
+
+    private boolean readChunks(PendingEntry.Chunks run, PendingFiles files) throws IOException {
+        if (run.first().slot() + run.lengths().length <= next().slot()) {
+            return true;
+        }
+        ByteBuffer bytes =
+                ByteBuffer.allocate(Math.toIntExact(LongStream.of(run.lengths()).sum()));
+        if (run.first().slot() > next().slot() || !files.readChunks(run.file(), run.offset(), bytes)) {
+            return false;
+        }
+        int offset = 0;
+        for (int index = 0; index < run.lengths().length; index++) {
+            ByteBuffer chunk = bytes.slice(offset, (int) run.lengths()[index]);
+            offset += chunk.remaining();
+            if (run.first().slot() + index == next().slot()) {
+                Fingerprint fingerprint = Fingerprint.read(run.fingerprints(), index * Fingerprint.BYTES);
+                if (!fingerprinter.of(chunk).equals(fingerprint)) {
+                    return false;
+                }
+                chunk(next(), fingerprint, chunk);
+            }
+        }
+        return true;
+    }
+
+    /** The files that nothing names, of those that are newer than the checkpoint. */
+    List<Long> unknownFiles(ContainerMedium medium, BlockIndex index) throws IOException {
+        Set<Long> known = knownFiles(index);
+        return medium.listFrom(checkpoint.next().fileId()).stream()
                 .filter(id -> !known.contains(id))
                 .toList();
-        known.addAll(orphans);
-        containers.resume(
-                new ContainerStore.NextIds(openId, known.isEmpty() ? floor : Math.max(floor, known.last() + 1)));
-        for (int slot = 0; slot < openChunks.size(); slot++) {
-            ChunkAddress address = containers.append(openChunks.get(slot).fingerprint, openChunks.get(slot).bytes);
-            checkState(address.equals(new ChunkAddress(openId, slot)), "the open container no longer fits one");
+    }
+
+    private NavigableSet<Long> knownFiles(BlockIndex index) throws IOException {
+        NavigableSet<Long> known = new TreeSet<>();
+        table.recent(0, openId).forEach(record -> known.add(record.location().fileId()));
+        for (long files : List.of(Tables.FILES, Tables.DOOMED)) {
+            index.forEach(
+                    files,
+                    checkpoint.next().fileId(),
+                    Tables.END,
+                    row -> known.add(row.key().id()));
         }
-        return orphans;
+        return known;
+    }
+
+    /** Fills the containers that were in memory again. New files get ids after the known ones, and the unknown. */
+    void resume(ContainerStore containers, BlockIndex index, List<Long> unknownFiles) throws IOException {
+        NavigableSet<Long> used = knownFiles(index);
+        used.addAll(unknownFiles);
+        used.add(checkpoint.next().fileId() - 1);
+        containers.resume(new ContainerStore.NextIds(openId, used.last() + 1));
+        unwritten.forEach((id, chunks) -> {
+            for (int slot = 0; slot < chunks.size(); slot++) {
+                containers.restore(new ChunkAddress(id, slot), chunks.get(slot).fingerprint, chunks.get(slot).bytes);
+            }
+        });
+        if (!unwritten.containsKey(openId)) {
+            containers.skipTo(openId);
+        }
     }
 }

@@ -83,7 +83,7 @@ public final class SpaceGuard {
     public synchronized void refresh() throws IOException {
         long headroomBytes = (tuning.builderCount() + 4L) * tuning.containerBytes()
                 + tuning.reserveBytes() / 4
-                + Math.min(tree.sizeBytes(), MAX_TREE_HEADROOM_BYTES);
+                + Math.min(tree.diskBytes(), MAX_TREE_HEADROOM_BYTES);
         long least = Long.MAX_VALUE;
         for (Path home : homes) {
             if (heldBytes(home) < shareBytes()

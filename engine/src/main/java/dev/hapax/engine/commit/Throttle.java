@@ -33,6 +33,7 @@ public final class Throttle {
     private final OperationsLog log;
     private final ContainerStore containers;
     private final Committer committer;
+    private final Keeper keeper;
     private final Checkpointer checkpointer;
     private final SpaceGuard space;
     private final Health health;
@@ -46,6 +47,7 @@ public final class Throttle {
             OperationsLog log,
             Journal journal,
             Committer committer,
+            Keeper keeper,
             Checkpointer checkpointer,
             SpaceGuard space) {
         this.tuning = context.tuning();
@@ -54,6 +56,7 @@ public final class Throttle {
         this.log = log;
         this.containers = containers.unwritten();
         this.committer = committer;
+        this.keeper = keeper;
         this.checkpointer = checkpointer;
         this.space = space;
         this.health = context.health();
@@ -70,7 +73,10 @@ public final class Throttle {
 
     /** Takes a checkpoint early, so that nobody has to wait for one later, and when changes have waited long. */
     public void checkpointIfDue() throws IOException {
-        checkpointer.runIf(() -> isOver(1) || log.usedBytes() > log.capacityBytes() / 2 || hasWaitedLong());
+        checkpointer.runIf(() -> isOver(1)
+                || log.usedBytes() > log.capacityBytes() / 2
+                || keeper.waitingBytes() > log.capacityBytes() / 2
+                || hasWaitedLong());
     }
 
     private boolean hasWaitedLong() {

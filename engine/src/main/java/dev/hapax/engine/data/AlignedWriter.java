@@ -3,6 +3,7 @@ package dev.hapax.engine.data;
 import static dev.hapax.engine.data.DataPath.alignDown;
 import static dev.hapax.engine.data.DataPath.alignUp;
 
+import dev.hapax.blockindex.Row;
 import dev.hapax.core.chunk.Chunker;
 import dev.hapax.core.chunk.ChunkerKind;
 import java.io.IOException;
@@ -49,6 +50,11 @@ final class AlignedWriter implements VolumeWriter {
 
     @Override
     public void settle(long from, long to) {}
+
+    @Override
+    public void restore(Row tail) {
+        throw new IllegalArgumentException("a volume of fixed chunks has no tails");
+    }
 
     @Override
     public boolean isSettled() {

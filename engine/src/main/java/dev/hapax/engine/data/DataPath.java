@@ -52,7 +52,7 @@ public final class DataPath {
         this.catalog = metadata.catalog();
         this.mappings = metadata.mappings();
         this.chunks = chunks;
-        this.deduplicator = new Deduplicator(context, metadata, containers, commits, chunks, indexes);
+        this.deduplicator = new Deduplicator(context, metadata, containers, commits, indexes);
         this.journal = commits.journal();
         this.inFlight = context.inFlight();
         this.throttle = commits.throttle();
@@ -85,7 +85,7 @@ public final class DataPath {
     public VolumeWriter newWriter(Volume volume) {
         return volume.chunker() == ChunkerKind.FIXED
                 ? new AlignedWriter(this, volume.id())
-                : new StreamWriter(this, volume.id(), volume.chunker().chunker());
+                : new StreamWriter(this, journal, volume.id(), volume.chunker().chunker());
     }
 
     public void read(long volumeId, long offset, ByteBuffer target) throws IOException {

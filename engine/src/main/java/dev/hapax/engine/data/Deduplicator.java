@@ -45,15 +45,9 @@ final class Deduplicator {
     private final Lock appendLock;
     private final Mappings mappings;
     private final Journal journal;
-    private final Set<Long> healedContainers;
+    private final Set<Long> toRewrite;
 
-    Deduplicator(
-            Context context,
-            Metadata metadata,
-            Containers containers,
-            Commits commits,
-            Chunks chunks,
-            Indexes indexes) {
+    Deduplicator(Context context, Metadata metadata, Containers containers, Commits commits, Indexes indexes) {
         this.fingerprinter = context.environment().fingerprinter();
         this.chain = indexes.chain();
         this.containers = containers.unwritten();
@@ -62,7 +56,7 @@ final class Deduplicator {
         this.appendLock = indexes.appendLock();
         this.mappings = metadata.mappings();
         this.journal = commits.journal();
-        this.healedContainers = chunks.healedContainers();
+        this.toRewrite = containers.toRewrite();
     }
 
     private static final class Entry {
@@ -167,7 +161,7 @@ final class Deduplicator {
             if (copy.address() > last.pack()) {
                 journal.rows(List.of(
                         new Row(new Key(Tables.HEALED, last.pack()), new Mapping(List.of(copy)).encode(copy.start()))));
-                healedContainers.add(last.containerId());
+                toRewrite.add(last.containerId());
             }
         });
     }

@@ -1,7 +1,13 @@
 package dev.hapax.engine.data;
 
+import dev.hapax.blockindex.Key;
+import dev.hapax.blockindex.Row;
 import dev.hapax.core.chunk.Chunker;
+import dev.hapax.core.io.Packer;
+import dev.hapax.core.io.Unpacker;
+import dev.hapax.engine.commit.Journal;
 import dev.hapax.engine.tables.Names;
+import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
@@ -12,13 +18,14 @@ import org.jspecify.annotations.Nullable;
 /**
  * Writes content-defined chunks. What follows a write's last cut is held back as a tail, for the write that continues
  * it, so that the ends of requests do not become cuts. A tail is settled by a flush, by anything that touches it, and
- * within a second.
+ * within a second. Until then it is a row in the journal, so that it is as safe as any other write.
  */
 final class StreamWriter implements VolumeWriter {
-    private static final int STREAM_COUNT = 16;
+    static final int STREAM_COUNT = 16;
     private static final int SECTOR = Names.SECTOR_BYTES;
 
     private final DataPath path;
+    private final Journal journal;
     private final long volumeId;
     private final Chunker chunker;
 
@@ -47,8 +54,9 @@ final class StreamWriter implements VolumeWriter {
         }
     }
 
-    StreamWriter(DataPath path, long volumeId, Chunker chunker) {
+    StreamWriter(DataPath path, Journal journal, long volumeId, Chunker chunker) {
         this.path = path;
+        this.journal = journal;
         this.volumeId = volumeId;
         this.chunker = chunker;
     }
@@ -68,8 +76,31 @@ final class StreamWriter implements VolumeWriter {
                 settle(stream, 0, Names.MAX_SIZE_BYTES);
                 held = new Tail(offset, ByteBuffer.allocate(0), 0);
             }
-            stream.tail = extend(held, data);
+            setTail(stream, extend(held, data));
         }
+    }
+
+    private void setTail(Flow stream, @Nullable Tail tail) {
+        if (tail != null || stream.tail != null) {
+            byte[] value = tail == null
+                    ? null
+                    : new Packer(tail.bytes.limit() + 16)
+                            .number(tail.start)
+                            .number(tail.lead)
+                            .bytes(tail.bytes.array())
+                            .toArray();
+            journal.rows(
+                    List.of(new Row(new Key(Tables.TAILS, volumeId * STREAM_COUNT + streams.indexOf(stream)), value)));
+            stream.tail = tail;
+        }
+    }
+
+    @Override
+    public void restore(Row tail) {
+        Unpacker in = new Unpacker(tail.value());
+        long start = in.number();
+        int lead = in.upTo(SECTOR);
+        streams.get((int) (tail.key().id() % STREAM_COUNT)).tail = new Tail(start, ByteBuffer.wrap(in.bytes()), lead);
     }
 
     /** The stream that ends at an offset, or else the one least recently used. */
@@ -130,7 +161,7 @@ final class StreamWriter implements VolumeWriter {
             if (tail != null && tail.sharesSectorWith(from, to)) {
                 // It was admitted when it was written, so a full disk does not refuse it now.
                 path.write(volumeId, tail.start, tail.end(), Cuts.all(chunker, tail.bytes, tail.lead));
-                stream.tail = null;
+                setTail(stream, null);
             }
         }
     }

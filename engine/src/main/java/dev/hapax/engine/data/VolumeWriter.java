@@ -1,6 +1,8 @@
 package dev.hapax.engine.data;
 
+import dev.hapax.blockindex.Row;
 import dev.hapax.engine.tables.Names;
+import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 
@@ -13,6 +15,14 @@ public interface VolumeWriter {
     void settle(long from, long to) throws IOException;
 
     boolean isSettled();
+
+    /** Takes back a row of {@link Tables#TAILS} that it had written before a crash. */
+    void restore(Row tail);
+
+    /** The volume that such a row is for. */
+    static long volumeOf(Row tail) {
+        return tail.key().id() / StreamWriter.STREAM_COUNT;
+    }
 
     /** Whether the cuts depend on the order in which neighbouring writes arrive. */
     boolean wantsWritesInOrder();

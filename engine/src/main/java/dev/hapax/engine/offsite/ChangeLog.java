@@ -13,6 +13,7 @@ import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
 import java.util.function.LongSupplier;
+import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -23,6 +24,8 @@ import org.slf4j.LoggerFactory;
  */
 final class ChangeLog {
     private static final Logger LOG = LoggerFactory.getLogger(ChangeLog.class);
+
+    private static final Pattern FILE_NAME = Pattern.compile("[0-9a-f]{16}");
 
     private final Disk disk;
     private final Path folder;
@@ -44,7 +47,6 @@ final class ChangeLog {
         this.epoch = epoch;
         this.segmentBytes = segmentBytes;
         this.limitBytes = limitBytes;
-        disk.deleteTree(folder);
     }
 
     synchronized void add(Row change) {
@@ -107,7 +109,7 @@ final class ChangeLog {
     synchronized void restart() throws IOException {
         gap = true;
         clear();
-        disk.deleteTree(folder);
+        disk.deleteFiles(folder, FILE_NAME);
         gap = false;
     }
 

@@ -23,7 +23,7 @@ final class Envelope {
 
     static <T> T unwrap(FileHeader header, long place, byte[] content, Object source, Function<Unpacker, T> parser)
             throws IOException {
-        header.verify(ByteBuffer.wrap(content), source);
+        header.read(ByteBuffer.wrap(content), source);
         if (!Checksums.holds(place, ByteBuffer.wrap(content), 0, content.length)) {
             throw new DamageException(source, "it fails its checksum");
         }

@@ -114,13 +114,18 @@ public final class Offsite {
         triage = new Triage(objects);
         PointReader reader = new PointReader(objects);
         ownership = Ownership.resume(
-                objects, storeId, Checkpoint.read(tree).next().fileId(), epoch -> reader.hasPoint(storeId, epoch));
+                objects,
+                storeId,
+                Checkpoint.read(tree).next().fileId(),
+                epoch -> !health.isReadOnly() && reader.hasPoint(storeId, epoch));
         int pageBytes = tuning.containerBytes() / 64;
         BucketMedium.Bounds bounds = new BucketMedium.Bounds(
                 settings.spoolBytes(),
                 pageBytes,
-                Ints.saturatedCast(
-                        Math.min(settings.cacheBytes() / pageBytes - 1, tuning.cacheBytes() / PAGE_OVERHEAD_BYTES)),
+                health.isReadOnly()
+                        ? 0
+                        : Ints.saturatedCast(Math.min(
+                                settings.cacheBytes() / pageBytes - 1, tuning.cacheBytes() / PAGE_OVERHEAD_BYTES)),
                 (int) Math.max(2, Math.min(16, tuning.cacheBytes() / 2 / tuning.containerBytes())));
         medium = closer.register(new BucketMedium(
                 environment.disk(), all.containersFolder(), objects, ownership, bounds, health::writeFailed));
@@ -130,6 +135,9 @@ public final class Offsite {
                 ownership.epoch(),
                 segmentBytes,
                 () -> Math.max(128L * segmentBytes, 2 * tree.sizeBytes()));
+        if (!health.isReadOnly()) {
+            changes.restart();
+        }
     }
 
     /** Refuses settings that would have a store look for its containers in the wrong place. */
@@ -248,10 +256,10 @@ public final class Offsite {
         String failure = null;
         if (!publisher().isSound() || !medium.unreadableSpoolFiles().isEmpty()) {
             try {
+                health.requireWorking();
                 publishPatiently();
-            } catch (RefusedException e) {
-                throw e;
             } catch (IOException e) {
+                ownership.requireNotLost();
                 failure =
                         "the recovery points in " + objects.describe("") + " could not be replaced: " + e.getMessage();
             }

@@ -33,7 +33,9 @@ record RecoveryPoint(
     static final String FOLDER = Ownership.POINT_FOLDER;
     static final Pattern NAME = Pattern.compile(FOLDER + "[0-7][0-9a-f]{5}-[0-9a-f]{16}");
 
-    private static final FileHeader HEADER = new FileHeader("HAPAXPNT", 1);
+    /** Laid out as in format 1. The version keeps release 1 from restoring rows that it would misread. */
+    private static final FileHeader HEADER = new FileHeader("HAPAXPNT", 2);
+
     private static final int MAX_BYTES = 64 << 20;
 
     /** What no restore can change about a store. */

@@ -5,8 +5,8 @@ import dev.hapax.engine.api.StoreSettings;
 
 /** What all parts of one open store share. */
 public record Context(StoreSettings settings, Environment environment, long storeId, Health health, InFlight inFlight) {
-    public Context(StoreSettings settings, Environment environment, long storeId) {
-        this(settings, environment, storeId, new Health(), new InFlight());
+    public Context(StoreSettings settings, Environment environment, long storeId, Health health) {
+        this(settings, environment, storeId, health, new InFlight());
     }
 
     public Disk disk() {

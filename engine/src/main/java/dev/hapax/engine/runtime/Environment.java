@@ -8,30 +8,51 @@ import dev.hapax.core.io.LocalDisk;
 import dev.hapax.core.io.ObjectStore;
 import dev.hapax.engine.api.StoreSettings;
 import java.io.IOException;
+import java.security.SecureRandom;
+import java.time.InstantSource;
 import java.util.UUID;
+import java.util.function.LongSupplier;
 
 /**
  * What a store runs on, beside its settings.
  *
  * @param newStoreId the identity of a store that is being created
+ * @param random for nonces and identities; any thread may call it
  */
-public record Environment(Disk disk, Tuning tuning, Fingerprinter fingerprinter, long newStoreId, Buckets buckets) {
+public record Environment(
+        Disk disk,
+        Tuning tuning,
+        Fingerprinter fingerprinter,
+        long newStoreId,
+        Buckets buckets,
+        LongSupplier random,
+        InstantSource clock) {
     /** The way to buckets. */
     @FunctionalInterface
     public interface Buckets {
         ObjectStore connect(BucketAddress address) throws IOException;
     }
 
-    Environment(Disk disk, Tuning tuning, Fingerprinter fingerprinter, long newStoreId) {
-        // A method reference would load the class, and with it the SDK, for a store without a bucket too.
-        this(disk, tuning, fingerprinter, newStoreId, address -> S3Objects.connect(address));
+    /** The same, with a disk that cannot be changed. */
+    public Environment readOnly() {
+        return new Environment(disk.readOnly(), tuning, fingerprinter, newStoreId, buckets, random, clock);
+    }
+
+    /** A random number that is not 0. */
+    public long newNonce() {
+        return random.getAsLong() | 1;
     }
 
     public static Environment of(StoreSettings settings) {
+        SecureRandom random = new SecureRandom();
         return new Environment(
                 new LocalDisk(),
                 Tuning.of(settings.memoryBytes()),
                 settings.fingerprint().newFingerprinter(),
-                UUID.randomUUID().getLeastSignificantBits());
+                UUID.randomUUID().getLeastSignificantBits(),
+                // A method reference would load the class, and with it the SDK, for a store without a bucket too.
+                address -> S3Objects.connect(address),
+                random::nextLong,
+                InstantSource.system());
     }
 }

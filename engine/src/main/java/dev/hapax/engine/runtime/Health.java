@@ -1,10 +1,14 @@
 package dev.hapax.engine.runtime;
 
+import dev.hapax.core.DamageException;
 import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.Progress;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
+import dev.hapax.engine.api.StoreStats;
 import java.io.IOException;
+import java.util.ArrayDeque;
+import java.util.Deque;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.ConcurrentSkipListSet;
@@ -21,7 +25,19 @@ public final class Health {
 
     private final AtomicReference<@Nullable String> failure = new AtomicReference<>();
     private final Set<String> damage = new ConcurrentSkipListSet<>();
+    private final Deque<String> corrections = new ArrayDeque<>();
+    private final boolean readOnly;
+    private long correctionCount;
+    private volatile boolean failedOfDamage;
     private volatile boolean stopping;
+
+    public Health(boolean readOnly) {
+        this.readOnly = readOnly;
+    }
+
+    public boolean isReadOnly() {
+        return readOnly;
+    }
 
     /** Runs work that writes the store's files. If it fails, other than for lack of space, the store has failed. */
     public void guard(Io.Action work) throws IOException {
@@ -42,6 +58,7 @@ public final class Health {
         String message = "the store takes no more writes, because "
                 + (cause instanceof IOException ? cause.getMessage() : cause) + "; mend the cause and restart it";
         if (failure.compareAndSet(null, message)) {
+            failedOfDamage = cause instanceof DamageException;
             LOG.error("{}", message, cause instanceof IOException ? null : cause);
         }
     }
@@ -51,7 +68,15 @@ public final class Health {
         failure.set(message);
     }
 
+    /** Throws unless the store takes changes. */
     public void requireWorking() throws IOException {
+        if (readOnly) {
+            throw new RefusedException("the store is open for reading only");
+        }
+        requireNotFailed();
+    }
+
+    public void requireNotFailed() throws IOException {
         String message = failure.get();
         if (message != null) {
             throw new IOException(message);
@@ -62,10 +87,31 @@ public final class Health {
         return failure.get() != null;
     }
 
+    /** Whether it was a file that could not be read, and not one that could not be written. */
+    public boolean hasFailedOfDamage() {
+        return failedOfDamage;
+    }
+
     public void damageFound(String description) {
         if (damage.size() < MAX_WARNINGS && damage.add(description)) {
             LOG.warn("{}; `hapax check` says what it affects", description);
         }
+    }
+
+    /** Hears of damage that parity or a second copy made up for. */
+    public synchronized void corrected(String description) {
+        if (!corrections.contains(description)) {
+            LOG.warn("{}; corrected, with no loss", description);
+            corrections.addLast(description);
+            correctionCount++;
+            if (corrections.size() > MAX_WARNINGS) {
+                corrections.removeFirst();
+            }
+        }
+    }
+
+    public synchronized StoreStats.Corrections corrections() {
+        return new StoreStats.Corrections(correctionCount, List.copyOf(corrections));
     }
 
     /** Hears what is still wrong from a check, which has looked at everything. */
@@ -97,7 +143,7 @@ public final class Health {
         };
     }
 
-    boolean isStopping() {
+    public boolean isStopping() {
         return stopping;
     }
 }

@@ -39,7 +39,12 @@ public final class ContainerRecord {
         int most = Integer.MAX_VALUE;
         Location location = new Location(
                 id, in.number(), in.upTo(most), in.upTo(most), in.upTo(most), in.upTo(most), in.upTo(most));
-        return of(location, in.runs(ChunkAddress.MAX_SLOTS)).withSetAside(BitSet.valueOf(in.bytes()));
+        long[] lengths = in.runs(ChunkAddress.MAX_SLOTS);
+        BitSet setAside = BitSet.valueOf(in.bytes());
+        if (in.hasMore()) {
+            location = location.withNonce(in.fixed64()).withParityAfter(in.upTo(most));
+        }
+        return of(location, lengths).withSetAside(setAside);
     }
 
     public Row row() {
@@ -53,7 +58,9 @@ public final class ContainerRecord {
                         location.rawBytes())
                 .forEach(out::number);
         out.runs(IntStream.range(0, lengths.length).mapToLong(this::lengthBytes).toArray())
-                .bytes(setAside.toByteArray());
+                .bytes(setAside.toByteArray())
+                .fixed64(location.nonce())
+                .number(location.fileBytes());
         return new Row(key(id()), out.toArray());
     }
 

@@ -3,6 +3,7 @@ package dev.hapax.engine.tables;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
 import dev.hapax.containers.Location;
+import dev.hapax.containers.Parity;
 import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
 import java.util.ArrayList;
@@ -11,10 +12,12 @@ import java.util.List;
 /**
  * A row of the file table, or of the doomed files.
  *
+ * @param sizeBytes of its images, without the parity
  * @param rawBytes its chunks when it was written, before compression
  * @param heldBytes those that have not been dropped
  */
-public record FileRecord(long id, long sizeBytes, long rawBytes, long heldBytes, List<Long> containerIds) {
+public record FileRecord(
+        long id, long sizeBytes, long rawBytes, long heldBytes, List<Long> containerIds, boolean hasParity) {
     /** A file that holds these images, newly written, and nothing else. */
     public static FileRecord of(long id, List<Location> images) {
         long rawBytes = images.stream().mapToLong(Location::rawBytes).sum();
@@ -23,7 +26,8 @@ public record FileRecord(long id, long sizeBytes, long rawBytes, long heldBytes,
                 images.stream().mapToLong(Location::imageBytes).sum(),
                 rawBytes,
                 rawBytes,
-                images.stream().map(Location::containerId).toList());
+                images.stream().map(Location::containerId).toList(),
+                images.stream().anyMatch(Location::hasParity));
     }
 
     public static FileRecord decode(long id, byte[] value) {
@@ -35,17 +39,26 @@ public record FileRecord(long id, long sizeBytes, long rawBytes, long heldBytes,
         while (in.hasMore()) {
             containerIds.add(in.number());
         }
-        return new FileRecord(id, sizeBytes, rawBytes, heldBytes, containerIds);
+        // No container has the id 0, so that stands for parity.
+        boolean hasParity = containerIds.remove(Long.valueOf(0));
+        return new FileRecord(id, sizeBytes, rawBytes, heldBytes, containerIds, hasParity);
+    }
+
+    public long diskBytes() {
+        return sizeBytes + (hasParity ? Parity.sizeBytes(sizeBytes) : 0);
     }
 
     public Row row(long table) {
         Packer out = new Packer().number(sizeBytes).number(rawBytes).number(heldBytes);
         containerIds.forEach(out::number);
+        if (hasParity) {
+            out.number(0);
+        }
         return new Row(new Key(table, id), out.toArray());
     }
 
     public FileRecord afterDropping(long droppedBytes) {
-        return new FileRecord(id, sizeBytes, rawBytes, heldBytes - droppedBytes, containerIds);
+        return new FileRecord(id, sizeBytes, rawBytes, heldBytes - droppedBytes, containerIds, hasParity);
     }
 
     /** The changes that move it from the file table to the doomed files. */

@@ -8,12 +8,14 @@ import dev.hapax.blockindex.Mapping;
 import dev.hapax.blockindex.Piece;
 import dev.hapax.blockindex.Row;
 import dev.hapax.core.ChunkAddress;
+import dev.hapax.core.chunk.Chunker;
 import dev.hapax.engine.runtime.InFlight;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /** Reads the views of layers. Callers are {@link InFlight}, or hold the journal's lock. */
@@ -47,6 +49,14 @@ public final class Mappings {
 
     public static long startOf(long block) {
         return block * Mapping.BLOCK_BYTES;
+    }
+
+    /** A block whose row was lost. It names container 0, which there never is, so reading it fails. */
+    public static Mapping lost(long block) {
+        return new Mapping(IntStream.range(0, Mapping.BLOCK_BYTES / Chunker.MAX_BYTES)
+                .mapToObj(index -> new Piece(
+                        startOf(block) + (long) index * Chunker.MAX_BYTES, Chunker.MAX_BYTES, 1 + index, 0, (short) 0))
+                .toList());
     }
 
     public Mapping block(long layerId, long block) throws IOException {

@@ -9,7 +9,7 @@ import java.util.stream.LongStream;
 
 /** The tables of the block index. Positive ones hold mappings, which usage counts follow; the rest hold records. */
 public final class Tables {
-    /** Single rows: {@link #CHECKPOINT}, {@link #TOTALS}, {@link #NEXT_ID} and {@link #VERSION}. */
+    /** Single rows, whose keys follow below. */
     static final long STATE = -1;
 
     public static final long VOLUMES = -2;
@@ -29,6 +29,9 @@ public final class Tables {
 
     public static final long RESERVATIONS = -9;
 
+    /** By volume and stream: bytes that were acknowledged, and wait for the write that continues them. */
+    public static final long TAILS = -10;
+
     /** By packed address of an unreadable chunk: a mapping of one piece, the copy that stands in for it. */
     public static final long HEALED = 1;
 
@@ -41,15 +44,20 @@ public final class Tables {
     /** How many commits the tree has had, which tells a recovery point whether it is the tree as it is now. */
     public static final Key VERSION = new Key(STATE, 3);
 
+    /** A random number that changes whenever a start finds pending files, so that theirs are never read again. */
+    public static final Key RUN = new Key(STATE, 4);
+
+    static final Key SCRUB = new Key(STATE, 5);
+
     /** The id of the empty row that ends each table, so that no scan runs on through emptied ones. */
     public static final long END = Long.MAX_VALUE;
 
-    private static final List<String> NAMES =
-            List.of("state", "volume", "layer", "container", "usage", "garbage", "file", "doomed-file", "reservations");
+    private static final List<String> NAMES = List.of(
+            "state", "volume", "layer", "container", "usage", "garbage", "file", "doomed-file", "reservations", "tail");
 
     private Tables() {}
 
-    static Row end(long table) {
+    public static Row end(long table) {
         return new Row(new Key(table, END), new byte[0]);
     }
 

@@ -18,8 +18,8 @@ import java.util.stream.LongStream;
  * @param deadBytes chunks held and not in use, before compression
  * @param storedBytes the share of the frames that chunks in use take
  * @param liveImageBytes the same share of the whole images
- * @param fileBytes all files, doomed ones too
- * @param diskBytes the same, in whole 4 KiB blocks
+ * @param fileBytes the images in all files, doomed ones too
+ * @param diskBytes the same with their parity, in whole 4 KiB blocks
  */
 public record Totals(
         long chunkCount,
@@ -50,7 +50,7 @@ public record Totals(
     }
 
     public static Totals ofFile(FileRecord file) {
-        return new Totals(0, 0, 0, 0, 0, file.sizeBytes(), (file.sizeBytes() + 4095) / 4096 * 4096);
+        return new Totals(0, 0, 0, 0, 0, file.sizeBytes(), (file.diskBytes() + 4095) / 4096 * 4096);
     }
 
     /** These totals, with one part of them replaced. */

@@ -19,6 +19,7 @@ import dev.hapax.engine.data.DataPath;
 import dev.hapax.engine.data.ExtentMaps;
 import dev.hapax.engine.data.VolumeWriter;
 import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Health;
 import dev.hapax.engine.tables.Catalog;
 import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Tables;
@@ -27,6 +28,7 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.OptionalInt;
 import java.util.Set;
 import java.util.UUID;
@@ -39,6 +41,7 @@ final class Devices implements DeviceCatalog {
     private static final int MAX_PREFETCH_BYTES = 32 << 20;
 
     private final long storeId;
+    private final Health health;
     private final Catalog catalog;
     private final BlockIndex index;
     private final Journal journal;
@@ -51,6 +54,7 @@ final class Devices implements DeviceCatalog {
 
     Devices(Context context, Metadata metadata, Commits commits, DataPath path) {
         this.storeId = context.storeId();
+        this.health = context.health();
         this.catalog = metadata.catalog();
         this.index = metadata.index();
         this.journal = commits.journal();
@@ -73,10 +77,25 @@ final class Devices implements DeviceCatalog {
 
     /** The caller holds the journal's lock, as whoever deletes a volume does. */
     BlockDevice attach(Volume volume, String client) {
-        VolumeWriter writer = writers.computeIfAbsent(volume.id(), id -> path.newWriter(volume));
-        Device device = new Device(volume.id(), identity(volume), client, writer);
+        Device device = new Device(volume.id(), identity(volume), client, writerOf(volume));
         attached.add(device);
         return device;
+    }
+
+    private VolumeWriter writerOf(Volume volume) {
+        return writers.computeIfAbsent(volume.id(), id -> path.newWriter(volume));
+    }
+
+    /** Gives the writers back the tails that they held at a crash. Those of an import go, as it does. */
+    void restoreTails() throws IOException {
+        index.forEach(Tables.TAILS, tail -> {
+            Volume volume = catalog.volume(VolumeWriter.volumeOf(tail));
+            if (volume.isDraft()) {
+                journal.rows(List.of(Row.removal(tail.key())));
+            } else {
+                writerOf(volume).restore(tail);
+            }
+        });
     }
 
     List<String> clients(Volume volume) {
@@ -111,12 +130,15 @@ final class Devices implements DeviceCatalog {
     }
 
     private UUID identity(Volume volume) {
-        return UUID.nameUUIDFromBytes(
-                new Packer().number(storeId).number(volume.id()).toArray());
+        return Objects.requireNonNullElseGet(
+                volume.identity(),
+                () -> UUID.nameUUIDFromBytes(
+                        new Packer().number(storeId).number(volume.id()).toArray()));
     }
 
     private DeviceInfo describe(Volume volume, UUID identity) {
-        return new DeviceInfo(catalog.fullName(volume), identity, volume.sizeBytes(), volume.isSnapshot());
+        return new DeviceInfo(
+                catalog.fullName(volume), identity, volume.sizeBytes(), volume.isSnapshot() || health.isReadOnly());
     }
 
     private final class Device implements BlockDevice {
@@ -152,6 +174,14 @@ final class Devices implements DeviceCatalog {
                 writer.write(from, source.slice(source.position() + (int) (from - offset), (int)
                         (DataPath.stepEnd(from, end) - from)));
             }
+            keep();
+        }
+
+        /** An import would not outlive the process anyway. */
+        private void keep() throws IOException {
+            if (!catalog.volume(volumeId).isDraft()) {
+                committer.keep();
+            }
         }
 
         @Override
@@ -159,12 +189,15 @@ final class Devices implements DeviceCatalog {
             requireWritable();
             prepare(offset, lengthBytes);
             path.zero(volumeId, offset, offset + lengthBytes);
+            keep();
         }
 
         @Override
         public void flush() throws IOException {
-            writer.settleAll();
-            committer.commit();
+            if (!health.isReadOnly()) {
+                writer.settleAll();
+                committer.commit();
+            }
         }
 
         @Override
@@ -218,6 +251,7 @@ final class Devices implements DeviceCatalog {
                 range.put(source.duplicate());
                 return mismatch.get() < 0;
             });
+            keep();
             return mismatch.get() < 0 ? OptionalInt.empty() : OptionalInt.of(mismatch.get());
         }
 
@@ -228,6 +262,7 @@ final class Devices implements DeviceCatalog {
             from.prepare(sourceOffset, lengthBytes);
             prepare(offset, lengthBytes);
             path.copy(from.volumeId, sourceOffset, volumeId, offset, lengthBytes);
+            keep();
         }
 
         @Override
@@ -239,6 +274,7 @@ final class Devices implements DeviceCatalog {
         @Override
         public void saveReservations(byte[] state) throws IOException {
             checkArgument(state.length <= MAX_RESERVATION_BYTES, "the reservations exceed 64 KiB");
+            health.requireWorking();
             journal.rows(List.of(new Row(new Key(Tables.RESERVATIONS, volumeId), state.clone())));
             committer.commit();
         }
@@ -262,7 +298,8 @@ final class Devices implements DeviceCatalog {
             }
         }
 
-        private void requireWritable() throws RefusedException {
+        private void requireWritable() throws IOException {
+            health.requireWorking();
             if (catalog.volume(volumeId).isSnapshot()) {
                 throw new RefusedException(info().name() + " is a snapshot, and read-only; clone it to write");
             }

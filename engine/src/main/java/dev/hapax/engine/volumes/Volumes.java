@@ -26,7 +26,9 @@ import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.UUID;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.LongSupplier;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
@@ -34,6 +36,7 @@ import java.util.stream.Stream;
 public final class Volumes {
     static final int MAX_COUNT = 65_536;
 
+    private final LongSupplier random;
     private final Catalog catalog;
     private final Journal journal;
     private final Devices devices;
@@ -42,6 +45,7 @@ public final class Volumes {
     private final Committer committer;
 
     public Volumes(Context context, Metadata metadata, Commits commits, DataPath path) {
+        this.random = context.environment().random();
         this.catalog = metadata.catalog();
         this.journal = commits.journal();
         this.devices = new Devices(context, metadata, commits, path);
@@ -84,7 +88,7 @@ public final class Volumes {
 
     private Volume add(String name, long sizeBytes, ChunkerKind chunker) throws IOException {
         Layer layer = new Layer(journal.newId(), 0, 0);
-        Volume volume = new Volume(journal.newId(), name, 0, sizeBytes, chunker, layer.id(), "", now());
+        Volume volume = new Volume(journal.newId(), name, 0, sizeBytes, chunker, layer.id(), "", now(), newIdentity());
         journal.rows(layer.creation());
         journal.rows(List.of(volume.row()));
         return volume;
@@ -146,7 +150,8 @@ public final class Volumes {
                     volume.chunker(),
                     volume.layer(),
                     "",
-                    now());
+                    now(),
+                    newIdentity());
             putOnNewLayer(volume, volume.layer());
             journal.rows(List.of(frozen.row()));
         });
@@ -161,7 +166,16 @@ public final class Volumes {
                 putOnNewLayer(source, source.layer());
             }
             putOnNewLayer(
-                    new Volume(journal.newId(), name, 0, source.sizeBytes(), source.chunker(), 0, sourceName, now()),
+                    new Volume(
+                            journal.newId(),
+                            name,
+                            0,
+                            source.sizeBytes(),
+                            source.chunker(),
+                            0,
+                            sourceName,
+                            now(),
+                            newIdentity()),
                     source.layer());
         });
     }
@@ -191,8 +205,9 @@ public final class Volumes {
         return journal.atomically(() -> new Import(name, add("", Names.MAX_SIZE_BYTES, chunker)));
     }
 
-    /** Deletes the imports that a crash cut short. */
-    public void dropDrafts() {
+    /** Takes up the writes that a crash left unmapped, and deletes the imports that it cut short. */
+    public void recover() throws IOException {
+        devices.restoreTails();
         catalog.volumes().stream()
                 .filter(Volume::isDraft)
                 .forEach(draft -> journal.rows(List.of(Row.removal(draft.key()))));
@@ -252,6 +267,10 @@ public final class Volumes {
             throw new RefusedException(
                     "a store holds at most " + MAX_COUNT + " volumes and snapshots; delete some first");
         }
+    }
+
+    private UUID newIdentity() {
+        return new UUID(random.getAsLong(), random.getAsLong());
     }
 
     private static long now() {

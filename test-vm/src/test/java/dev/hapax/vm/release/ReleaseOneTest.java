@@ -86,7 +86,7 @@ class ReleaseOneTest {
             }
             tree.commit();
         }
-        try (Store store = Store.open(specimen.settings(List.of()))) {
+        try (Store store = Store.openReadOnly(specimen.settings(List.of()))) {
             assertThatThrownBy(() -> StoresTest.read(store, "patient")).isInstanceOf(DamageException.class);
         }
     }

@@ -6,24 +6,26 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 
-/** For each sector of a volume, the stamps that it may hold now, and those that it may hold after a crash. */
+/** For each sector of a volume, the stamps that it may hold now, and those that it may hold after a kill or a power cut. */
 final class VolumeModel {
     private static final long[] ZERO = {0};
 
     /** The inner arrays never change, so copies share them. */
     private final long[][] now;
 
+    private final long[][] afterKill;
     private final long[][] afterCrash;
 
     private final List<Runnable> watchers = new ArrayList<>();
 
-    private VolumeModel(long[][] now, long[][] afterCrash) {
+    private VolumeModel(long[][] now, long[][] afterKill, long[][] afterCrash) {
+        this.afterKill = afterKill;
         this.now = now;
         this.afterCrash = afterCrash;
     }
 
     static VolumeModel empty(int sectorCount) {
-        return new VolumeModel(new long[0][], new long[0][]).resized(sectorCount);
+        return new VolumeModel(new long[0][], new long[0][], new long[0][]).resized(sectorCount);
     }
 
     int sectorCount() {
@@ -31,23 +33,28 @@ final class VolumeModel {
     }
 
     VolumeModel copy() {
-        return new VolumeModel(now.clone(), afterCrash.clone());
+        return new VolumeModel(now.clone(), afterKill.clone(), afterCrash.clone());
     }
 
     /** What a snapshot or clone holds: every write that has returned, durably. */
     VolumeModel frozen() {
-        return new VolumeModel(now.clone(), now.clone());
+        return new VolumeModel(now.clone(), now.clone(), now.clone());
     }
 
     /** The volume as a restart may find it. */
-    VolumeModel crashed() {
-        return new VolumeModel(afterCrash.clone(), afterCrash.clone());
+    VolumeModel crashed(boolean powerLost) {
+        long[][] found = powerLost ? afterCrash : afterKill;
+        return new VolumeModel(found.clone(), found.clone(), found.clone());
     }
 
     VolumeModel resized(int sectorCount) {
-        VolumeModel resized = new VolumeModel(Arrays.copyOf(now, sectorCount), Arrays.copyOf(afterCrash, sectorCount));
+        VolumeModel resized = new VolumeModel(
+                Arrays.copyOf(now, sectorCount),
+                Arrays.copyOf(afterKill, sectorCount),
+                Arrays.copyOf(afterCrash, sectorCount));
         for (int sector = now.length; sector < sectorCount; sector++) {
             resized.now[sector] = ZERO;
+            resized.afterKill[sector] = ZERO;
             resized.afterCrash[sector] = ZERO;
         }
         return resized;
@@ -64,6 +71,7 @@ final class VolumeModel {
             long[] before = now[firstSector + i];
             now[firstSector + i] = union(before, stamps[i]);
             afterCrash[firstSector + i] = union(afterCrash[firstSector + i], stamps[i]);
+            afterKill[firstSector + i] = union(afterKill[firstSector + i], stamps[i]);
             grown |= now[firstSector + i].length > before.length;
         }
         // Only then, since two copies may each be reading what the other writes.
@@ -95,9 +103,11 @@ final class VolumeModel {
 
     void endWrite(int firstSector, long[][] stamps) {
         System.arraycopy(stamps, 0, now, firstSector, stamps.length);
+        System.arraycopy(stamps, 0, afterKill, firstSector, stamps.length);
     }
 
     void flushed() {
+        System.arraycopy(now, 0, afterKill, 0, now.length);
         System.arraycopy(now, 0, afterCrash, 0, now.length);
     }
 

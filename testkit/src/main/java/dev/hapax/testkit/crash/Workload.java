@@ -146,14 +146,23 @@ public final class Workload {
 
     /** Reads every sector after a restart, and throws {@link BrokenPromise} unless the crash can explain them all. */
     public void verifyAfterCrash(Target target) throws IOException {
-        SortedMap<String, VolumeModel> found = mapped(volumes, VolumeModel::crashed);
+        verifyAfterRestart(target, true);
+    }
+
+    /** The same when only the process died, so that every write that has returned must be there. */
+    public void verifyAfterKill(Target target) throws IOException {
+        verifyAfterRestart(target, false);
+    }
+
+    private void verifyAfterRestart(Target target, boolean powerLost) throws IOException {
+        SortedMap<String, VolumeModel> found = mapped(volumes, model -> model.crashed(powerLost));
         try {
             verify(target, found);
         } catch (BrokenPromise unchanged) {
             if (changed == null) {
                 throw unchanged;
             }
-            found = mapped(changed, VolumeModel::crashed);
+            found = mapped(changed, model -> model.crashed(powerLost));
             try {
                 verify(target, found);
             } catch (BrokenPromise e) {

@@ -1,0 +1,176 @@
+package dev.hapax.engine.commit;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.io.Closer;
+import dev.hapax.core.DamageException;
+import dev.hapax.core.io.Checksums;
+import dev.hapax.core.io.Disk;
+import dev.hapax.core.io.DiskFile;
+import dev.hapax.core.io.FileHeader;
+import dev.hapax.core.io.Packer;
+import dev.hapax.core.io.Unpacker;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.NoSuchFileException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Comparator;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.regex.Pattern;
+
+/**
+ * The numbered files of the folder {@code pending}. They are written over and over and never synced, so they mostly live
+ * in the page cache, which outlasts the process. The first two take turns to hold entries, and each of the others has
+ * the bytes of a container in memory. One thread at a time calls, but for {@link #sizeBytes}.
+ *
+ * <pre>
+ * | FileHeader | length (4), {@link PendingEntry}, CRC32C | length (4), ...
+ * | FileHeader, to the end of a page | chunks ...
+ * </pre>
+ */
+final class PendingFiles implements Closeable {
+    static final int ENTRY_FILE_COUNT = 2;
+
+    private static final FileHeader HEADER = new FileHeader("HAPAXPND", 2);
+    private static final Pattern NAME = Pattern.compile("[0-9]{1,4}");
+    private static final int CHUNKS_START = 4096;
+
+    private final Disk disk;
+    private final Path folder;
+    private final Map<Integer, DiskFile> open = new HashMap<>();
+    private final Map<Integer, Long> sizes = new ConcurrentHashMap<>();
+
+    PendingFiles(Disk disk, Path folder) {
+        this.disk = disk;
+        this.folder = folder;
+    }
+
+    boolean exist() throws IOException {
+        return !names().isEmpty();
+    }
+
+    private List<String> names() throws IOException {
+        return disk.isFolder(folder)
+                ? disk.list(folder).stream().filter(NAME.asMatchPredicate()).toList()
+                : List.of();
+    }
+
+    /** Makes durable what a killed process left, so that no later crash takes back what a start has shown. */
+    void sync() throws IOException {
+        for (String name : names()) {
+            try (DiskFile file = disk.open(folder.resolve(name))) {
+                file.sync();
+            }
+        }
+        disk.syncFolder(folder);
+        disk.syncFolder(requireNonNull(folder.getParent()));
+    }
+
+    /** Writes an entry after so many bytes of others, and returns its size. */
+    int writeEntry(int file, long offset, long salt, PendingEntry entry) throws IOException {
+        Packer body = new Packer(entry.records().remaining() + 256);
+        entry.write(body);
+        ByteBuffer framed = ByteBuffer.allocate(Integer.BYTES + body.sizeBytes() + Checksums.BYTES);
+        Checksums.append(salt, framed.putInt(body.sizeBytes()).put(body.view()), 0);
+        write(file, FileHeader.BYTES + offset, framed.flip());
+        return framed.capacity();
+    }
+
+    void writeChunks(int file, int offset, ByteBuffer bytes) throws IOException {
+        write(file, (long) CHUNKS_START + offset, bytes);
+    }
+
+    private void write(int number, long offset, ByteBuffer bytes) throws IOException {
+        DiskFile file = open.get(number);
+        if (file == null) {
+            if (!disk.exists(folder)) {
+                disk.createFolder(folder);
+            }
+            file = disk.create(path(number));
+            open.put(number, file);
+            ByteBuffer header = ByteBuffer.allocate(FileHeader.BYTES);
+            HEADER.write(header);
+            file.write(0, header.flip());
+        }
+        sizes.merge(number, offset + bytes.remaining(), Math::max);
+        file.write(offset, bytes);
+    }
+
+    /** The entries with this salt, in order, each file up to its first that is not intact. */
+    List<PendingEntry> readEntries(long salt) throws IOException {
+        List<PendingEntry> entries = new ArrayList<>();
+        for (int number = 0; number < ENTRY_FILE_COUNT; number++) {
+            ByteBuffer content = readAsFarAsPossible(number);
+            int start = FileHeader.BYTES;
+            while (content.limit() - start >= Integer.BYTES + Checksums.BYTES) {
+                int length = content.getInt(start);
+                if (length <= 0
+                        || length > content.limit() - start - Integer.BYTES - Checksums.BYTES
+                        || !Checksums.holds(salt, content, start, Integer.BYTES + length + Checksums.BYTES)) {
+                    break;
+                }
+                start += Integer.BYTES;
+                entries.add(
+                        PendingEntry.read(new Unpacker(Arrays.copyOfRange(content.array(), start, start + length))));
+                start += length + Checksums.BYTES;
+            }
+        }
+        entries.sort(Comparator.comparingLong(PendingEntry::lastNumber));
+        return entries;
+    }
+
+    private ByteBuffer readAsFarAsPossible(int number) throws IOException {
+        if (!disk.exists(path(number))) {
+            return ByteBuffer.allocate(0);
+        }
+        try (DiskFile file = disk.open(path(number))) {
+            ByteBuffer content = ByteBuffer.allocate(Math.toIntExact(file.sizeBytes()));
+            try {
+                file.read(0, content);
+            } catch (DamageException e) {
+                return content.flip();
+            }
+            return content.flip();
+        }
+    }
+
+    /** Fills {@code target} with what may be chunks, and says whether it could. */
+    boolean readChunks(int number, int offset, ByteBuffer target) throws IOException {
+        try (DiskFile file = disk.open(path(number))) {
+            file.read((long) CHUNKS_START + offset, target);
+            return true;
+        } catch (NoSuchFileException | DamageException e) {
+            return false;
+        }
+    }
+
+    long sizeBytes() {
+        return sizes.values().stream().mapToLong(Long::longValue).sum();
+    }
+
+    void delete() throws IOException {
+        close();
+        for (String name : names()) {
+            disk.delete(folder.resolve(name));
+        }
+        sizes.clear();
+    }
+
+    private Path path(int number) {
+        return folder.resolve(Integer.toString(number));
+    }
+
+    @Override
+    public void close() throws IOException {
+        try (Closer closer = Closer.create()) {
+            open.values().forEach(closer::register);
+            open.clear();
+        }
+    }
+}
