@@ -8,7 +8,6 @@ import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
@@ -124,7 +123,7 @@ final class Corrector {
             }
             return to - from > MAX_UNREADABLE_PAGES * Parity.PAGE_BYTES
                     ? null
-                    : new Parity.Patch(from, ByteBuffer.wrap(Arrays.copyOfRange(file.array(), from, to)));
+                    : new Parity.Patch(from, ByteBuffer.allocate(to - from).put(0, file, from, to - from));
         }
     }
 
