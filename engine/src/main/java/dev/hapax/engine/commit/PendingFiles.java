@@ -16,7 +16,6 @@ import java.nio.ByteBuffer;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
@@ -116,8 +115,9 @@ final class PendingFiles implements Closeable {
                     break;
                 }
                 start += Integer.BYTES;
-                entries.add(
-                        PendingEntry.read(new Unpacker(Arrays.copyOfRange(content.array(), start, start + length))));
+                byte[] body = new byte[length];
+                content.get(start, body);
+                entries.add(PendingEntry.read(new Unpacker(body)));
                 start += length + Checksums.BYTES;
             }
         }

@@ -87,7 +87,8 @@ final class StreamWriter implements VolumeWriter {
                     : new Packer(tail.bytes.limit() + 16)
                             .number(tail.start)
                             .number(tail.lead)
-                            .bytes(tail.bytes.array())
+                            .number(tail.bytes.limit())
+                            .raw(tail.bytes.slice(0, tail.bytes.limit()))
                             .toArray();
             journal.rows(
                     List.of(new Row(new Key(Tables.TAILS, volumeId * STREAM_COUNT + streams.indexOf(stream)), value)));
