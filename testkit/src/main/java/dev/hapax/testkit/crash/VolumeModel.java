@@ -10,7 +10,7 @@ import java.util.List;
 final class VolumeModel {
     private static final long[] ZERO = {0};
 
-    /** The inner arrays never change, so copies share them. */
+    /** The inner arrays are sorted and never change, so copies share them. */
     private final long[][] now;
 
     private final long[][] afterKill;
@@ -81,11 +81,14 @@ final class VolumeModel {
     }
 
     private static long[] union(long[] some, long[] others) {
-        long[] all = some;
-        for (long stamp : others) {
-            all = Longs.contains(all, stamp) ? all : Longs.concat(all, new long[] {stamp});
+        long[] all = new long[some.length + others.length];
+        int count = 0;
+        for (int i = 0, j = 0; i < some.length || j < others.length; count++) {
+            all[count] = j == others.length || (i < some.length && some[i] < others[j]) ? some[i] : others[j];
+            i += i < some.length && some[i] == all[count] ? 1 : 0;
+            j += j < others.length && others[j] == all[count] ? 1 : 0;
         }
-        return all;
+        return count == some.length ? some : Arrays.copyOf(all, count);
     }
 
     /** Has an action run, until it is removed, whenever a sector may hold something new. */
