@@ -57,7 +57,8 @@ final class Signatures {
     }
 
     private void compare(JApiCompatibility change, Optional<? extends CtMember> old, Optional<? extends CtMember> now) {
-        if (old.filter(member -> member.hasAnnotation(Internal.class)).isPresent()) {
+        if (old.filter(member -> !isOpen(member.getModifiers()) || member.hasAnnotation(Internal.class))
+                .isPresent()) {
             return;
         }
         CtMember member = old.isPresent() ? old.get() : now.orElseThrow();
@@ -65,8 +66,8 @@ final class Signatures {
                 ? behavior.getLongName()
                 : member.getDeclaringClass().getName() + "." + member.getName();
         add(name, change);
-        boolean wasOpen = old.isPresent() && isOpen(member.getModifiers());
-        if (wasOpen && now.filter(each -> each.hasAnnotation(Internal.class)).isPresent()) {
+        if (old.isPresent()
+                && now.filter(each -> each.hasAnnotation(Internal.class)).isPresent()) {
             breaches.add(name + ": MARKED_INTERNAL");
         }
     }

@@ -68,6 +68,7 @@ class SignaturesTest {
             /public class A {}                                | @Internal/public class A {}                  | MARKED_INTERNAL
             /public class A { public int i; }                 | /public class A { @Internal public int i; }  | MARKED_INTERNAL
             /public class A { int i; }                        | /public class A { @Internal public int i; }  |
+            /public class A { A(int i) {} }                   | /public class A { A(long i) {} }             |
             /class A { public void f() {} }                   | /@Internal public class A {}                 |
             /public class A { @Internal public void f() {} }  | /public class A {}                           |
             /@Internal public class A { public class B {} }   | /class A {}                                  |
