@@ -133,6 +133,8 @@ class KillTest {
         rig.bucket = new SimulatedBucket(1);
         rig.create().admin().create("a", VOLUME_BYTES, ChunkerKind.FIXED);
         write(data);
+        rig.store.engine().offsite.publishPatiently();
+        write(data);
         rig.kill();
         List<String> requests = new ArrayList<>();
         rig.bucket.beforeEachRequest(requests::add);
