@@ -32,6 +32,7 @@ public class WindowTest {
     @ValueSource(
             classes = {
                 CommitBesideAWrite.class,
+                WriteBesideAWrite.class,
                 CheckpointWhileTheLogWraps.class,
                 ReadOfAChunkBeingSwept.class,
                 ReadOfARowBeingHandedDown.class,
@@ -63,6 +64,17 @@ public class WindowTest {
         @Override
         void meanwhile() throws IOException {
             writeUnflushed("b", NEW);
+        }
+    }
+
+    public static class WriteBesideAWrite extends CommitBesideAWrite {
+        @Override
+        void stalled() throws IOException {
+            writeUnflushed("a", Rig.random(3, CHUNK_BYTES));
+            inspectLater(rig.disk.imageAfterKill(0), after -> {
+                after.assertHolds("a", Rig.random(3, CHUNK_BYTES));
+                assertThat(after.read("b")).isIn(ZEROES, NEW);
+            });
         }
     }
 
@@ -248,7 +260,10 @@ public class WindowTest {
 
         /** Has a copy of the store lose power now. It is recovered and inspected once the threads have ended. */
         void cutPower(Inspection inspection) {
-            SimulatedDisk image = rig.disk.imageAfterPowerCut(rig.disk.stepCount());
+            inspectLater(rig.disk.imageAfterPowerCut(rig.disk.stepCount()), inspection);
+        }
+
+        void inspectLater(SimulatedDisk image, Inspection inspection) {
             afterwards.add(() -> {
                 try (Rig recovered = rigOn(image).open(Store.Mode.OPEN)) {
                     inspection.run(recovered);
