@@ -92,8 +92,8 @@ public class WindowTest {
 
         @Override
         void meanwhile() throws IOException {
-            // Each commit takes a page. These fill the log once, but for its last.
-            for (int count = 1; count < LOG_BYTES / 4096; count++) {
+            // Each commit takes a page, and its parity another. These fill the log once, but for its last.
+            for (int count = 1; count < LOG_BYTES / 8192; count++) {
                 rig.write("b", 0, count % 2 == 0 ? ZEROES : OLD);
             }
             cutPower(after -> {

@@ -147,7 +147,10 @@ class ServeTest {
         shell("\"$0\" export \"$1\" disk - | cmp - \"$2\"", store, image).orFail();
 
         Files.delete(store.resolve("hapax.toml"));
-        assertThat(failure(1, "stats", store)).contains("hapax.toml is missing");
+        assertThat(shell("\"$0\" export \"$1\" disk - | cmp - \"$2\"", store, image)
+                        .orFail()
+                        .err())
+                .contains("hapax.toml is missing");
     }
 
     @Test
