@@ -30,7 +30,9 @@
     <aws.version>2.59.7</aws.version>
     <!-- Tests tagged "heavy" run only under the profile "all". -->
     <excludedGroups>heavy</excludedGroups>
-    <argLine>-Xmx2g -XX:+UseSerialGC</argLine>
+    <!-- The quick tests end before the optimising compiler would pay for itself. -->
+    <hapax.jit>-XX:TieredStopAtLevel=1</hapax.jit>
+    <argLine>-Xmx2g -XX:+UseSerialGC ${hapax.jit}</argLine>
   </properties>
 
   <dependencyManagement>
@@ -272,6 +274,9 @@
           <version>3.6.1</version>
           <configuration>
             <failIfNoSpecifiedTests>false</failIfNoSpecifiedTests>
+            <environmentVariables>
+              <HAPAX_JAVA_OPTS>${hapax.jit}</HAPAX_JAVA_OPTS>
+            </environmentVariables>
             <systemPropertyVariables>
               <hapax.checkout>${maven.multiModuleProjectDirectory}</hapax.checkout>
               <hapax.fork>${surefire.forkNumber}</hapax.fork>
@@ -300,6 +305,7 @@
       <id>all</id>
       <properties>
         <excludedGroups>none</excludedGroups>
+        <hapax.jit>-XX:+TieredCompilation</hapax.jit>
       </properties>
     </profile>
     <!-- The linters, on all code, and the type checkers, on the source alone. -->

@@ -9,6 +9,11 @@
   <artifactId>engine</artifactId>
   <description>Volumes, reads and writes, commit, checkpoint, recovery, collection and check</description>
 
+  <properties>
+    <!-- Every later module waits for these tests, so they take both cores. -->
+    <forkCount>2</forkCount>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>dev.hapax</groupId>
