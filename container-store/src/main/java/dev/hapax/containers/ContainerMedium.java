@@ -1,5 +1,6 @@
 package dev.hapax.containers;
 
+import dev.hapax.core.Internal;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -10,6 +11,12 @@ import java.util.List;
 public interface ContainerMedium extends Closeable {
     /** Stores a file durably. A failed put may be repeated with the same content. */
     void put(long fileId, ByteBuffer content) throws IOException;
+
+    /** The same for a file that is to replace others, which are deleted next: it must be as safe as they are. */
+    @Internal
+    default void putReplacement(long fileId, ByteBuffer content) throws IOException {
+        put(fileId, content);
+    }
 
     /** Fills {@code target}. A missing or short file is a {@link dev.hapax.core.DamageException}. */
     void read(long fileId, long offset, ByteBuffer target) throws IOException;
@@ -34,6 +41,12 @@ public interface ContainerMedium extends Closeable {
 
     /** Deletes a file durably, if it is there. */
     void delete(long fileId) throws IOException;
+
+    /** Whether a copy of the store's folders, and not this store, may have written a file. */
+    @Internal
+    default boolean isShared(long fileId) {
+        return false;
+    }
 
     /** Moves a file that nothing explains out of the way, durably, to a folder; or leaves it, if that cannot be done. */
     default void setAside(long fileId, Path folder) throws IOException {}

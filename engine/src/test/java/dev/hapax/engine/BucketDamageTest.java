@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatCode;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
+import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Progress;
 import dev.hapax.core.RefusedException;
@@ -81,7 +82,7 @@ class BucketDamageTest {
     }
 
     @ParameterizedTest
-    @ValueSource(ints = {0, 1})
+    @ValueSource(ints = {0, 1, 2})
     void theNextPointNoticesALostObjectAndDoesWithoutIt(int index) throws IOException {
         rig.create().volume("a", first);
         rig.store.engine().publish();
@@ -96,7 +97,7 @@ class BucketDamageTest {
     void aStartNoticesALostSegment() throws IOException {
         rig.create().volume("a", first);
         rig.close();
-        bucket.delete(Points.objectsOfNewest(bucket).get(1));
+        bucket.delete(Points.objectsOfNewest(bucket).get(2));
         rig.open(Store.Mode.OPEN).close();
         assertBothPointsHold(bucket, first);
     }
@@ -126,7 +127,7 @@ class BucketDamageTest {
     void aCheckSaysWhatItCouldNotMendAndNothingIsDeletedMeanwhile() throws IOException {
         rig.create().volume("a", first);
         rig.store.engine().publish();
-        String name = Points.objectsOfNewest(bucket).get(1);
+        String name = Points.objectsOfNewest(bucket).get(2);
         Harm.FLIPPED.apply(bucket, name);
         Map<String, byte[]> objects = bucket.objects("");
         bucket.setFailing(request -> request.startsWith("put "));
@@ -141,7 +142,7 @@ class BucketDamageTest {
     void aSegmentThatIsNeverServedIsReplacedAndItsFailedDeleteStopsNothing() throws IOException {
         rig.create().volume("a", first);
         rig.store.engine().publish();
-        String name = Points.objectsOfNewest(bucket).get(1);
+        String name = Points.objectsOfNewest(bucket).get(2);
         List<String> old = List.copyOf(bucket.objects("metadata/").keySet());
         bucket.setFailing(request -> request.endsWith(name));
         assertThat(check().repairs()).singleElement().asString().contains(name);
@@ -206,22 +207,116 @@ class BucketDamageTest {
                 .singleElement()
                 .asString()
                 .contains(newest.get(0), "using the earlier recovery point", " old and lacks the writes");
-        assertRestores(bucket.image(1), first);
+        SimulatedBucket image = bucket.image(1);
+        assertRestores(image, first);
+        assertThat(image.objects("containers/")).containsAllEntriesOf(bucket.objects("containers/"));
         rig.close();
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void neitherObjectOfTheNewestPointCostsARestoreAWrite(Harm harm) throws IOException {
+        makeTwoDifferentPoints();
+        for (String name : Points.objectsOfNewest(bucket).subList(0, 2)) {
+            SimulatedBucket image = bucket.image(1);
+            harm.apply(image, name);
+            assertRestores(image, second);
+        }
+        rig.close();
+    }
+
+    @Test
+    void aMergeDoesNotTrustTheSpoolWithWhatTheBucketHad() throws IOException {
+        rig.create().volume("a", first);
+        rig.store.engine().publish();
+        rig.write("a", 0, new byte[4096]);
+        Arrays.fill(first, 0, 4096, (byte) 0);
+        bucket.setFailing(request -> request.startsWith("put containers/"));
+        assertThatThrownBy(rig::collect).isInstanceOf(UnavailableException.class);
+        rig.kill();
+        for (Path file : rig.containerFiles()) {
+            rig.disk.delete(file);
+        }
+        bucket.setFailing(request -> false);
+
+        rig.open(Store.Mode.OPEN).collect();
+        rig.assertHolds("a", first);
+        rig.close();
+    }
+
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void anOldCopyOfTheFolderDeletesNoContainerThatIsNewerThanThePoints(boolean stopped) throws IOException {
+        rig.create().volume("a", first);
+        rig.restart();
+        if (stopped) {
+            rig.close();
+        }
+        Rig copy = machine(bucket);
+        copy.disk = rig.disk.imageAfterKill(0);
+        if (stopped) {
+            rig.open(Store.Mode.OPEN);
+        }
+        int earlierCount = bucket.objects("containers/").size();
+        rig.volume("b", Rig.random(3, 4 * SIZE));
+        rig.write("b", 0, second);
+        Map<String, byte[]> containers = bucket.objects("containers/");
+        assertThat(containers).hasSizeGreaterThan(earlierCount);
+
+        if (stopped) {
+            assertThatThrownBy(() -> copy.open(Store.Mode.OPEN)).hasMessageContaining("is behind its containers");
+        } else {
+            copy.open(Store.Mode.OPEN).collect();
+        }
+        assertThat(bucket.objects("containers/")).containsAllEntriesOf(containers);
+    }
+
+    @Test
+    void theFirstChangeOfARunDoesNotWaitForTheInterval() throws IOException {
+        rig.create().close();
+        rig.pointInterval = Duration.ofHours(1);
+        rig.useThreads();
+        List<Long> versions = Points.versions(bucket);
+
+        rig.open(Store.Mode.OPEN);
+
+        // The look that follows every start must not be what finds the change.
+        Uninterruptibles.sleepUninterruptibly(Duration.ofSeconds(1));
+        rig.volume("a", first);
+        await().atMost(Duration.ofMinutes(2))
+                .until(() -> !Points.versions(bucket).equals(versions));
+        rig.close();
+    }
+
+    @Test
+    void aFolderThatIsFencedOrHasLostItsClaimCanStillBeRead() throws IOException {
+        rig.create().volume("a", first);
+        rig.close();
+        bucket.delete(bucket.objects("writers/").firstKey());
+        for (int round = 0; round < 2; round++) {
+            Map<String, byte[]> objects = bucket.objects("");
+            try (Rig reader = rig.open(Store.Mode.READ_ONLY)) {
+                reader.assertHolds("a", first);
+                reader.assertSound();
+            }
+            assertThat(bucket.objects("")).isEqualTo(objects);
+            assertRestores(bucket, first);
+        }
     }
 
     @Test
     void aPointThatIsOnlyNotServedIsNotGivenUpForAnOlderOne() throws IOException {
         makeTwoDifferentPoints();
-        String name = bucket.objects("points/").lastKey();
+        String name = Points.objectsOfNewest(bucket).get(0);
         SimulatedBucket image = bucket.image(1);
-        image.setFailing(request -> request.equals("get " + name));
+        image.setFailing(request -> request.startsWith("get " + name));
         assertThatThrownBy(() -> machine(image).open(Store.Mode.RESTORE))
                 .isInstanceOf(UnavailableException.class)
                 .hasMessageContaining("by deleting s3://simulated/" + name);
         assertThat(image.objects("")).isEqualTo(bucket.objects(""));
         rig.close();
-        bucket.setFailing(("get " + bucket.objects("points/").lastKey())::equals);
+        String repeated = Points.objectsOfNewest(bucket).get(0);
+        bucket.setFailing(request -> request.startsWith("get " + repeated));
         assertRestores(bucket, second);
     }
 
@@ -308,7 +403,8 @@ class BucketDamageTest {
         assertThat(report.damage()).isEmpty();
         assertThat(report.fileCount()).isEqualTo(bucket.objects("containers/").size());
         assertThat(requests).allMatch(request -> request.startsWith("get ") || request.startsWith("list "));
-        assertThat(Points.objectsOfNewest(bucket)).allMatch(name -> requests.contains("get " + name));
+        assertThat(Points.objectsOfNewest(bucket))
+                .allMatch(name -> name.endsWith("-2") || requests.contains("get " + name));
 
         String name = bucket.objects("containers/").lastKey();
         bucket.delete(name);

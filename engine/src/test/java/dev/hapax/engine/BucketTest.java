@@ -75,7 +75,7 @@ class BucketTest {
             rig.write("a", count * 65536L, Rig.random(5 + count, 4096));
             rig.store.engine().publish();
         }
-        assertThat(bucket.objects("points/")).hasSize(2);
+        assertThat(bucket.objects("points/")).hasSize(4);
         assertThat(bytes("metadata/")).isLessThan(4 * bytes);
         rig.close();
     }

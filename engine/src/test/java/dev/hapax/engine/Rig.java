@@ -45,12 +45,7 @@ public final class Rig implements Closeable {
     /** A few hundred keys split a hash table, fill a cuckoo table and write out a buffer. */
     private static final IndexTuning INDEX_TUNING = new IndexTuning(4, 4, 64, 16, 100, 12, () -> 0);
 
-    private static final BucketSettings BUCKET = new BucketSettings(
-            new BucketAddress("s3://simulated", null, null, null, false),
-            SPOOL_BYTES,
-            64 << 10,
-            Duration.ofSeconds(1),
-            "");
+    private static final BucketAddress BUCKET = new BucketAddress("s3://simulated", null, null, null, false);
 
     SimulatedDisk disk;
     Store store;
@@ -62,6 +57,7 @@ public final class Rig implements Closeable {
     Fingerprinter fingerprinter;
     Tuning tuning = tuning(128 << 10, 512 << 10, false);
     Duration scrubInterval = StoreSettings.DEFAULT_SCRUB_INTERVAL;
+    Duration pointInterval = Duration.ofSeconds(1);
     Instant now = Instant.parse("2030-01-01T00:00:00Z");
     Random random;
 
@@ -103,7 +99,7 @@ public final class Rig implements Closeable {
                 fingerprint,
                 compression,
                 base.memoryBytes(),
-                bucket == null ? null : BUCKET,
+                bucket == null ? null : new BucketSettings(BUCKET, SPOOL_BYTES, 64 << 10, pointInterval, ""),
                 scrubInterval);
 
         store = Store.open(

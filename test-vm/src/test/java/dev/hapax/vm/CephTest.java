@@ -244,7 +244,7 @@ class CephTest {
         assertFails(serve(url).env("AWS_ACCESS_KEY_ID", "wrong").run(), "the credentials are wrong: the access key");
         assertFails(serve(url).env("AWS_ACCESS_KEY_ID", "").run(), "no usable credentials");
         assertFails(serve("s3://absent/a").run(), "the bucket does not exist");
-        assertThat(store).isEmptyDirectory();
+        assertThat(store.toFile().list()).containsExactly("lock");
     }
 
     @Test

@@ -76,7 +76,7 @@ public final class RestoreCommand implements Callable<Integer> {
             throw new ParameterException(set.command.commandLine(), e.getMessage(), e);
         }
         StoreFolder target = new StoreFolder(folder);
-        if (!target.isEmpty()) {
+        if (!dryRun && !target.isEmpty()) {
             throw new RefusedException(folder + " holds a store already; restore into a new or empty folder");
         }
         if (containers != null) {

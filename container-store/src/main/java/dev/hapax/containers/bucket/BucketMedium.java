@@ -123,6 +123,21 @@ public final class BucketMedium implements ContainerMedium {
         spool.put(fileId, content);
     }
 
+    /** Past the spool, which a restore does not have. */
+    @Override
+    @Internal
+    public void putReplacement(long fileId, ByteBuffer content) throws IOException {
+        byte[] bytes = new byte[content.remaining()];
+        content.get(bytes);
+        upload(fileId, bytes);
+    }
+
+    @Override
+    @Internal
+    public boolean isShared(long fileId) {
+        return !spool.holds(fileId);
+    }
+
     private void upload(long fileId, byte[] content) throws IOException {
         ownership.requireNotLost();
         objects.put(ContainerObjects.name(fileId), content);

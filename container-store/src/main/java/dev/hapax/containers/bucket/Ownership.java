@@ -37,7 +37,7 @@ public final class Ownership {
     static final String FOLDER = "writers/";
 
     private static final Logger LOG = LoggerFactory.getLogger(Ownership.class);
-    private static final Pattern POINT = Pattern.compile(POINT_FOLDER + "([0-7][0-9a-f]{5})-[0-9a-f]{16}");
+    private static final Pattern POINT = Pattern.compile(POINT_FOLDER + "([0-7][0-9a-f]{5})-[0-9a-f]{16}(-2)?");
     private static final Pattern CLAIM = Pattern.compile(FOLDER + "[0-7][0-9a-f]{5}-[0-9a-f]{16}-[0-9a-f]{16}");
     private static final FileHeader HEADER = new FileHeader("HAPAXOWN", 1);
 
@@ -45,6 +45,7 @@ public final class Ownership {
     private final long storeId;
     private final int epoch;
     private final Witness witness;
+    private final boolean readOnly;
     private volatile @Nullable String loss;
 
     /** Stands in for a claim that is lost. */
@@ -62,7 +63,8 @@ public final class Ownership {
         }
     }
 
-    private Ownership(ObjectStore objects, long storeId, int epoch, Witness witness) {
+    private Ownership(ObjectStore objects, long storeId, int epoch, Witness witness, boolean readOnly) {
+        this.readOnly = readOnly;
         this.objects = objects;
         this.storeId = storeId;
         this.epoch = epoch;
@@ -72,7 +74,7 @@ public final class Ownership {
     /** Takes a bucket over, from whoever had it. */
     public static Ownership claim(ObjectStore objects, long storeId) throws IOException {
         int epoch = lastEpoch(objects, claims(objects)) + 1;
-        Ownership ownership = new Ownership(objects, storeId, epoch, since -> false);
+        Ownership ownership = new Ownership(objects, storeId, epoch, since -> false, false);
         ownership.putClaim();
         // Of two that chose the same epoch, at least the later sees the other.
         long rivalCount =
@@ -95,16 +97,22 @@ public final class Ownership {
 
     /** Goes on as the writer whose files have such ids, unless the bucket is another store's or has been taken over. */
     public static Ownership resume(ObjectStore objects, long storeId, long fileId) throws IOException {
-        return resume(objects, storeId, fileId, since -> false);
+        return resume(objects, storeId, fileId, since -> false, false);
     }
 
-    /** The same, and it outlives the loss of its claim. */
+    /** The same, and it outlives the loss of its claim. One that only reads needs no claim, and is not fenced. */
     @Internal
-    public static Ownership resume(ObjectStore objects, long storeId, long fileId, Witness witness) throws IOException {
-        Ownership ownership = new Ownership(objects, storeId, (int) (fileId >> COUNTER_BITS), witness);
+    public static Ownership resume(ObjectStore objects, long storeId, long fileId, Witness witness, boolean readOnly)
+            throws IOException {
+        Ownership ownership = new Ownership(objects, storeId, (int) (fileId >> COUNTER_BITS), witness, readOnly);
         if (!ownership.findClaim()) {
             throw new RefusedException(
                     objects.describe("") + " does not hold this store; correct s3.url and s3.endpoint");
+        }
+        if (readOnly && lastEpoch(objects, claims(objects)) > ownership.epoch) {
+            LOG.warn(
+                    "{} was taken over by `hapax restore`; what the new store has deleted cannot be read",
+                    objects.describe(""));
         }
         return ownership;
     }
@@ -123,6 +131,9 @@ public final class Ownership {
     private boolean findClaim() throws IOException {
         Claim own = new Claim(epoch, storeId);
         List<Claim> claims = claims(objects);
+        if (readOnly) {
+            return claims.contains(own) || witness.hasPointSince(epoch);
+        }
         if (!claims.contains(own) && witness.hasPointSince(epoch)) {
             requireNoneLater(claims);
             LOG.warn("{} has lost this store's claim; writing it again", objects.describe(FOLDER));
@@ -140,7 +151,8 @@ public final class Ownership {
     private void requireNoneLater(List<Claim> claims) throws IOException {
         if (lastEpoch(objects, claims) > epoch) {
             loss = objects.describe("") + " was taken over by `hapax restore`, so this copy of the store is fenced"
-                    + " and must not be used again; use the restored store, or restore once more into a new folder";
+                    + " and must not be used again; use the restored store, or restore once more into a new folder"
+                    + " (`hapax serve --read-only` still reads what is left of this one)";
         }
         requireNotLost();
     }

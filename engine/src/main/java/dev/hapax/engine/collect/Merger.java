@@ -81,7 +81,7 @@ final class Merger implements AutoCloseable {
 
     /** Merges files into one new one, and returns those merged: all but the ones with a chunk that cannot be read. */
     List<FileRecord> merge(List<FileRecord> files) throws IOException {
-        medium.awaitRoom();
+
         Packer content = new Packer((int) files.stream()
                 .mapToLong(file -> file.sizeBytes() * file.heldBytes() / file.rawBytes() * 9 / 8)
                 .sum());
@@ -153,7 +153,7 @@ final class Merger implements AutoCloseable {
             return planned;
         });
         writtenBytes.add(file.sizeBytes());
-        health.guard(() -> space.withReserve(() -> medium.put(file.id(), content.duplicate())));
+        health.guard(() -> space.withReserve(() -> medium.putReplacement(file.id(), content.duplicate())));
         List<Row> rows =
                 new ArrayList<>(List.of(Row.removal(new Key(Tables.DOOMED, file.id())), file.row(Tables.FILES)));
         for (Location image : images) {

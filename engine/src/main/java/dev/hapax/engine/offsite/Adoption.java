@@ -9,6 +9,7 @@ import dev.hapax.core.DamageException;
 import dev.hapax.core.FingerprintKind;
 import dev.hapax.core.Labels;
 import dev.hapax.core.RefusedException;
+import dev.hapax.core.UnavailableException;
 import dev.hapax.core.io.ObjectStore;
 import dev.hapax.core.io.Packer;
 import dev.hapax.engine.tables.Checkpoint;
@@ -78,6 +79,15 @@ public final class Adoption {
         // A claim fences the old folder for good, so a restore that cannot succeed must not make one.
         requireStore(storeId, reader.choose().point());
         Ownership ownership = Ownership.claim(objects, storeId);
+        try {
+            takeOver(ownership, storeId, tree);
+        } catch (UnavailableException e) {
+            throw new UnavailableException(
+                    e.getMessage() + "; the old store is fenced already, so run the restore again", e);
+        }
+    }
+
+    private void takeOver(Ownership ownership, long storeId, Tree tree) throws IOException {
         PointReader.Choice choice;
         try {
             // Only a point that is found after the claim is safe from the old writer's deletes.
@@ -103,9 +113,10 @@ public final class Adoption {
         }
         Checkpoint last = Checkpoint.read(tree);
         tree.apply(startingAt(last, ownership).row());
-        point.adoptedBy(
-                        ownership.epoch(),
-                        new RecoveryPoint.FileRange(last.next().fileId(), ownership.firstFileId()))
+        // The files of a newer point that could not be read are not garbage for certain.
+        long keptBefore =
+                choice.lacksWrites() ? ownership.firstFileId() : last.next().fileId();
+        point.adoptedBy(ownership.epoch(), new RecoveryPoint.FileRange(keptBefore, ownership.firstFileId()))
                 .put(objects);
     }
 

@@ -55,7 +55,7 @@ final class KeptPoints {
 
         Stream<String> names() {
             return Stream.concat(
-                    Stream.of(point.name()), point.segments().stream().map(Segment::name));
+                    point.objectNames().stream(), point.segments().stream().map(Segment::name));
         }
     }
 
@@ -66,16 +66,26 @@ final class KeptPoints {
         this.ownership = offsite.ownership;
         this.medium = offsite.medium;
         List<Kept> found = new ArrayList<>();
-        for (String name : RecoveryPoint.names(objects)) {
+        List<String> names = objects.list(RecoveryPoint.FOLDER);
+        for (String name : RecoveryPoint.names(names)) {
             // By its name, which holds even if the point is damaged.
             if (name.compareTo(RecoveryPoint.name(ownership.epoch(), treeVersion)) > 0) {
                 ownership.confirm();
+                if (name.compareTo(RecoveryPoint.name(ownership.epoch() + 1, 0)) >= 0) {
+                    // It is fenced, and only reads.
+                    continue;
+                }
                 throw new RefusedException("this folder is an old copy of the store: " + objects.describe("")
                         + " has a later state; use the folder that wrote that, or `hapax restore` into a new one");
             }
             if (found.size() < 2 && name.compareTo(RecoveryPoint.name(ownership.epoch(), 0)) >= 0) {
                 try {
-                    found.add(new Kept(RecoveryPoint.read(triage, name)));
+                    List<DamageException> replaced = new ArrayList<>();
+                    Kept point = new Kept(RecoveryPoint.read(triage, name, replaced::add));
+                    replaced.forEach(this::report);
+                    // Release 1 wrote no second object, and a crash may come before it, so it is no damage.
+                    point.sound = replaced.isEmpty() && names.containsAll(point.point.objectNames());
+                    found.add(point);
                 } catch (DamageException e) {
                     report(e);
                 }
@@ -83,7 +93,7 @@ final class KeptPoints {
         }
         if (found.size() == 2) {
             // The put of a point that was given up may have arrived after all.
-            found.get(1).sound = Collections.disjoint(
+            found.get(1).sound &= Collections.disjoint(
                     Set.copyOf(found.get(0).point.segments()),
                     found.get(1).point.segments());
         }
@@ -170,7 +180,7 @@ final class KeptPoints {
     /** Hears of a point that is now in the bucket. */
     void add(RecoveryPoint point) {
         kept = Stream.concat(Stream.of(new Kept(point)), kept.stream()).limit(2).toList();
-        listed.add(point.name());
+        listed.addAll(point.objectNames());
     }
 
     /** Releases the files that neither point names, given those that the newest does not, and deletes other metadata. */

@@ -72,6 +72,9 @@ public final class Offsite {
     private volatile Instant safeUntil = Instant.now();
 
     private volatile boolean publishedSinceStart;
+    /** A run's first change is published at once, so that a copy of the stopped store is known to be old. */
+    private volatile boolean publishedAChange;
+
     private volatile long publishedNanos = System.nanoTime();
     private long confirmedNanos = System.nanoTime();
 
@@ -117,7 +120,8 @@ public final class Offsite {
                 objects,
                 storeId,
                 Checkpoint.read(tree).next().fileId(),
-                epoch -> !health.isReadOnly() && reader.hasPoint(storeId, epoch));
+                epoch -> reader.hasPoint(storeId, epoch),
+                health.isReadOnly());
         int pageBytes = tuning.containerBytes() / 64;
         BucketMedium.Bounds bounds = new BucketMedium.Bounds(
                 settings.spoolBytes(),
@@ -197,8 +201,9 @@ public final class Offsite {
             if (Duration.ofNanos(System.nanoTime() - publishedNanos).compareTo(rest) >= 0) {
                 publish(true);
             }
-        } else if (Duration.between(safeUntil, now).abs().compareTo(settings.interval()) >= 0) {
+        } else if (!publishedAChange || Duration.between(safeUntil, now).abs().compareTo(settings.interval()) >= 0) {
             publish(false);
+            publishedAChange = true;
         }
     }
 
@@ -253,10 +258,13 @@ public final class Offsite {
             ownership.confirm();
             PointCheck.run(triage, publisher(), health.stoppable(progress));
         });
+        if (health.isReadOnly()) {
+            return new Verdict(publisher().takeDamage(), List.of());
+        }
         String failure = null;
         if (!publisher().isSound() || !medium.unreadableSpoolFiles().isEmpty()) {
             try {
-                health.requireWorking();
+                health.requireNotFailed();
                 publishPatiently();
             } catch (IOException e) {
                 ownership.requireNotLost();

@@ -16,7 +16,7 @@ final class PointCheck {
     static void run(Triage objects, Publisher publisher, Progress progress) throws IOException {
         Map<String, Io.Action> reads = new LinkedHashMap<>();
         for (RecoveryPoint point : publisher.points()) {
-            reads.put(point.name(), () -> RecoveryPoint.read(objects, point.name()));
+            point.objectNames().forEach(name -> reads.put(name, () -> RecoveryPoint.readObject(objects, name)));
             add(reads, objects, point.segments());
         }
         add(reads, objects, publisher.nextSegments());

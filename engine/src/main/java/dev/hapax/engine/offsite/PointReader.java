@@ -1,5 +1,6 @@
 package dev.hapax.engine.offsite;
 
+import com.google.common.collect.Maps;
 import dev.hapax.blockindex.Row;
 import dev.hapax.containers.bucket.Triage;
 import dev.hapax.containers.bucket.WatchedObjects;
@@ -11,11 +12,13 @@ import java.io.IOException;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.stream.Stream;
 
 /** Finds and reads the recovery point that a restore is to use. It only reads, and the bucket's writer may be running. */
 final class PointReader {
@@ -28,8 +31,15 @@ final class PointReader {
     /** Why the twin of a segment had to be read. */
     private final Map<Segment, DamageException> replaced = new LinkedHashMap<>();
 
+    /** The same for the first object of a point, by its name. */
+    private final Map<String, DamageException> replacedPoints = new HashMap<>();
+
     /** A point, and what is wrong with each newer one. */
-    record Choice(RecoveryPoint point, Map<String, DamageException> passedOver) {}
+    record Choice(RecoveryPoint point, Map<String, DamageException> passedOver) {
+        boolean lacksWrites() {
+            return !passedOver.keySet().stream().allMatch(point::isRepeatedBy);
+        }
+    }
 
     /** Reads what a caller needs of a point. */
     @FunctionalInterface
@@ -75,7 +85,7 @@ final class PointReader {
                 throw new UnavailableException(
                         newer.getValue().getMessage() + "; try again later, or give up the writes after "
                                 + Instant.ofEpochSecond(choice.point.epochSeconds()) + " by deleting "
-                                + objects.describe(newer.getKey()),
+                                + objects.describe(newer.getKey()) + " and its second copy, whose name ends in -2",
                         newer.getValue());
             }
         }
@@ -89,7 +99,7 @@ final class PointReader {
         while (failed.size() < names.size()) {
             String name = names.get(failed.size());
             try {
-                RecoveryPoint point = RecoveryPoint.read(triage, name);
+                RecoveryPoint point = RecoveryPoint.read(triage, name, damage -> replacedPoints.put(name, damage));
                 trial.run(point);
                 return new Choice(point, failed);
             } catch (DamageException e) {
@@ -140,11 +150,10 @@ final class PointReader {
                 + (choice.point.isRepeatedBy(name) ? "holds the same" : "lacks the writes since then")));
         Set<Segment> used = new HashSet<>(choice.point.segments());
         used.addAll(Segment.twins(choice.point.segments()));
-        replaced.forEach((segment, damage) -> {
-            if (used.contains(segment)) {
-                lines.add(damage.getMessage() + "; using its second copy, so nothing is lost");
-            }
-        });
+        Stream.concat(
+                        Stream.ofNullable(replacedPoints.get(choice.point.name())),
+                        Maps.filterKeys(replaced, used::contains).values().stream())
+                .forEach(damage -> lines.add(damage.getMessage() + "; using its second copy, so nothing is lost"));
         return lines;
     }
 

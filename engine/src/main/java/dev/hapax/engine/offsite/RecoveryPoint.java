@@ -2,6 +2,7 @@ package dev.hapax.engine.offsite;
 
 import dev.hapax.containers.bucket.Ownership;
 import dev.hapax.containers.bucket.Triage;
+import dev.hapax.core.DamageException;
 import dev.hapax.core.FingerprintKind;
 import dev.hapax.core.io.FileHeader;
 import dev.hapax.core.io.ObjectStore;
@@ -10,11 +11,13 @@ import dev.hapax.core.io.Unpacker;
 import java.io.IOException;
 import java.util.Comparator;
 import java.util.List;
+import java.util.function.Consumer;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
 /**
- * The tree as of one of its commits, in the object {@code points/EPOCH-VERSION}. The last name is the newest point.
+ * The tree as of one of its commits, in the object {@code points/EPOCH-VERSION} and, but for release 1, again with {@code
+ * -2} after that name. The last name is the newest point.
  *
  * @param version how many commits the tree had had
  * @param epochSeconds every write that was flushed before this time is included
@@ -31,7 +34,9 @@ record RecoveryPoint(
         int baseCount,
         List<Segment> segments) {
     static final String FOLDER = Ownership.POINT_FOLDER;
-    static final Pattern NAME = Pattern.compile(FOLDER + "[0-7][0-9a-f]{5}-[0-9a-f]{16}");
+    static final Pattern NAME = Pattern.compile(FOLDER + "[0-7][0-9a-f]{5}-[0-9a-f]{16}(-2)?");
+
+    private static final String SECOND = "-2";
 
     /** Laid out as in format 1. The version keeps release 1 from restoring rows that it would misread. */
     private static final FileHeader HEADER = new FileHeader("HAPAXPNT", 2);
@@ -45,13 +50,35 @@ record RecoveryPoint(
 
     /** The names of the points in a bucket, the newest first. */
     static List<String> names(ObjectStore objects) throws IOException {
-        return objects.list(FOLDER).stream()
+        return names(objects.list(FOLDER));
+    }
+
+    static List<String> names(List<String> objectNames) {
+        return objectNames.stream()
                 .filter(NAME.asMatchPredicate())
+                .map(name -> name.substring(0, name(0, 0).length()))
+                .distinct()
                 .sorted(Comparator.reverseOrder())
                 .toList();
     }
 
-    static RecoveryPoint read(Triage objects, String name) throws IOException {
+    /** Reads the second object if the first is damaged, and then tells {@code replaced} of that. */
+    static RecoveryPoint read(Triage objects, String name, Consumer<DamageException> replaced) throws IOException {
+        try {
+            return readObject(objects, name);
+        } catch (DamageException first) {
+            RecoveryPoint point;
+            try {
+                point = readObject(objects, name + SECOND);
+            } catch (DamageException second) {
+                throw Triage.mayPass(second) ? second : first;
+            }
+            replaced.accept(first);
+            return point;
+        }
+    }
+
+    static RecoveryPoint readObject(Triage objects, String name) throws IOException {
         return Envelope.unwrap(
                 HEADER,
                 name.hashCode(),
@@ -84,7 +111,13 @@ record RecoveryPoint(
         out.number(baseCount).number(segments.size());
         segments.forEach(
                 segment -> out.number(segment.epoch()).number(segment.id()).number(segment.sizeBytes()));
-        objects.put(name(), Envelope.wrap(HEADER, name().hashCode(), out));
+        for (String name : objectNames()) {
+            objects.put(name, Envelope.wrap(HEADER, name.hashCode(), out));
+        }
+    }
+
+    List<String> objectNames() {
+        return List.of(name(), name() + SECOND);
     }
 
     /** The same point as the first of a new writer, which will never use a range of files. */

@@ -23,16 +23,19 @@ public final class Points {
 
     /** The newest first, whatever the bucket's faults. */
     public static List<Long> versions(SimulatedBucket bucket) {
-        return bucket.objects(RecoveryPoint.FOLDER).descendingKeySet().stream()
+        return RecoveryPoint.names(
+                        List.copyOf(bucket.objects(RecoveryPoint.FOLDER).keySet()))
+                .stream()
                 .map(name -> Long.parseLong(name.substring(name.indexOf('-') + 1), 16))
                 .toList();
     }
 
-    /** The newest point's own object, and then the segments that it names. */
+    /** The newest point's own two objects, and then the segments that it names. */
     public static List<String> objectsOfNewest(SimulatedBucket bucket) throws IOException {
         String name = bucket.objects(RecoveryPoint.FOLDER).lastKey();
-        RecoveryPoint point = RecoveryPoint.read(new Triage(new WatchedObjects(bucket)), name);
-        return Stream.concat(Stream.of(name), point.segments().stream().map(Segment::name))
+        RecoveryPoint point = RecoveryPoint.readObject(new Triage(new WatchedObjects(bucket)), name);
+        return Stream.concat(
+                        point.objectNames().stream(), point.segments().stream().map(Segment::name))
                 .toList();
     }
 }

@@ -51,7 +51,8 @@ class OldBucketTest {
                             .orFail()
                             .err())
                     .doesNotContain("damaged");
-            Files.write(last(specimen, "points"), new byte[100]);
+            Path copy = Files.write(last(specimen, "points"), new byte[100]);
+            Files.delete(Path.of(copy.toString().replaceFirst("-2$", "")));
 
             Path third = scratch.resolve("third");
             assertThat(hapax("restore", Gateway.URL, third, "--set", gateway.endpoint())
@@ -59,6 +60,22 @@ class OldBucketTest {
                             .err())
                     .contains("using the earlier recovery point", " old and ");
             assertThat(hapax("check", third).orFail().out()).contains(": no damage.");
+        }
+    }
+
+    @ParameterizedTest
+    @MethodSource("dev.hapax.vm.release.Release#all")
+    void aCheckBeforeAnyUpgradeFindsNoDamage(Release release) throws IOException {
+        Specimen specimen = release.unpack("bucket", scratch.resolve("bucket"));
+        try (Gateway gateway = new Gateway(specimen.bucket())) {
+            Path file = specimen.store().resolve("hapax.toml");
+            Files.writeString(
+                    file,
+                    Files.readString(file)
+                            .replaceAll(
+                                    "http://127.0.0.1:[0-9]+",
+                                    gateway.endpoint().replaceFirst(".*=", "")));
+            assertThat(hapax("check", specimen.store()).orFail().out()).contains(": no damage.");
         }
     }
 
