@@ -232,6 +232,9 @@ final class Mirror implements Closeable {
             return replicas.get(0).read(number);
         } catch (DamageException e) {
             byte[] page = replicas.size() > 1 ? readIfIntact(replicas.get(1), number) : null;
+            if (page == null && replicas.size() > 1) {
+                page = replicas.get(0).readWith(replicas.get(1), number);
+            }
             if (page == null) {
                 throw replicas.size() > 1 ? inBoth(e) : e;
             }

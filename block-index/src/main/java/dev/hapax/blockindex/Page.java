@@ -21,6 +21,8 @@ final class Page {
     static final int BYTES = 4096;
     static final int PAYLOAD_BYTES = BYTES - Long.BYTES - Checksums.BYTES;
 
+    private static final int SECTOR_BYTES = 512;
+
     private Page() {}
 
     static ByteBuffer seal(byte[] page, long number, long salt) {
@@ -40,6 +42,21 @@ final class Page {
             throw new DamageException(path, "the page at byte " + index * BYTES + " fails its checksum");
         }
         return buffer.array();
+    }
+
+    /** The page that two damaged versions of it make, sector by sector, or null. */
+    static byte @Nullable [] piece(byte[] one, byte[] other, long salt) {
+        byte[] page = new byte[BYTES];
+        for (int choice = 0; choice < 1 << (BYTES / SECTOR_BYTES); choice++) {
+            for (int start = 0; start < BYTES; start += SECTOR_BYTES) {
+                System.arraycopy(
+                        ((choice >> (start / SECTOR_BYTES)) & 1) == 0 ? one : other, start, page, start, SECTOR_BYTES);
+            }
+            if (Checksums.holds(salt, ByteBuffer.wrap(page), 0, BYTES)) {
+                return page;
+            }
+        }
+        return null;
     }
 
     static long number(byte[] page) {

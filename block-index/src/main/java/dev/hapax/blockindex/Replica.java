@@ -102,6 +102,25 @@ final class Replica implements Closeable {
         return page;
     }
 
+    /** A page that is damaged in both copies, if each sector is right in one of them. */
+    byte @Nullable [] readWith(Replica other, long number) throws IOException {
+        if (!reaches(number) || !other.reaches(number)) {
+            return null;
+        }
+        try {
+            byte[] page = Page.piece(readUnchecked(number), other.readUnchecked(number), storeId);
+            return page != null && Page.number(page) == number ? page : null;
+        } catch (DamageException e) {
+            return null;
+        }
+    }
+
+    private byte[] readUnchecked(long number) throws IOException {
+        byte[] page = new byte[Page.BYTES];
+        requireNonNull(file).read(indexOf(number) * Page.BYTES, ByteBuffer.wrap(page));
+        return page;
+    }
+
     void write(long number, byte[] page) throws IOException {
         requireNonNull(file).write(indexOf(number) * Page.BYTES, Page.seal(page, number, storeId));
     }

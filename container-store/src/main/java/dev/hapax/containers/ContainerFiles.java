@@ -90,6 +90,17 @@ public final class ContainerFiles implements AutoCloseable {
         return new Fingerprints(table, section);
     }
 
+    /** Whether this very container is there, as far as its slot table can show. */
+    @Internal
+    public boolean holds(Location location) throws IOException {
+        try {
+            table(location);
+            return true;
+        } catch (DamageException e) {
+            return false;
+        }
+    }
+
     SlotTable table(Location location) throws IOException {
         SlotTable table = tables.getIfPresent(location);
         if (table == null) {

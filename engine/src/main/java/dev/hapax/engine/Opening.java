@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import com.google.common.io.Closer;
 import dev.hapax.blockindex.Tree;
 import dev.hapax.blockindex.TreeFiles;
+import dev.hapax.core.DamageException;
 import dev.hapax.core.RefusedException;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.check.LostPages;
@@ -48,7 +49,7 @@ final class Opening {
     /** What stays open is registered with {@code owner}. */
     Engine run(Closer owner) throws IOException {
         if (mode == Store.Mode.DISCARD_LOST_PAGES) {
-            openTree().close();
+            requireOpenable();
             folders.renewMarkers();
             LostPages.discard(
                     folders.treeFiles(environment, health::corrected),
@@ -63,6 +64,12 @@ final class Opening {
                 context, folders, aside, tree, closer.register(folders.log().open(checkpoint)), closer);
         Commits.Replay replay = engine.replay();
         OperationsLog.Damage damage = replay.logDamage();
+        if (replay.logIsAhead() && !mode.givesUpLog()) {
+            throw new RefusedException(
+                    "the index in " + settings.indexFolder() + " is behind its log in " + settings.logFolder()
+                            + ", as an old copy or a backup would be; use the folders that belong together. Failing that, `hapax check STORE --repair --discard-log` gives up the writes that do not follow on from it, all made after "
+                            + checkpoint.time());
+        }
         if (damage != null && !replay.isComplete() && !mode.givesUpLog()) {
             throw folders.log().refusal(damage, checkpoint);
         }
@@ -73,14 +80,22 @@ final class Opening {
             engine.resume(replay);
             return engine;
         }
-        folders.renewMarkers();
-        tree.settle();
-        aside.containers(engine.containers.medium(), engine.resume(replay));
+        engine.commits.space().withReserve(folders::renewMarkers);
+        engine.commits.space().withReserve(tree::settle);
+        if (mode == Store.Mode.ACCEPT_OLD_INDEX && settings.bucket() == null) {
+            aside.strangers(engine.metadata, engine.containers);
+            engine.resume(replay);
+        } else {
+            aside.containers(engine.containers.medium(), engine.resume(replay));
+        }
         if (damage == null) {
             engine.start();
             return engine;
         }
-        String problem = folders.log().path() + " is damaged: " + folders.log().describe(damage);
+        String problem = folders.log().path()
+                + (replay.logIsAhead()
+                        ? " stops following on from the index at position " + damage.position()
+                        : " is damaged: " + folders.log().describe(damage));
         if (replay.isComplete()) {
             health.corrected(problem);
         } else {
@@ -97,12 +112,22 @@ final class Opening {
         return run(owner);
     }
 
+    private void requireOpenable() throws IOException {
+        try {
+            openTree().close();
+        } catch (DamageException e) {
+            throw new IOException(
+                    e.getMessage() + "; the rest cannot be found without that, so only a backup helps", e);
+        }
+    }
+
     Instant recoveredAsOf() {
         return Instant.ofEpochSecond(requireNonNull(found).epochSeconds());
     }
 
     Tree openTree() throws IOException {
-        TreeFiles files = folders.treeFiles(environment, health::corrected);
+        // Where writes are given up, a copy of the tree is missing by design, and nothing is "corrected with no loss".
+        TreeFiles files = folders.treeFiles(environment, mode.givesUpLog() ? LOG::info : health::corrected);
         try {
             return Tree.inspect(files, environment.tuning().cacheBytes());
         } catch (TreeFiles.DisagreementException e) {

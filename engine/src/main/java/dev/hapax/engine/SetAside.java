@@ -2,17 +2,27 @@ package dev.hapax.engine;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.hapax.blockindex.Key;
+import dev.hapax.containers.ContainerFiles;
 import dev.hapax.containers.ContainerMedium;
 import dev.hapax.core.io.Disk;
 import dev.hapax.engine.api.StoreSettings;
+import dev.hapax.engine.commit.Containers;
 import dev.hapax.engine.runtime.Environment;
+import dev.hapax.engine.tables.ContainerRecord;
+import dev.hapax.engine.tables.FileRecord;
+import dev.hapax.engine.tables.Metadata;
+import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.ZoneOffset;
 import java.time.format.DateTimeFormatter;
+import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
+import java.util.Set;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -58,6 +68,35 @@ final class SetAside {
                 fileIds.size(),
                 first,
                 disk.exists(folder) ? "moved them to " + folder : "they are left as they are");
+    }
+
+    /** Takes the files that hold none of the containers that the index expects there. Collection would delete them. */
+    void strangers(Metadata metadata, Containers containers) throws IOException {
+        Set<Long> recent = new HashSet<>();
+        for (ContainerRecord container : metadata.containers().recent(0, Long.MAX_VALUE)) {
+            if (containers.files().holds(container.location())) {
+                recent.add(container.location().fileId());
+            }
+        }
+        List<Long> strangers = new ArrayList<>();
+        for (long fileId : containers.medium().listFrom(0)) {
+            if (!recent.contains(fileId) && !isKnown(metadata, containers.files(), fileId)) {
+                strangers.add(fileId);
+            }
+        }
+        containers(containers.medium(), strangers);
+    }
+
+    private static boolean isKnown(Metadata metadata, ContainerFiles files, long fileId) throws IOException {
+        byte[] row = metadata.index().get(new Key(Tables.FILES, fileId));
+        for (long id :
+                row == null ? List.<Long>of() : FileRecord.decode(fileId, row).containerIds()) {
+            ContainerRecord container = metadata.containers().get(id);
+            if (container != null && files.holds(container.location())) {
+                return true;
+            }
+        }
+        return false;
     }
 
     Optional<String> warning() {

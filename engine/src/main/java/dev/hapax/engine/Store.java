@@ -201,7 +201,7 @@ public final class Store implements Closeable {
             if (mode == Mode.ADOPT_CONTAINERS) {
                 Offsite.requireSameMedium(
                         creation.settings(), creation.environment().disk());
-                creation.folders().adoptContainers();
+                creation.folders().adoptContainers(creation.environment());
             } else {
                 creation.run(mode == Mode.RESTORE);
             }

@@ -2,11 +2,13 @@ package dev.hapax.engine;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.hapax.blockindex.Tree;
 import dev.hapax.blockindex.TreeFiles;
 import dev.hapax.containers.FolderMedium;
 import dev.hapax.containers.bucket.BucketMedium;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Labels;
+import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.DiskFile;
@@ -16,6 +18,7 @@ import dev.hapax.engine.commit.LogFile;
 import dev.hapax.engine.commit.SpaceGuard;
 import dev.hapax.engine.runtime.Environment;
 import dev.hapax.engine.runtime.Io;
+import dev.hapax.engine.tables.Checkpoint;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -116,7 +119,7 @@ final class StoreFolders implements Closeable {
     }
 
     /** Makes the claimed folder that of the store whose containers it names. */
-    void adoptContainers() throws IOException {
+    void adoptContainers(Environment environment) throws IOException {
         Path containers = settings.containersFolder();
         Marker found = Marker.read(disk, containers.resolve(Marker.NAME));
         if (found == null || !disk.exists(secondTreeFile())) {
@@ -130,12 +133,25 @@ final class StoreFolders implements Closeable {
         }
         requireFingerprint(found);
         lock(containers);
+        marker = found;
+        try (Tree tree = Tree.inspect(
+                treeFiles(environment, damage -> {}), environment.tuning().cacheBytes())) {
+            Checkpoint.read(tree);
+        } catch (DamageException e) {
+            throw new IOException(
+                    containers + " is not the containers' folder of a store, or its copy of the block index is damaged",
+                    e);
+        }
         found.write(disk, settings.folder().resolve(Marker.NAME));
     }
 
     private void requireNoStore() throws IOException {
-        if (presence(disk, settings.folder()) != Store.Presence.EMPTY) {
-            throw new RefusedException(settings.folder() + " is not empty; create a store in a new or empty folder");
+        Store.Presence presence = presence(disk, settings.folder());
+        if (presence != Store.Presence.EMPTY) {
+            throw new RefusedException(settings.folder() + " is not empty; "
+                    + (presence == Store.Presence.STORE
+                            ? "it holds a store, which another command may just have made"
+                            : "create a store in a new or empty folder"));
         }
     }
 
@@ -239,6 +255,11 @@ final class StoreFolders implements Closeable {
                 ByteBuffer header = ByteBuffer.allocate(FileHeader.BYTES);
                 LOCK_HEADER.write(header);
                 created.write(0, header.flip());
+            } catch (NoSpaceException e) {
+                // An empty file locks as well.
+                if (!disk.exists(file)) {
+                    throw e;
+                }
             }
         }
         locks.put(folder, disk.tryLock(file).orElseThrow(() -> new StoreLockedException(folder)));

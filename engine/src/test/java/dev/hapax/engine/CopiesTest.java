@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Progress;
 import dev.hapax.core.RefusedException;
+import dev.hapax.core.device.BlockDevice;
 import dev.hapax.engine.api.CheckReport;
 import dev.hapax.engine.api.VolumeInfo;
 import dev.hapax.testkit.SimulatedDisk;
@@ -20,6 +21,7 @@ import java.util.Set;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Folders of one store that do not belong together: backups, and copies that have gone their own ways. */
 class CopiesTest {
@@ -112,6 +114,57 @@ class CopiesTest {
 
         copy(other.disk, rig.disk, CONTAINERS);
         assertThatThrownBy(() -> rig.open(Store.Mode.OPEN)).hasMessageContaining("another copy of this store");
+
+        Set<ByteBuffer> theirs = contents(other.disk);
+        try (Rig accepted = rig.open(Store.Mode.ACCEPT_OLD_INDEX)) {
+            accepted.admin().delete("late");
+            accepted.collect();
+            accepted.assertHolds("early", early);
+            accepted.assertSound();
+        }
+        assertThat(contents(rig.disk)).containsAll(theirs);
+    }
+
+    @Test
+    void oldContainersThatTheIndexHasCollectedAreSetAside() throws IOException {
+        rig.create().volume("early", early);
+        rig.close();
+        SimulatedDisk backup = rig.disk.imageAfterKill(0);
+        rig.open(Store.Mode.OPEN).admin().delete("early");
+        rig.collect();
+        rig.close();
+        copy(backup, rig.disk, CONTAINERS);
+
+        rig.open(Store.Mode.ACCEPT_OLD_INDEX).close();
+
+        assertThat(rig.containerFiles()).isNotEmpty().allMatch(file -> file.startsWith(Rig.SET_ASIDE));
+    }
+
+    /** A checkpoint takes a container that the log never hears of, and a later commit names its chunks. */
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void aLogThatIsNewerThanItsIndexIsNotReplayedPastAGap(boolean containersAreOldToo) throws IOException {
+        rig.create().volume("early", early);
+        rig.close();
+        SimulatedDisk backup = rig.disk.imageAfterKill(0);
+        rig.open(Store.Mode.OPEN);
+        try (BlockDevice device = rig.attach("early")) {
+            device.write(0, ByteBuffer.wrap(late, 0, 8192));
+            rig.commits().checkpointer().run();
+            device.flush();
+        }
+        rig.close();
+        copy(backup, rig.disk, Rig.TREE.getParent());
+        if (containersAreOldToo) {
+            copy(backup, rig.disk, CONTAINERS);
+        }
+
+        assertThatThrownBy(() -> rig.open(Store.Mode.OPEN)).hasMessageContaining("is behind its");
+        rig.open(containersAreOldToo ? Store.Mode.DISCARD_DAMAGED_LOG : Store.Mode.ACCEPT_OLD_INDEX)
+                .restart();
+        rig.volume("new", Rig.random(3, 8192));
+        rig.assertHolds("early", early);
+        rig.assertSound();
     }
 
     @Test
@@ -129,6 +182,10 @@ class CopiesTest {
         assertThatThrownBy(() -> rig.open(Store.Mode.OPEN)).hasMessageContainingAll("mount its disk", "--discard-log");
 
         rig.home = Path.of("/new");
+        ByteBuffer tree = rig.disk.readAll(Rig.SECOND_TREE);
+        rig.disk.replace(Rig.SECOND_TREE, ByteBuffer.allocate(8192));
+        assertThatThrownBy(() -> rig.open(Store.Mode.ADOPT_CONTAINERS)).hasMessageContaining("index is damaged");
+        rig.disk.replace(Rig.SECOND_TREE, tree);
         rig.open(Store.Mode.ADOPT_CONTAINERS);
         assertThat(rig.store.recoveredAsOf()).isEqualTo(Instant.ofEpochSecond(seconds));
         rig.crash();

@@ -148,6 +148,20 @@ class KillTest {
                 .noneMatch(request -> request.matches("(put|delete) .*"));
     }
 
+    @Test
+    void whatTheLogsParityMakesUpForIsReported() throws IOException {
+        rig.create().close();
+        long position = rig.commits().checkpointer().last().logPosition();
+        rig.open(Store.Mode.OPEN).volume("a", new byte[4096]);
+        rig.cutPower();
+        rig.disk.scramble(Rig.LOG, 4096 + position, 512);
+
+        try (rig) {
+            assertThat(rig.open(Store.Mode.OPEN).admin().stats().corrections().toString())
+                    .contains(Rig.LOG + " is damaged in the commit");
+        }
+    }
+
     private void write(byte[] bytes) throws IOException {
         try (BlockDevice device = rig.attach("a")) {
             device.write(0, ByteBuffer.wrap(bytes));

@@ -62,6 +62,22 @@ class LostPagesTest {
         }
     }
 
+    @Test
+    void differentSectorsOfTheSamePagesCostNothing() throws IOException {
+        Rig rig = Rig.created();
+        rig.volume("a", block);
+        rig.close();
+        for (long page = 1; page < rig.disk.treeBytes(Rig.TREE) / 4096; page++) {
+            rig.disk.scramble(Rig.TREE, page * 4096 + page % 8 * 512, 512);
+            rig.disk.scramble(Rig.SECOND_TREE, (page + 2) * 4096 + (page + 1) % 8 * 512, 512);
+        }
+
+        try (rig) {
+            rig.open(Store.Mode.OPEN).assertHolds("a", block);
+            rig.assertSound();
+        }
+    }
+
     private boolean examine(Rig rig) throws IOException {
         List<Integer> lost = unreadableBlocks(rig, block);
         if (lost.isEmpty() || lost.size() > 100) {

@@ -3,15 +3,18 @@ package dev.hapax.oplog;
 import static com.google.common.base.Preconditions.checkArgument;
 
 import dev.hapax.core.DamageException;
+import dev.hapax.core.Internal;
 import dev.hapax.core.io.Checksums;
 import dev.hapax.core.io.Disk;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
@@ -24,6 +27,7 @@ public final class OperationsLog implements Closeable {
     private final Ring ring;
     private volatile long tail;
     private volatile long head;
+    private final List<String> corrections = new ArrayList<>();
 
     private OperationsLog(Ring ring, long position) {
         this.ring = ring;
@@ -71,8 +75,14 @@ public final class OperationsLog implements Closeable {
         Attempt attempt = read(position);
         while (attempt.commit != null) {
             reader.accept(position, attempt.commit);
+            if (attempt.corrected) {
+                corrections.add("in the commit at position " + position);
+            }
             position += attempt.spanBytes;
             attempt = read(position);
+        }
+        if (!ring.hasCurrentHeader() && !ring.isFormatOne()) {
+            corrections.add("in its header");
         }
         head = position;
         Set<Long> later = new HashSet<>();
@@ -96,6 +106,12 @@ public final class OperationsLog implements Closeable {
             reader.accept(position, attempt.commit);
             position += attempt.spanBytes;
         }
+    }
+
+    /** Where {@link #replay} met damage that cost nothing. */
+    @Internal
+    public List<String> corrections() {
+        return List.copyOf(corrections);
     }
 
     /** Writes the header again if it is damaged or of format 1. Call it after a replay that found no damage. */
@@ -173,7 +189,7 @@ public final class OperationsLog implements Closeable {
         }
         boolean whole = missing.isEmpty() || (first.hasParity() && Payload.restore(payload, missing));
         return whole && Checksums.of(0, ByteBuffer.wrap(payload), 0, first.lengthBytes()) == first.commitChecksum()
-                ? new Attempt(Arrays.copyOf(payload, first.lengthBytes()), spanBytes, false)
+                ? new Attempt(Arrays.copyOf(payload, first.lengthBytes()), spanBytes, false, !missing.isEmpty())
                 : Attempt.failed(false);
     }
 
@@ -182,15 +198,17 @@ public final class OperationsLog implements Closeable {
         private final byte @Nullable [] commit;
         private final long spanBytes;
         private final boolean torn;
+        private final boolean corrected;
 
-        Attempt(byte @Nullable [] commit, long spanBytes, boolean torn) {
+        Attempt(byte @Nullable [] commit, long spanBytes, boolean torn, boolean corrected) {
+            this.corrected = corrected;
             this.commit = commit;
             this.spanBytes = spanBytes;
             this.torn = torn;
         }
 
         static Attempt failed(boolean torn) {
-            return new Attempt(null, 0, torn);
+            return new Attempt(null, 0, torn, false);
         }
     }
 }

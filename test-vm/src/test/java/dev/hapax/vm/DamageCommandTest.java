@@ -89,7 +89,7 @@ class DamageCommandTest {
                 random(
                         copy.resolve(file),
                         offset,
-                        (int) Math.min(eighths == 4 ? 512 : 4096, sizeBytes - offset),
+                        (int) Math.min(eighths == 0 ? 4096 : 512, sizeBytes - offset),
                         eighths);
             }
             assertWholeThenDelete(copy);

@@ -18,6 +18,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 import java.util.regex.Pattern;
+import java.util.stream.IntStream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -33,6 +34,7 @@ import org.slf4j.LoggerFactory;
 final class SpareSettings {
     private static final Logger LOG = LoggerFactory.getLogger(SpareSettings.class);
     private static final FileHeader HEADER = new FileHeader("HAPAXSET", 2);
+    private static final int SECTOR_BYTES = 512;
     private static final int PAGE_BYTES = 4096;
     private static final int MAX_BYTES = 1 << 20;
 
@@ -66,12 +68,27 @@ final class SpareSettings {
         }
         try {
             byte[] bytes = disk.readOnly().readAll(file).array();
+            if (read().filter(last -> isCutOrSpoiltAtItsEnd(bytes, last)).isPresent()) {
+                return true;
+            }
             // Noise at the start can pass for a mark of UTF-16, but then no line is found to end.
             String text = SettingsFile.decode(bytes);
             return hasStrays(text.contains("\n") ? text : new String(bytes, StandardCharsets.UTF_8));
         } catch (DamageException e) {
             return true;
         }
+    }
+
+    /** An empty file is what a full disk leaves; and a short last sector has too few strays to count. */
+    private static boolean isCutOrSpoiltAtItsEnd(byte[] bytes, byte[] last) {
+        int start = (last.length - 1) / SECTOR_BYTES * SECTOR_BYTES;
+        if (bytes.length != last.length || Arrays.mismatch(bytes, last) < start) {
+            return bytes.length == 0 && last.length > 0;
+        }
+        long strayCount = IntStream.range(start, last.length)
+                .filter(at -> bytes[at] != last[at] && bytes[at] < ' ' && !Character.isWhitespace(bytes[at]))
+                .count();
+        return 4 * strayCount >= last.length - start;
     }
 
     private static boolean hasStrays(String text) {

@@ -3,7 +3,9 @@ package dev.hapax.cli.settings;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import com.google.common.primitives.Bytes;
 import java.io.IOException;
+import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
@@ -59,6 +61,21 @@ class SpareSettingsTest {
         assertThat(Settings.load(folder, List.of()).store().memoryBytes()).isEqualTo(2L << 30);
         Files.write(file, (comment + "memory = = 2\n").getBytes(charset));
         assertThatThrownBy(() -> Settings.load(folder, List.of())).hasMessageContaining("line 41");
+    }
+
+    @Test
+    void anEmptiedFileOrAShortLastSectorOfNoiseIsDamage() throws IOException {
+        byte[] text = ("memory = \"1G\"\n#" + "-".repeat(517) + "\n").getBytes(StandardCharsets.UTF_8);
+        Files.write(file, text);
+        Settings.load(folder, List.of()).keepSpare();
+        byte[] noise = new byte[text.length - 512];
+        new Random(1).nextBytes(noise);
+
+        for (byte[] damaged : List.of(new byte[0], Bytes.concat(Arrays.copyOf(text, 512), noise))) {
+            Files.write(file, damaged);
+            Settings.load(folder, List.of()).keepSpare();
+            assertThat(file).hasBinaryContent(text);
+        }
     }
 
     @Test

@@ -14,6 +14,7 @@ import dev.hapax.oplog.OperationsLog;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Consumer;
@@ -63,15 +64,28 @@ public final class Commits implements Closeable {
                 journal,
                 metadata.containers(),
                 context.environment().fingerprinter());
-        Optional<OperationsLog.Damage> damage =
-                log.replay((position, commit) -> LogRecords.parse(commit, logFile, recovery));
+        List<Long> strays = new ArrayList<>();
+        Optional<OperationsLog.Damage> damage = log.replay((position, commit) -> {
+            if (strays.isEmpty() && Continuity.holds(commit, recovery.next(), journal.lastNumber())) {
+                LogRecords.parse(commit, logFile, recovery);
+            } else {
+                strays.add(position);
+            }
+        });
+        log.corrections().forEach(damaged -> context.health().corrected(logFile + " is damaged " + damaged));
         journal.endOfLog();
         committer.resume(recovery.next());
         if (pending.exist()) {
             pending.sync();
             recovery.replayPending(pending, pendingSalt());
         }
-        return new Replay(recovery, damage.orElse(null), stamp.read());
+        Stamp.Reading stamped = stamp.read();
+        if (stamped == null && stamp.exists()) {
+            context.health().corrected(stamp + " is damaged");
+        }
+        return strays.isEmpty()
+                ? new Replay(recovery, damage.orElse(null), false, stamped)
+                : new Replay(recovery, new OperationsLog.Damage(strays.get(0), strays.size() - 1), true, stamped);
     }
 
     private long pendingSalt() throws IOException {
@@ -83,9 +97,20 @@ public final class Commits implements Closeable {
     public final class Replay {
         private final Recovery recovery;
         private final OperationsLog.@Nullable Damage damage;
+        private final boolean logIsAhead;
         private final Stamp.@Nullable Reading stamped;
 
-        private Replay(Recovery recovery, OperationsLog.@Nullable Damage damage, Stamp.@Nullable Reading stamped) {
+        /** The files that are newer than all that was found. */
+        private final List<Long> unknown;
+
+        private Replay(
+                Recovery recovery,
+                OperationsLog.@Nullable Damage damage,
+                boolean logIsAhead,
+                Stamp.@Nullable Reading stamped)
+                throws IOException {
+            this.logIsAhead = logIsAhead;
+            this.unknown = recovery.unknownFiles(containers.medium(), metadata.index());
             this.recovery = recovery;
             this.damage = damage;
             this.stamped = stamped;
@@ -96,21 +121,26 @@ public final class Commits implements Closeable {
             return damage;
         }
 
-        /** Whether the containers' folder has heard of commits that were not found. */
+        /** Whether that is an intact commit which does not follow on from the index. */
+        public boolean logIsAhead() {
+            return logIsAhead;
+        }
+
+        /** Whether the containers tell of commits that were not found. */
         public boolean isBehind() {
-            return stamped != null && stamped.recordNumber() > journal.lastNumber();
+            return stamped != null
+                    && (stamped.recordNumber() > journal.lastNumber() || (stamped.stopped() && !unknown.isEmpty()));
         }
 
         /** Whether every commit that was acknowledged has been found, for certain. */
         public boolean isComplete() {
-            return !isBehind() && (damage == null || (stamped != null && stamped.exact()));
+            return !isBehind() && !logIsAhead && (damage == null || (stamped != null && stamped.exact()));
         }
 
         /** Goes on from what was found, and returns the files that cannot be proved to be the garbage of a crash. */
         public List<Long> resume() throws IOException {
-            List<Long> unknown = recovery.unknownFiles(containers.medium(), metadata.index());
             recovery.resume(containers.unwritten(), metadata.index(), unknown);
-            boolean garbage = isComplete() && stamped != null && !stamped.stopped();
+
             if (pending.exist() || !unknown.isEmpty()) {
                 // Before any other change, since the entries that were not replayed would seem to follow on from it.
                 journal.rows(List.of(new Row(
@@ -122,12 +152,15 @@ public final class Commits implements Closeable {
             if (lost != null) {
                 context.health().writeFailed(lost);
             }
-            if (!garbage) {
-                return unknown;
+            List<Long> unexplained = new ArrayList<>();
+            for (long id : unknown) {
+                if (isComplete() && stamped != null && !containers.medium().isShared(id)) {
+                    journal.rows(List.of(FileRecord.of(id, List.of()).row(Tables.DOOMED)));
+                } else {
+                    unexplained.add(id);
+                }
             }
-            unknown.forEach(
-                    id -> journal.rows(List.of(FileRecord.of(id, List.of()).row(Tables.DOOMED))));
-            return List.of();
+            return unexplained;
         }
     }
 

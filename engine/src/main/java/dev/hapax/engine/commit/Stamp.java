@@ -51,6 +51,15 @@ public final class Stamp implements Closeable {
         this.bootId = disk.bootId();
     }
 
+    boolean exists() {
+        return disk.exists(path);
+    }
+
+    @Override
+    public String toString() {
+        return path.toString();
+    }
+
     /** Returns null if it is missing or damaged. */
     public @Nullable Reading read() throws IOException {
         ByteBuffer content = ByteBuffer.allocate(BYTES);

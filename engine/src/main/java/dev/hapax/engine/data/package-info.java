@@ -17,7 +17,8 @@
  * in flight or holds the journal's lock, so the collector cannot take the chunk away.
  *
  * <p>It has no threads: all work is the caller's. Its own locks are those of the streams' tails, of which nobody holds
- * two. Under one it may take the append lock, and after that the journal's.
+ * two. Under one it may take the append lock, and after that the journal's. A stream writer's own monitor only covers
+ * the choice of a stream.
  */
 @Internal
 @NullMarked

@@ -5,9 +5,9 @@
  * <p>Once {@link Health} has heard of a failed write, it stays failed until the process ends. Once {@link
  * InFlight#awaitEarlier} has returned, no request that began before the call is still running.
  *
- * <p>{@link Maintenance} owns the {@code hapax-JOB} threads, one for each job, and never interrupts them. The only lock is
- * that of {@code InFlight}, which admits one waiter at a time. Requests never take it, and nobody waits there while
- * holding a lock that a request may need.
+ * <p>{@link Maintenance} owns the {@code hapax-JOB} threads, one for each job, and never interrupts them. Nothing is called under
+ * the monitor of {@code Health}. The lock of {@code InFlight} admits one waiter at a time. Requests never take it, and
+ * nobody waits there while holding a lock that a request may need.
  */
 @Internal
 @NullMarked

@@ -68,6 +68,13 @@ class UpgradeTest {
         assertWhole(disk, false);
     }
 
+    @Test
+    void theReserveMakesRoomForTheUpgradeOnAFullDisk() throws IOException {
+        disk.replace(specimen.store().resolve("reserve"), ByteBuffer.allocate(64 << 20));
+        disk.setCapacityBytes(disk.treeBytes(specimen.store()));
+        assertWhole(disk, false);
+    }
+
     @Tag("heavy")
     @Test
     void theUpgradeSurvivesACrashAtEveryStep() throws IOException {
