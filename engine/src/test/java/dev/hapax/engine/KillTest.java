@@ -162,6 +162,14 @@ class KillTest {
         }
     }
 
+    @Test
+    void aFlushGivesBackThePendingSpaceOfWrittenContainers() throws IOException {
+        try (rig) {
+            rig.create().volume("a", Rig.random(1, 5 * rig.tuning.containerBytes() + 4096));
+            assertThat(rig.commits().pendingBytes()).isLessThan(rig.tuning.containerBytes() * 3L / 2);
+        }
+    }
+
     private void write(byte[] bytes) throws IOException {
         try (BlockDevice device = rig.attach("a")) {
             device.write(0, ByteBuffer.wrap(bytes));

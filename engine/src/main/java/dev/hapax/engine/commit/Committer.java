@@ -94,6 +94,7 @@ public final class Committer {
         containers.awaitWrittenBefore(next.containerId());
         // If it can, so that the pending files lack nothing that the log has.
         keeper.keep(batch.lastNumber());
+        keeper.trim();
 
         Packer commit = new Packer(chunks.sizeBytes() + batch.records().remaining() + 128);
         table.recent(loggedBefore.containerId(), next.containerId())

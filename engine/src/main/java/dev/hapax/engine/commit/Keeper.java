@@ -69,6 +69,20 @@ final class Keeper {
         return keptNumber >= number || keepInTurn(number);
     }
 
+    /** Gives back the space of the containers that have been written, which a burst of writes leaves behind. */
+    synchronized void trim() {
+        try {
+            if (!paused) {
+                if (!chunkFiles.keySet().stream().allMatch(containers::isUnwritten)) {
+                    writeEntry(checkpointer.last());
+                }
+                files.emptyChunkFilesBut(chunkFiles.values());
+            }
+        } catch (IOException e) {
+            pause(e);
+        }
+    }
+
     private synchronized boolean keepInTurn(long number) {
         if (keptNumber >= number) {
             return true;
@@ -87,11 +101,15 @@ final class Keeper {
             writeEntry(checkpoint);
             return true;
         } catch (IOException e) {
-            LOG.warn("{}; each write is synced until the next checkpoint", e.getMessage());
-            paused = true;
-            pausedAtNumber = journal.lastNumber();
+            pause(e);
             return false;
         }
+    }
+
+    private void pause(IOException fault) {
+        LOG.warn("{}; each write is synced until the next checkpoint", fault.getMessage());
+        paused = true;
+        pausedAtNumber = journal.lastNumber();
     }
 
     private void writeEntry(Checkpoint checkpoint) throws IOException {

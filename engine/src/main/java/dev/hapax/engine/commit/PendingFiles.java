@@ -16,6 +16,7 @@ import java.nio.ByteBuffer;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
@@ -85,6 +86,16 @@ final class PendingFiles implements Closeable {
         write(file, (long) CHUNKS_START + offset, bytes);
     }
 
+    void emptyChunkFilesBut(Collection<Integer> used) throws IOException {
+        for (Map.Entry<Integer, DiskFile> file : open.entrySet()) {
+            int number = file.getKey();
+            if (number >= ENTRY_FILE_COUNT && !used.contains(number) && sizes.getOrDefault(number, 0L) > CHUNKS_START) {
+                file.getValue().truncate(CHUNKS_START);
+                sizes.put(number, (long) CHUNKS_START);
+            }
+        }
+    }
+
     private void write(int number, long offset, ByteBuffer bytes) throws IOException {
         DiskFile file = open.get(number);
         if (file == null) {
@@ -121,7 +132,9 @@ final class PendingFiles implements Closeable {
                 start += length + Checksums.BYTES;
             }
         }
-        entries.sort(Comparator.comparingLong(PendingEntry::lastNumber));
+        entries.sort(Comparator.comparingLong(PendingEntry::lastNumber)
+                .thenComparingLong(PendingEntry::afterNumber)
+                .thenComparing(PendingEntry::next, PendingEntry.ADDRESS_ORDER));
         return entries;
     }
 
