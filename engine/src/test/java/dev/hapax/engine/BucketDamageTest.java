@@ -26,6 +26,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.atomic.AtomicBoolean;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
@@ -304,6 +305,7 @@ class BucketDamageTest {
         }
     }
 
+    @Tag("heavy")
     @Test
     void aPointThatIsOnlyNotServedIsNotGivenUpForAnOlderOne() throws IOException {
         makeTwoDifferentPoints();

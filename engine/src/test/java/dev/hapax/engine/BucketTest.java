@@ -28,6 +28,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -187,6 +188,7 @@ class BucketTest {
         }
     }
 
+    @Tag("heavy")
     @Test
     void aRestoreThatIsCutShortCanBeRunAgain() throws IOException {
         try (Rig old = rig.create()) {
