@@ -25,7 +25,7 @@ import org.junit.jupiter.api.Test;
 public class ContainerFuzzTest {
     private static final long STORE_ID = 7;
     private static final long CONTAINER_ID = 3;
-    private static final int COUNTS_OFFSET = FileHeader.BYTES + Long.BYTES;
+    private static final int COUNTS_OFFSET = FileHeader.BYTES + 2 * Long.BYTES;
     private static final SimulatedDisk DISK = new SimulatedDisk(1);
     private static final FolderMedium MEDIUM = new FolderMedium(DISK, Path.of("/"));
     private static final ContainerFiles FILES = new ContainerFiles(MEDIUM, STORE_ID, 1 << 20);
