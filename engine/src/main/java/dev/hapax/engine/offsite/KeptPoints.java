@@ -44,18 +44,20 @@ final class KeptPoints {
 
     private static final class Kept {
         private final RecoveryPoint point;
+        /** The point's own objects that the bucket is known to have had. */
+        private final List<String> objectNames;
         /** Files that the point is known not to name. */
         private Set<Long> doomed = Set.of();
 
         private volatile boolean sound = true;
 
-        Kept(RecoveryPoint point) {
+        Kept(RecoveryPoint point, List<String> objectNames) {
             this.point = point;
+            this.objectNames = objectNames;
         }
 
         Stream<String> names() {
-            return Stream.concat(
-                    point.objectNames().stream(), point.segments().stream().map(Segment::name));
+            return Stream.concat(objectNames.stream(), point.segments().stream().map(Segment::name));
         }
     }
 
@@ -81,11 +83,14 @@ final class KeptPoints {
             if (found.size() < 2 && name.compareTo(RecoveryPoint.name(ownership.epoch(), 0)) >= 0) {
                 try {
                     List<DamageException> replaced = new ArrayList<>();
-                    Kept point = new Kept(RecoveryPoint.read(triage, name, replaced::add));
+                    RecoveryPoint point = RecoveryPoint.read(triage, name, replaced::add);
                     replaced.forEach(this::report);
                     // Release 1 wrote no second object, and a crash may come before it, so it is no damage.
-                    point.sound = replaced.isEmpty() && names.containsAll(point.point.objectNames());
-                    found.add(point);
+                    Kept each = new Kept(
+                            point,
+                            point.objectNames().stream().filter(names::contains).toList());
+                    each.sound = replaced.isEmpty() && each.objectNames.equals(point.objectNames());
+                    found.add(each);
                 } catch (DamageException e) {
                     report(e);
                 }
@@ -179,7 +184,9 @@ final class KeptPoints {
 
     /** Hears of a point that is now in the bucket. */
     void add(RecoveryPoint point) {
-        kept = Stream.concat(Stream.of(new Kept(point)), kept.stream()).limit(2).toList();
+        kept = Stream.concat(Stream.of(new Kept(point, point.objectNames())), kept.stream())
+                .limit(2)
+                .toList();
         listed.addAll(point.objectNames());
     }
 
