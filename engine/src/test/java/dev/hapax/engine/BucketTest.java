@@ -39,7 +39,7 @@ class BucketTest {
     private static final Duration PATIENCE = Duration.ofMinutes(2);
 
     private final SimulatedBucket bucket = new SimulatedBucket(1);
-    private final Rig rig = machine(bucket);
+    private final Rig rig = Rig.withBucket(bucket);
     private final byte[] first = Rig.random(1, SIZE);
     private final byte[] second = Rig.random(2, SIZE);
 
@@ -132,12 +132,12 @@ class BucketTest {
 
     private boolean restoreDuringACollection(int moment) throws IOException {
         SimulatedBucket shared = new SimulatedBucket(moment);
-        Rig old = machine(shared).create();
+        Rig old = Rig.withBucket(shared).create();
         byte[] before = Rig.random(1, SIZE / 4);
         byte[] after = Rig.random(2, SIZE / 4);
         old.volume("a", before);
         old.store.engine().publish();
-        Rig restored = machine(shared);
+        Rig restored = Rig.withBucket(shared);
         AtomicInteger requestCount = new AtomicInteger();
         shared.beforeEachRequest(request -> {
             if (requestCount.getAndIncrement() == moment) {
@@ -177,7 +177,7 @@ class BucketTest {
     void aRestoreLeavesTheFoldersOfTheOldStoreAlone() throws IOException {
         rig.create().volume("a", first);
         rig.close();
-        Rig restoring = machine(bucket);
+        Rig restoring = Rig.withBucket(bucket);
         restoring.disk = rig.disk;
         restoring.home = Path.of("/new");
 
@@ -195,9 +195,9 @@ class BucketTest {
             old.volume("a", Arrays.copyOf(first, SIZE / 4));
         }
         List<Rig> crashed = new ArrayList<>();
-        Rig restoring = machine(bucket);
+        Rig restoring = Rig.withBucket(bucket);
         restoring.disk.beforeEachStep(step -> {
-            Rig image = machine(bucket.image(crashed.size()));
+            Rig image = Rig.withBucket(bucket.image(crashed.size()));
             image.disk = restoring.disk.imageAfterPowerCut(crashed.size());
             crashed.add(image);
         });
@@ -220,9 +220,9 @@ class BucketTest {
             later.volume("a", first);
         }
         Map<String, byte[]> objects = bucket.objects("");
-        assertRefused(machine(bucket), Store.Mode.CREATE, "holds a store already");
-        assertRefused(machine(new SimulatedBucket(2)), Store.Mode.RESTORE, "holds no recovery point");
-        Rig other = machine(bucket);
+        assertRefused(Rig.withBucket(bucket), Store.Mode.CREATE, "holds a store already");
+        assertRefused(Rig.withBucket(new SimulatedBucket(2)), Store.Mode.RESTORE, "holds no recovery point");
+        Rig other = Rig.withBucket(bucket);
         other.fingerprint = FingerprintKind.SHA1;
         assertRefused(other, Store.Mode.RESTORE, "`fingerprint` cannot change");
         rig.bucket = new SimulatedBucket(2);
@@ -333,13 +333,7 @@ class BucketTest {
     }
 
     private static Rig restore(SimulatedBucket bucket) throws IOException {
-        return machine(bucket).open(Store.Mode.RESTORE);
-    }
-
-    private static Rig machine(SimulatedBucket bucket) {
-        Rig rig = new Rig(1);
-        rig.bucket = bucket;
-        return rig;
+        return Rig.withBucket(bucket).open(Store.Mode.RESTORE);
     }
 
     private static CompletableFuture<Void> inBackground(Io.Action work) {

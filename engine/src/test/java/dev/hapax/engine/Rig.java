@@ -69,6 +69,13 @@ public final class Rig implements Closeable {
         random = new Random(seed);
     }
 
+    /** A machine with an empty disk, whose containers go to a bucket. */
+    static Rig withBucket(SimulatedBucket bucket) {
+        Rig rig = new Rig(1);
+        rig.bucket = bucket;
+        return rig;
+    }
+
     public static Rig created() throws IOException {
         return new Rig(1).create();
     }

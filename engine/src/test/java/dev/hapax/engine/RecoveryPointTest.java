@@ -1,46 +1,32 @@
 package dev.hapax.engine;
 
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatCode;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
 import com.google.common.util.concurrent.Uninterruptibles;
-import dev.hapax.core.DamageException;
 import dev.hapax.core.Progress;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
 import dev.hapax.engine.api.CheckReport;
-import dev.hapax.engine.api.RestoreReport;
 import dev.hapax.engine.offsite.Points;
-import dev.hapax.engine.offsite.Rehearsal;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Environment;
 import dev.hapax.testkit.SimulatedBucket;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
-import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.atomic.AtomicBoolean;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** Objects that are lost, damaged or never served; the earlier recovery point; and the trial of a restore. */
-class BucketDamageTest {
-    private static final int SIZE = 256 << 10;
-
-    private final SimulatedBucket bucket = new SimulatedBucket(1);
-    private final Rig rig = machine(bucket);
-    private final byte[] first = Rig.random(1, SIZE);
-    private final byte[] second = Rig.random(2, SIZE);
-
+/** The two recovery points and the claim, when their objects are lost, damaged or never served. */
+class RecoveryPointTest extends BucketFixture {
     private enum Harm {
         LOST,
         FLIPPED;
@@ -68,12 +54,12 @@ class BucketDamageTest {
             SimulatedBucket harmed = bucket.image(1);
             harm.apply(harmed, name);
             SimulatedBucket taken = harmed.image(1);
-            try (Rig restored = machine(taken).open(Store.Mode.RESTORE)) {
+            try (Rig restored = Rig.withBucket(taken).open(Store.Mode.RESTORE)) {
                 restored.assertHolds("a", first);
                 restored.assertSound();
             }
             assertBothPointsHold(taken, first);
-            Rig reopened = machine(harmed);
+            Rig reopened = Rig.withBucket(harmed);
             reopened.disk = rig.disk.imageAfterKill(1);
             try (Rig open = reopened.open(Store.Mode.OPEN)) {
                 open.assertSound();
@@ -163,12 +149,12 @@ class BucketDamageTest {
     @Test
     void theLostClaimOfARestoreNeitherRevivesTheOldStoreNorLetsItsEpochBeUsedAgain() throws IOException {
         rig.create().close();
-        try (Rig restored = machine(bucket).open(Store.Mode.RESTORE)) {
+        try (Rig restored = Rig.withBucket(bucket).open(Store.Mode.RESTORE)) {
             restored.volume("a", first);
         }
         bucket.delete(bucket.objects("writers/").lastKey());
         assertThatThrownBy(() -> rig.open(Store.Mode.OPEN)).hasMessageContaining("taken over");
-        try (Rig again = machine(bucket).open(Store.Mode.RESTORE)) {
+        try (Rig again = Rig.withBucket(bucket).open(Store.Mode.RESTORE)) {
             again.volume("b", second);
             again.assertHolds("a", first);
         }
@@ -227,52 +213,6 @@ class BucketDamageTest {
     }
 
     @Test
-    void aMergeDoesNotTrustTheSpoolWithWhatTheBucketHad() throws IOException {
-        rig.create().volume("a", first);
-        rig.store.engine().publish();
-        rig.write("a", 0, new byte[4096]);
-        Arrays.fill(first, 0, 4096, (byte) 0);
-        bucket.setFailing(request -> request.startsWith("put containers/"));
-        assertThatThrownBy(rig::collect).isInstanceOf(UnavailableException.class);
-        rig.kill();
-        for (Path file : rig.containerFiles()) {
-            rig.disk.delete(file);
-        }
-        bucket.setFailing(request -> false);
-
-        rig.open(Store.Mode.OPEN).collect();
-        rig.assertHolds("a", first);
-        rig.close();
-    }
-
-    @ParameterizedTest
-    @ValueSource(booleans = {false, true})
-    void anOldCopyOfTheFolderDeletesNoContainerThatIsNewerThanThePoints(boolean stopped) throws IOException {
-        rig.create().volume("a", first);
-        rig.restart();
-        if (stopped) {
-            rig.close();
-        }
-        Rig copy = machine(bucket);
-        copy.disk = rig.disk.imageAfterKill(0);
-        if (stopped) {
-            rig.open(Store.Mode.OPEN);
-        }
-        int earlierCount = bucket.objects("containers/").size();
-        rig.volume("b", Rig.random(3, 4 * SIZE));
-        rig.write("b", 0, second);
-        Map<String, byte[]> containers = bucket.objects("containers/");
-        assertThat(containers).hasSizeGreaterThan(earlierCount);
-
-        if (stopped) {
-            assertThatThrownBy(() -> copy.open(Store.Mode.OPEN)).hasMessageContaining("is behind its containers");
-        } else {
-            copy.open(Store.Mode.OPEN).collect();
-        }
-        assertThat(bucket.objects("containers/")).containsAllEntriesOf(containers);
-    }
-
-    @Test
     void theFirstChangeOfARunDoesNotWaitForTheInterval() throws IOException {
         rig.create().close();
         rig.pointInterval = Duration.ofHours(1);
@@ -312,7 +252,7 @@ class BucketDamageTest {
         String name = Points.objectsOfNewest(bucket).get(0);
         SimulatedBucket image = bucket.image(1);
         image.setFailing(request -> request.startsWith("get " + name));
-        assertThatThrownBy(() -> machine(image).open(Store.Mode.RESTORE))
+        assertThatThrownBy(() -> Rig.withBucket(image).open(Store.Mode.RESTORE))
                 .isInstanceOf(UnavailableException.class)
                 .hasMessageContaining("by deleting s3://simulated/" + name);
         assertThat(image.objects("")).isEqualTo(bucket.objects(""));
@@ -334,108 +274,6 @@ class BucketDamageTest {
         rig.close();
     }
 
-    @Test
-    void aContainerThatIsNeverServedIsDamageAndAllElseWorks() throws IOException {
-        rig.create().volume("a", first);
-        rig.volume("b", second);
-        rig.close();
-        String name = bucket.objects("containers/").firstKey();
-        bucket.setFailing(request -> request.endsWith(name));
-        try (Rig old = rig.open(Store.Mode.OPEN)) {
-            assertThatThrownBy(() -> old.read("a")).isInstanceOf(DamageException.class);
-            CheckReport report = check();
-            assertThat(report.problems()).singleElement().asString().contains(name);
-            assertThat(report.unreadable()).map(CheckReport.Range::volume).containsOnly("a");
-        }
-        try (Rig restored = machine(bucket).open(Store.Mode.RESTORE)) {
-            restored.assertHolds("b", second);
-            restored.admin().delete("a");
-            restored.admin().delete("b");
-            restored.collect();
-            restored.assertSound();
-        }
-        assertThat(bucket.objects("containers/")).containsOnlyKeys(name);
-    }
-
-    @Test
-    void aContainerThatWasTakenForDamagedLosesNothingToARepairOrACollection() throws IOException {
-        rig.create().volume("a", first);
-        rig.write("a", 0, new byte[4096]);
-        Arrays.fill(first, 0, 4096, (byte) 0);
-        rig.restart();
-        bucket.setFailing(("get " + bucket.objects("containers/").firstKey())::equals);
-        assertThat(rig.admin().check(true, Progress.NONE).unreadable()).isNotEmpty();
-        rig.collect();
-        bucket.setFailing(request -> false);
-        rig.assertSound();
-        rig.assertHolds("a", first);
-        rig.close();
-    }
-
-    @Test
-    void aLostSpoolFileHoldsUpNeitherUploadsNorPointsNorTheStop() throws IOException {
-        rig.create().volume("a", Arrays.copyOf(first, SIZE / 4));
-        rig.commits().checkpointer().run();
-        Path file = rig.containerFiles().get(0);
-        rig.disk.delete(file);
-        rig.volume("b", second);
-        rig.store.engine().publish();
-        assertThat(rig.admin().stats().warnings())
-                .singleElement()
-                .asString()
-                .contains(file.toString(), "go on without it");
-        assertThat(check().unreadable()).map(CheckReport.Range::volume).containsOnly("a");
-        try (Rig restored = machine(bucket.image(1)).open(Store.Mode.RESTORE)) {
-            restored.assertHolds("b", second);
-        }
-        rig.admin().delete("a");
-        rig.collect();
-        rig.assertSound();
-        assertThat(rig.admin().stats().warnings()).isEmpty();
-        rig.close();
-    }
-
-    @Test
-    void aRehearsalOnlyReadsAndNamesAMissingContainer() throws IOException {
-        rig.create().volume("a", first);
-        rig.store.engine().publish();
-        List<String> requests = new ArrayList<>();
-        bucket.beforeEachRequest(requests::add);
-        RestoreReport report = rehearse();
-        assertThat(report.damage()).isEmpty();
-        assertThat(report.fileCount()).isEqualTo(bucket.objects("containers/").size());
-        assertThat(requests).allMatch(request -> request.startsWith("get ") || request.startsWith("list "));
-        assertThat(Points.objectsOfNewest(bucket))
-                .allMatch(name -> name.endsWith("-2") || requests.contains("get " + name));
-
-        String name = bucket.objects("containers/").lastKey();
-        bucket.delete(name);
-        assertThat(rehearse().missingFileCount()).isOne();
-        assertThat(rehearse().damage()).singleElement().asString().contains(name, "missing");
-        rig.close();
-    }
-
-    @ParameterizedTest
-    @ValueSource(strings = {"get points/", "get metadata/", "list containers/"})
-    void aRehearsalDoesNotTakeARunningServersCollectionForDamage(String moment) throws IOException {
-        rig.create().volume("a", first);
-        rig.store.engine().publish();
-        AtomicBoolean collected = new AtomicBoolean();
-        bucket.beforeEachRequest(request -> {
-            if (request.startsWith(moment) && !collected.getAndSet(true)) {
-                assertThatCode(() -> {
-                            rig.write("a", 0, second);
-                            rig.crash();
-                            rig.collect();
-                        })
-                        .doesNotThrowAnyException();
-            }
-        });
-        assertThat(rehearse().damage()).isEmpty();
-        assertThat(collected).isTrue();
-        rig.close();
-    }
-
     /** The earlier point holds the first content, which is garbage in the newest. */
     private void makeTwoDifferentPoints() throws IOException {
         rig.create().volume("a", first);
@@ -446,15 +284,6 @@ class BucketDamageTest {
 
     private void publishOne() throws IOException {
         Points.publishOne(rig.store.engine().offsite);
-    }
-
-    private CheckReport check() throws IOException {
-        return rig.admin().check(false, Progress.NONE);
-    }
-
-    private RestoreReport rehearse() throws IOException {
-        Context context = rig.store.engine().context;
-        return Rehearsal.run(context.settings(), context.environment());
     }
 
     /** Each point restores with no object but those that it names. */
@@ -472,14 +301,8 @@ class BucketDamageTest {
     }
 
     private static void assertRestores(SimulatedBucket bucket, byte[] content) throws IOException {
-        try (Rig restored = machine(bucket).open(Store.Mode.RESTORE)) {
+        try (Rig restored = Rig.withBucket(bucket).open(Store.Mode.RESTORE)) {
             restored.assertHolds("a", content);
         }
-    }
-
-    private static Rig machine(SimulatedBucket bucket) {
-        Rig rig = new Rig(1);
-        rig.bucket = bucket;
-        return rig;
     }
 }
