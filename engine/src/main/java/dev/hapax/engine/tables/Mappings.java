@@ -1,7 +1,5 @@
 package dev.hapax.engine.tables;
 
-import com.github.benmanes.caffeine.cache.Cache;
-import com.github.benmanes.caffeine.cache.Caffeine;
 import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Mapping;
@@ -20,22 +18,12 @@ import org.jspecify.annotations.Nullable;
 
 /** Reads the views of layers. Callers are {@link InFlight}, or hold the journal's lock. */
 public final class Mappings {
-    private static final byte[] NOTHING = new byte[0];
-
     private final BlockIndex index;
     private final Catalog catalog;
 
-    /** Blocks of the views of parents, so that a read does not walk every snapshot. Those views never change. */
-    private final Cache<Key, byte[]> inherited;
-
-    Mappings(BlockIndex index, Catalog catalog, long cacheBytes) {
+    Mappings(BlockIndex index, Catalog catalog) {
         this.index = index;
         this.catalog = catalog;
-        this.inherited = Caffeine.newBuilder()
-                .executor(Runnable::run)
-                .maximumWeight(cacheBytes)
-                .weigher((Key key, byte[] value) -> 128 + value.length)
-                .build();
     }
 
     public static long blockOf(long offset) {
@@ -60,25 +48,14 @@ public final class Mappings {
     }
 
     public Mapping block(long layerId, long block) throws IOException {
-        byte[] value = index.get(new Key(layerId, block));
-        // Asked second: once a layer has lost its parent, a trim removes the row that used to hide the parent's.
-        long parent = catalog.layer(layerId).parent();
-        return Mapping.decode(value == null && parent != 0 ? inherited(parent, block) : value, startOf(block));
-    }
-
-    private byte[] inherited(long parent, long block) throws IOException {
-        Key key = new Key(parent, block);
-        byte[] value = inherited.getIfPresent(key);
-        if (value == null) {
-            for (long layer = parent;
-                    value == null && layer != 0;
-                    layer = catalog.layer(layer).parent()) {
-                value = index.get(new Key(layer, block));
+        // The parent is asked for second: once a layer has lost it, a trim removes the row that used to hide its row.
+        for (long layer = layerId; layer != 0; layer = catalog.layer(layer).parent()) {
+            byte[] value = index.get(new Key(layer, block));
+            if (value != null) {
+                return Mapping.decode(value, startOf(block));
             }
-            value = value == null ? NOTHING : value;
-            inherited.put(key, value);
         }
-        return value;
+        return Mapping.EMPTY;
     }
 
     /** The whole of every block that a range touches. */

@@ -17,11 +17,6 @@ public record Metadata(
         BlockIndex index = new BlockIndex(tree);
         Catalog catalog = Catalog.load(index);
         return new Metadata(
-                tree,
-                treeFile,
-                index,
-                catalog,
-                new ContainerTable(index, cacheBytes / 2),
-                new Mappings(index, catalog, cacheBytes / 2));
+                tree, treeFile, index, catalog, new ContainerTable(index, cacheBytes), new Mappings(index, catalog));
     }
 }
