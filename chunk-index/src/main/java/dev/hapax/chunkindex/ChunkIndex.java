@@ -19,6 +19,11 @@ public interface ChunkIndex extends Closeable {
     /** Adds or replaces an entry. Runs of calls in key order are the fast case. */
     void put(IndexKey key, ChunkAddress address) throws IOException;
 
+    /** Like {@link #put}, even where sampling would leave the chunk out: it stands in for a sampled one that has died. */
+    default void putSample(IndexKey key, ChunkAddress address) throws IOException {
+        put(key, address);
+    }
+
     /** Removes the entry if it has this address. Runs of calls in key order are the fast case. */
     void remove(IndexKey key, ChunkAddress address) throws IOException;
 

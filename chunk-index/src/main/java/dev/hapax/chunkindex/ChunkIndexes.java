@@ -4,6 +4,7 @@ import dev.hapax.chunkindex.bloomstore.BloomStore;
 import dev.hapax.chunkindex.bufferhash.BufferHash;
 import dev.hapax.chunkindex.flashstore.FlashStore;
 import dev.hapax.chunkindex.hash.HashIndex;
+import dev.hapax.chunkindex.levels.LevelsIndex;
 import dev.hapax.chunkindex.shared.IndexFolder;
 import dev.hapax.chunkindex.shared.IndexTuning;
 import dev.hapax.core.Internal;
@@ -43,6 +44,7 @@ public final class ChunkIndexes {
             IndexTuning tuning)
             throws IOException {
         return switch (settings.kind()) {
+            case LEVELS -> LevelsIndex.open(disk, path, cacheBytes, tuning);
             case HASH -> HashIndex.open(disk, path, cacheBytes, tuning);
             case FLASHSTORE -> FlashStore.open(disk, path, settings, cacheBytes, tuning);
             case BLOOMSTORE -> BloomStore.open(disk, path, tuning);

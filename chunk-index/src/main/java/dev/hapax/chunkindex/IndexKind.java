@@ -5,5 +5,6 @@ public enum IndexKind {
     HASH,
     FLASHSTORE,
     BLOOMSTORE,
-    BUFFERHASH
+    BUFFERHASH,
+    LEVELS
 }

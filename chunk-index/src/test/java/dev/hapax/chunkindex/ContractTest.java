@@ -75,7 +75,8 @@ class ContractTest {
     @ParameterizedTest
     @EnumSource
     void endlessChurnTakesBoundedSpace(Variant variant) throws IOException {
-        try (ChunkIndex index = variant.open(disk)) {
+        // With smaller nodes, a trie takes hundreds of rounds to reach its full depth.
+        try (ChunkIndex index = variant.open(disk, Variant.tiny(10_000, () -> 0))) {
             long earlyPeakBytes = 0;
             for (int round = 0; round < 60; round++) {
                 Variant.fill(index, 1000 * round, 1000 * round + 1000);

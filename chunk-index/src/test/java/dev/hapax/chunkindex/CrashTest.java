@@ -14,7 +14,7 @@ import org.junit.jupiter.params.provider.EnumSource;
 /** After any crash an index opens, and each key has its synced value or a later one. */
 class CrashTest {
     private static final int SEED_COUNT = Integer.getInteger("hapax.seeds", 1);
-    private static final String PLAIN = "HASH|FLASHSTORE|BLOOMSTORE|BUFFERHASH";
+    private static final String PLAIN = "LEVELS|HASH|FLASHSTORE|BLOOMSTORE|BUFFERHASH";
 
     @ParameterizedTest
     @EnumSource
@@ -60,7 +60,7 @@ class CrashTest {
     }
 
     @ParameterizedTest
-    @EnumSource(names = {"HASH", "FLASHSTORE", "BLOOMSTORE", "BUFFERHASH"})
+    @EnumSource(names = {"LEVELS", "HASH", "FLASHSTORE", "BLOOMSTORE", "BUFFERHASH"})
     void theTestNoticesWhenPagesAreNotSynced(Variant variant) {
         SimulatedDisk disk = new SimulatedDisk(0);
         disk.withholdSyncs(path -> path.toString().endsWith(".pages"));

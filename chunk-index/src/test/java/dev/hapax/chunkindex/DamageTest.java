@@ -30,7 +30,7 @@ class DamageTest {
     }
 
     @ParameterizedTest
-    @EnumSource(names = {"HASH", "FLASHSTORE", "FLASHSTORE_BUDGET", "BLOOMSTORE", "BUFFERHASH"})
+    @EnumSource(names = {"LEVELS", "HASH", "FLASHSTORE", "FLASHSTORE_BUDGET", "BLOOMSTORE", "BUFFERHASH"})
     void aMissingOrShortFileIsDamage(Variant variant) throws IOException {
         int fileCount = build(variant);
         assertThat(countDamaged(variant, SimulatedDisk::delete)).isEqualTo(fileCount);
@@ -43,7 +43,7 @@ class DamageTest {
     }
 
     @ParameterizedTest
-    @EnumSource(names = {"HASH", "FLASHSTORE", "FLASHSTORE_BUDGET", "BLOOMSTORE", "BUFFERHASH"})
+    @EnumSource(names = {"LEVELS", "HASH", "FLASHSTORE", "FLASHSTORE_BUDGET", "BLOOMSTORE", "BUFFERHASH"})
     void aFlippedBitIsDamageOrHarmless(Variant variant) throws IOException {
         int fileCount = build(variant);
         SplittableRandom random = new SplittableRandom(1);
@@ -54,7 +54,7 @@ class DamageTest {
     }
 
     @ParameterizedTest
-    @EnumSource(names = {"HASH", "FLASHSTORE", "BLOOMSTORE", "BUFFERHASH"})
+    @EnumSource(names = {"LEVELS", "HASH", "FLASHSTORE", "BLOOMSTORE", "BUFFERHASH"})
     void aPageInTheWrongPlaceIsDamageOrHarmless(Variant variant) throws IOException {
         build(variant);
         assertThat(countDamaged(variant, (disk, path) -> {

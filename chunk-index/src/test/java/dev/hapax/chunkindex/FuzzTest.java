@@ -36,7 +36,12 @@ class FuzzTest {
     /** Overwrites some bytes of one file of a sound index, mends the checksums, and uses the index. */
     public static final class Target {
         static final List<Variant> VARIANTS = List.of(
-                Variant.HASH, Variant.FLASHSTORE, Variant.FLASHSTORE_BUDGET, Variant.BLOOMSTORE, Variant.BUFFERHASH);
+                Variant.HASH,
+                Variant.FLASHSTORE,
+                Variant.FLASHSTORE_BUDGET,
+                Variant.BLOOMSTORE,
+                Variant.BUFFERHASH,
+                Variant.LEVELS);
 
         private static final int KEY_COUNT = 3000;
         private static final Map<Variant, SimulatedDisk> SOUND = new EnumMap<>(Variant.class);

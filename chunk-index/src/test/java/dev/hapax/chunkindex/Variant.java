@@ -11,6 +11,7 @@ import java.util.function.LongSupplier;
 
 /** Every index in every mode, at sizes so small that a few thousand keys split, merge, clean and evict. */
 public enum Variant {
+    LEVELS(IndexSettings.of(IndexKind.LEVELS)),
     HASH(IndexSettings.of(IndexKind.HASH)),
     FLASHSTORE(IndexSettings.of(IndexKind.FLASHSTORE)),
     FLASHSTORE_BUDGET(new IndexSettings(IndexKind.FLASHSTORE, 96 << 10, Eviction.FIFO, 0)),
@@ -32,7 +33,11 @@ public enum Variant {
     }
 
     public static IndexTuning tiny(LongSupplier clock) {
-        return new IndexTuning(6, 4, 64, 16, 200, 12, clock);
+        return tiny(400, clock);
+    }
+
+    static IndexTuning tiny(int smallNodeEntries, LongSupplier clock) {
+        return new IndexTuning(6, 4, 64, 16, 200, 12, smallNodeEntries, clock);
     }
 
     public static IndexKey key(long number) {
@@ -66,8 +71,11 @@ public enum Variant {
 
     /** The first slot of each container counts as shared by many mappings. */
     public ChunkIndex open(Disk disk) throws IOException {
-        return ChunkIndexes.open(
-                disk, FOLDER, settings, CACHE_BYTES, address -> address.slot() == 0 ? 9 : 1, tiny(() -> 0));
+        return open(disk, tiny(() -> 0));
+    }
+
+    ChunkIndex open(Disk disk, IndexTuning tuning) throws IOException {
+        return ChunkIndexes.open(disk, FOLDER, settings, CACHE_BYTES, address -> address.slot() == 0 ? 9 : 1, tuning);
     }
 
     /** Whether the index may lack an entry with this address. */

@@ -109,8 +109,7 @@ final class Engine {
             return;
         }
         commits.begin();
-        despiteFullDisk(indexes.indexer()::open);
-        despiteFullDisk(indexes.bloom()::open);
+        despiteFullDisk(indexes::open);
         commits.assessSpace();
         if (offsite != null) {
             offsite.start(maintenance, collector);
@@ -127,7 +126,7 @@ final class Engine {
                 new Job("space", 1000, commits::assessSpace),
                 new Job("checkpoint", 50, commits.throttle()::checkpointIfDue),
                 new Job("index", 100, indexes.indexer()::maintain),
-                new Job("bloom", 250, indexes.bloom()::maintain),
+                new Job("rebuild", 100, indexes::maintain),
                 new Job("collect", 250, collector::maintain),
                 new Job("scrub", Scrub.PAUSE_MILLIS, checker.scrub()::maintain),
                 new Job("tidy", 5000, this::tidy));

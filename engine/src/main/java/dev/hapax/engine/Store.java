@@ -5,6 +5,7 @@ import dev.hapax.blockindex.Tree;
 import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.containers.bucket.S3Objects;
 import dev.hapax.core.FingerprintKind;
+import dev.hapax.core.Progress;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.DeviceCatalog;
 import dev.hapax.core.io.LocalDisk;
@@ -239,6 +240,11 @@ public final class Store implements Closeable {
 
     public Administration administration() {
         return administrator;
+    }
+
+    /** Returns once the chunk index has every container, so that no duplicate is missed. A start does not wait for that. */
+    public void awaitChunkIndex(Progress progress) throws IOException {
+        engine.indexes.catchUp(progress);
     }
 
     /** Starts an import. */

@@ -18,7 +18,7 @@ class BucketSimulationTest {
     @Tag("heavy")
     @Test
     void theSpoolAndTheRecoveryPointsSurviveACrashAtEachOfTheirSteps() {
-        CrashSimulation simulation = new CrashSimulation(IndexKind.HASH, 0).inBucket();
+        CrashSimulation simulation = new CrashSimulation(IndexKind.LEVELS, 0).inBucket();
         List<String> steps = simulation.crashAtEveryStep(60);
         for (String kind : List.of("put containers/", "put points/", "delete containers/", "delete points/")) {
             assertThat(steps).anyMatch(step -> step.startsWith(kind));
@@ -32,7 +32,7 @@ class BucketSimulationTest {
         long stateCount = 0;
         long seed = SEED;
         for (; stateCount < STATE_COUNT; seed++) {
-            CrashSimulation simulation = new CrashSimulation(IndexKind.HASH, seed).inBucket();
+            CrashSimulation simulation = new CrashSimulation(IndexKind.LEVELS, seed).inBucket();
             simulation.crashAtRandom(5, 100);
             stateCount += simulation.stateCount();
         }
@@ -41,7 +41,7 @@ class BucketSimulationTest {
 
     @Test
     void aWithheldSyncOfTheSpoolIsCaught() {
-        CrashSimulation simulation = new CrashSimulation(IndexKind.HASH, 1)
+        CrashSimulation simulation = new CrashSimulation(IndexKind.LEVELS, 1)
                 .inBucket()
                 .withholdingSyncs(file -> file.toString().matches(".*/spool/.*\\.hpx"));
         assertThatThrownBy(() -> simulation.crashAtRandom(8, 120))

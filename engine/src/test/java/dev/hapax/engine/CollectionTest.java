@@ -4,6 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.awaitility.Awaitility.await;
 
+import dev.hapax.chunkindex.IndexKind;
+import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.FingerprintKind;
 import dev.hapax.core.Fingerprinter;
@@ -23,6 +25,7 @@ import java.util.List;
 import java.util.Random;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 class CollectionTest {
@@ -163,9 +166,12 @@ class CollectionTest {
         }
     }
 
-    @Test
-    void deadChunksLeaveTheIndexAndTheBloomFilter() throws IOException {
-        try (Rig rig = Rig.created()) {
+    @ParameterizedTest
+    @EnumSource(names = {"LEVELS", "HASH"})
+    void deadChunksLeaveTheIndexAndTheBloomFilter(IndexKind kind) throws IOException {
+        Rig rig = new Rig(1);
+        rig.index = IndexSettings.of(kind);
+        try (Rig ignored = rig.create()) {
             Engine engine = rig.store.engine();
             for (int round = 0; round < 12; round++) {
                 rig.volume("a", Rig.random(round, MIB));

@@ -24,12 +24,12 @@ class CrashSimulationTest {
 
     @Test
     void aShortScenarioSurvivesACrashAtEveryStep() {
-        shortScenariosSurviveACrashAtEveryStep(IndexKind.HASH);
+        shortScenariosSurviveACrashAtEveryStep(IndexKind.LEVELS);
     }
 
     @Tag("heavy")
     @ParameterizedTest
-    @EnumSource(mode = EnumSource.Mode.EXCLUDE, names = "HASH")
+    @EnumSource(mode = EnumSource.Mode.EXCLUDE, names = "LEVELS")
     void shortScenariosSurviveACrashAtEveryStep(IndexKind index) {
         CrashSimulation simulation = new CrashSimulation(index, 0);
         List<String> steps = simulation.crashAtEveryStep(60);
@@ -54,7 +54,7 @@ class CrashSimulationTest {
     @ParameterizedTest
     @CsvSource({"index/blocks, true", "containers/blocks, false", "log/operations, false"})
     void aLostFileIsMadeAgainDespiteACrashAtEveryStep(String name, boolean killed) throws IOException {
-        CrashSimulation simulation = new CrashSimulation(IndexKind.HASH, 2);
+        CrashSimulation simulation = new CrashSimulation(IndexKind.LEVELS, 2);
         List<String> steps = simulation.crashWhileMending(killed, disk -> {
             Path file = Rig.FOLDER.resolve(name);
             disk.delete(file);
@@ -67,7 +67,7 @@ class CrashSimulationTest {
     @Tag("heavy")
     @Test
     void aBadSectorInEveryFileIsMendedDespiteACrashAtEveryStep() throws IOException {
-        CrashSimulation simulation = new CrashSimulation(IndexKind.HASH, 3);
+        CrashSimulation simulation = new CrashSimulation(IndexKind.LEVELS, 3);
         List<String> steps = simulation.crashWhileMending(false, disk -> {
             for (Path file : disk.files(Rig.FOLDER)) {
                 // A crash while the chunk index is rebuilt may leave it damaged, as a check would rightly say.
@@ -97,7 +97,7 @@ class CrashSimulationTest {
     @ParameterizedTest
     @ValueSource(strings = {".*/operations", ".*\\.hpx", ".*/containers/0+", ".*/blocks", ".*/blocks.journal"})
     void aWithheldSyncIsCaught(String path) {
-        CrashSimulation simulation = new CrashSimulation(IndexKind.HASH, 1)
+        CrashSimulation simulation = new CrashSimulation(IndexKind.LEVELS, 1)
                 .withholdingSyncs(file -> file.toString().matches(path));
         assertThatThrownBy(() -> simulation.crashAtRandom(8, 120))
                 .cause()
@@ -117,7 +117,7 @@ class CrashSimulationTest {
 
     @Test
     void aSeedReplaysTheSameSteps() {
-        assertThat(new CrashSimulation(IndexKind.HASH, 5).crashAtEveryStep(10))
-                .isEqualTo(new CrashSimulation(IndexKind.HASH, 5).crashAtEveryStep(10));
+        assertThat(new CrashSimulation(IndexKind.LEVELS, 5).crashAtEveryStep(10))
+                .isEqualTo(new CrashSimulation(IndexKind.LEVELS, 5).crashAtEveryStep(10));
     }
 }

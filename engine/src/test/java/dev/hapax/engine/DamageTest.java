@@ -47,9 +47,10 @@ class DamageTest {
 
     @ParameterizedTest
     @CsvSource({
-        "HASH, CLOSE, .*",
-        "HASH, KILL, .*/(log|containers)/[a-z].*",
-        "HASH, POWER_CUT, .*",
+        "LEVELS, CLOSE, .*",
+        "HASH, CLOSE, .*/(chunks-.*|bloom)",
+        "LEVELS, KILL, .*/(log|containers)/[a-z].*",
+        "LEVELS, POWER_CUT, .*",
         "FLASHSTORE, CLOSE, .*/chunks-.*",
         "BLOOMSTORE, CLOSE, .*/chunks-.*",
         "BUFFERHASH, CLOSE, .*/chunks-.*"
@@ -85,7 +86,7 @@ class DamageTest {
     @ParameterizedTest
     @EnumSource
     void aBadSectorInEveryFileAtOnceCostsNothingAndIsMended(End end) throws IOException {
-        SimulatedDisk intact = store(IndexKind.HASH, end);
+        SimulatedDisk intact = store(IndexKind.LEVELS, end);
         for (int round = 0; round < 24; round++) {
             Rig rig = new Rig(round);
             rig.disk = intact.imageAfterKill(round);

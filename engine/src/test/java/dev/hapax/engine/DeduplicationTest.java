@@ -180,7 +180,9 @@ class DeduplicationTest {
 
     @Test
     void theBloomFilterGrowsAndStartsWithoutReadingContainers() throws IOException {
-        try (Rig rig = Rig.created()) {
+        Rig rig = new Rig(1);
+        rig.index = IndexSettings.of(IndexKind.HASH);
+        try (Rig ignored = rig.create()) {
             long emptyBytes = rig.store.engine().indexes.bloom().memoryBytes();
             rig.volume("big", Rig.random(2, 8 * MIB));
             rig.store.engine().indexes.bloom().maintain();

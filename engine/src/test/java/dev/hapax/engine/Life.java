@@ -173,6 +173,9 @@ final class Life {
         powerLost = false;
         // A fault may stop the chunk index, and a check rightly reports that.
         if (!faulty) {
+            if (indexInDoubt || start.harmed()) {
+                rig.store.awaitChunkIndex(Progress.NONE);
+            }
             start.promises().ballast().verifyDeduplicates(target);
             rig.assertSound();
             assertThat(rig.disk.exists(Rig.SET_ASIDE) && !start.harmed())
@@ -208,7 +211,7 @@ final class Life {
         switch (choices.nextInt(19)) {
             case 0, 1 -> engine.indexes.indexer().flush();
             case 2, 3 -> engine.indexes.indexer().maintain();
-            case 4 -> engine.indexes.bloom().maintain();
+            case 4 -> engine.indexes.maintain();
             case 5 -> engine.indexes.bloom().flush();
             case 6, 7 -> engine.collector.maintain();
             case 8 -> engine.commits.committer().commit();

@@ -44,9 +44,11 @@ class ModelTest {
 
     static Stream<Arguments> stores() {
         int offset = Integer.getInteger("hapax.seed", 0);
-        return IntStream.range(offset, offset + Integer.getInteger("hapax.seeds", 4))
+        return IntStream.range(offset, offset + Integer.getInteger("hapax.seeds", 5))
                 .mapToObj(seed -> Arguments.of(
-                        seed, IndexKind.values()[seed % 4], Compression.values()[(seed + seed / 4 + 1) % 4]));
+                        seed,
+                        IndexKind.values()[seed % IndexKind.values().length],
+                        Compression.values()[(seed + seed / 4 + 1) % 4]));
     }
 
     @ParameterizedTest

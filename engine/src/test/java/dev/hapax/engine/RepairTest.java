@@ -178,7 +178,7 @@ class RepairTest {
         Fingerprint first = rig.fingerprint.newFingerprinter().of(ByteBuffer.wrap(DATA, 0, 4096));
         rig.store.engine().indexes.indexer().add(first, new ChunkAddress(1, 5));
         rig.restart();
-        assertThat(check(false).problems()).singleElement().asString().contains("chunks-hash", "wrong chunk");
+        assertThat(check(false).problems()).singleElement().asString().contains("chunks-levels", "wrong chunk");
         assertThat(check(true).problems()).isEmpty();
         rig.assertSound();
     }

@@ -43,14 +43,14 @@ public final class Rig implements Closeable {
     static final Path SET_ASIDE = FOLDER.resolve("containers/set-aside");
     static final int SPOOL_BYTES = 256 << 10;
     /** A few hundred keys split a hash table, fill a cuckoo table and write out a buffer. */
-    private static final IndexTuning INDEX_TUNING = new IndexTuning(4, 4, 64, 16, 100, 12, () -> 0);
+    private static final IndexTuning INDEX_TUNING = new IndexTuning(4, 4, 64, 16, 100, 12, 100, () -> 0);
 
     private static final BucketAddress BUCKET = new BucketAddress("s3://simulated", null, null, null, false);
 
     SimulatedDisk disk;
     Store store;
     Path home = FOLDER;
-    IndexSettings index = IndexSettings.of(IndexKind.HASH);
+    IndexSettings index = IndexSettings.of(IndexKind.LEVELS);
     List<FilterKind> filters = List.of(FilterKind.values());
     FingerprintKind fingerprint = FingerprintKind.SHA256;
     Compression compression = Compression.ZSTD;

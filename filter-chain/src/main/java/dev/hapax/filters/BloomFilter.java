@@ -2,6 +2,7 @@ package dev.hapax.filters;
 
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.Fingerprint;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /** Rules out most new chunks without a lookup. Its bits can be replaced, by larger or cleaner ones, while it is used. */
@@ -9,10 +10,23 @@ public final class BloomFilter implements Filter {
     private volatile @Nullable BloomBits current;
     private volatile @Nullable BloomBits next;
 
+    private final Predicate<Fingerprint> withoutBits;
+
+    /** Without bits, this one rules nothing out. */
+    public BloomFilter() {
+        this(fingerprint -> true);
+    }
+
+    /** While it has no bits, this one asks other filters whether a chunk may be stored. */
+    public BloomFilter(Predicate<Fingerprint> withoutBits) {
+        this.withoutBits = withoutBits;
+    }
+
     @Override
     public Verdict check(Query query) {
         BloomBits bits = current;
-        return bits == null || bits.mightContain(query.fingerprint) ? Verdict.WEAK_MAYBE : Verdict.NON_EXISTING;
+        boolean maybe = bits == null ? withoutBits.test(query.fingerprint) : bits.mightContain(query.fingerprint);
+        return maybe ? Verdict.WEAK_MAYBE : Verdict.NON_EXISTING;
     }
 
     @Override
@@ -28,7 +42,7 @@ public final class BloomFilter implements Filter {
         }
     }
 
-    /** The bits in use. Without any, the filter rules nothing out. */
+    /** The bits in use. */
     public @Nullable BloomBits bits() {
         return current;
     }
@@ -41,6 +55,12 @@ public final class BloomFilter implements Filter {
     /** Starts using bits that hold every stored chunk. */
     public void use(BloomBits bits) {
         current = bits;
+        next = null;
+    }
+
+    /** Goes on without bits. */
+    public void dropBits() {
+        current = null;
         next = null;
     }
 }

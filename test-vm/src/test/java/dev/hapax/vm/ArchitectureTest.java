@@ -81,11 +81,18 @@ class ArchitectureTest {
         String root = "dev.hapax.chunkindex.";
         List<String> shared = List.of(root + "shared");
         layers(Map.of(
-                        root + "shared", List.of(),
-                        root + "hash", shared,
-                        root + "bloomstore", shared,
-                        root + "bufferhash", shared,
-                        root + "flashstore", List.of(root + "shared", root + "hash")))
+                        root + "shared",
+                        List.of(),
+                        root + "hash",
+                        shared,
+                        root + "levels",
+                        shared,
+                        root + "bloomstore",
+                        shared,
+                        root + "bufferhash",
+                        shared,
+                        root + "flashstore",
+                        List.of(root + "shared", root + "levels")))
                 .check(CLASSES);
     }
 

@@ -43,6 +43,7 @@ class DamageCommandTest {
 
     @Test
     void damageIsNamedAndHealsAndLostIndexesAreRebuilt() throws IOException {
+        Files.writeString(Files.createDirectory(store).resolve("hapax.toml"), "index = \"hash\"\n");
         try (Server server = Server.start(store, "--size", "1M")) {
             Tool.output("nbdcopy", image, server.uri("default"));
             assertThat(server.stop()).isZero();

@@ -20,7 +20,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 class IndexBenchmarkTest {
     /** The benchmark checks every answer itself. The folder is not under /tmp, which may lack direct I/O. */
     @ParameterizedTest
-    @ValueSource(strings = {"hash", "flashstore", "bloomstore", "bufferhash", "rocksdb"})
+    @ValueSource(strings = {"levels", "hash", "flashstore", "bloomstore", "bufferhash", "rocksdb"})
     void runsEveryWorkload(String name) throws IOException {
         Path folder = Files.createTempDirectory(Path.of("target"), name).toAbsolutePath();
         ByteArrayOutputStream report = new ByteArrayOutputStream();

@@ -3,6 +3,7 @@ package dev.hapax.chunkindex.flashstore;
 import dev.hapax.chunkindex.ChunkIndex;
 import dev.hapax.chunkindex.IndexKey;
 import dev.hapax.chunkindex.IndexSettings;
+import dev.hapax.chunkindex.levels.LevelsIndex;
 import dev.hapax.chunkindex.shared.EntryList;
 import dev.hapax.chunkindex.shared.EntryMap;
 import dev.hapax.chunkindex.shared.Hashes;
@@ -25,7 +26,10 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * FlashStore (Debnath, Sengupta and Li, VLDB 2010): a log of entries on flash, with a signature and a pointer in RAM
- * for each. A lookup tries the write buffer, the read cache, the {@link CuckooTables} and the {@link DiskTier}.
+ * for each. A lookup tries the write buffer, the read cache, the {@link CuckooTables} and the disk tier.
+ *
+ * <p>The disk tier is a {@link LevelsIndex} in a subfolder, which may be a link to a slower device. It may be ahead of
+ * the manifest, since it gets only entries that the durable log still holds. Its mark counts its commits.
  *
  * <p>An entry always reaches its new place before it leaves the old one, so lookups need no lock across their reads
  * but the one that keeps the log's files. Its manifest is:
@@ -44,7 +48,9 @@ public final class FlashStore implements ChunkIndex {
     private static final int MAX_RECYCLED_PAGES = 2048;
 
     private final IndexFolder folder;
-    private final DiskTier.Home tierHome;
+    private final Disk disk;
+    private final Path tierPath;
+    private final long tierCacheBytes;
     private final IndexTuning tuning;
     private final int sampledChunks;
     /** The log's share of the flash budget, or 0 for no limit. */
@@ -53,7 +59,7 @@ public final class FlashStore implements ChunkIndex {
     private final PageLog log;
     private final TableCheckpoint checkpoint;
     private final CuckooTables tables;
-    private volatile @Nullable DiskTier tier;
+    private volatile @Nullable LevelsIndex tier;
     private long oldestPage;
     /** Lookups share it throughout. It is taken alone to drop pages. */
     private final ReadWriteLock lock = new ReentrantReadWriteLock();
@@ -68,13 +74,16 @@ public final class FlashStore implements ChunkIndex {
     private FlashStore(
             IndexFolder folder,
             ByteBuffer state,
-            DiskTier.Home tierHome,
+            Disk disk,
+            Path tierPath,
             IndexSettings settings,
             long cacheBytes,
             IndexTuning tuning)
             throws IOException {
         this.folder = folder;
-        this.tierHome = tierHome;
+        this.disk = disk;
+        this.tierPath = tierPath;
+        this.tierCacheBytes = cacheBytes / 2;
         this.tuning = tuning;
         this.sampledChunks = settings.sampledChunks();
         // The rest of the budget is for checkpoints and for the part of the oldest file that is already recycled.
@@ -90,9 +99,9 @@ public final class FlashStore implements ChunkIndex {
                 oldestPage >= log.start() && oldestPage <= log.end() && checkpoint.page() <= log.end(),
                 "it names a page outside its log");
         if (tierCommitCount > 0) {
-            DiskTier opened = tierHome.open();
+            LevelsIndex opened = LevelsIndex.open(disk, tierPath, tierCacheBytes, tuning);
             folder.alsoClose(opened);
-            folder.require(opened.commitCount() >= tierCommitCount, "its disk tier is missing or out of date");
+            folder.require(opened.mark() >= tierCommitCount, "its disk tier is missing or out of date");
             tier = opened;
         }
         log.scan(Math.max(oldestPage, checkpoint.page()), log.end(), this::index);
@@ -101,8 +110,8 @@ public final class FlashStore implements ChunkIndex {
     public static ChunkIndex open(Disk disk, Path path, IndexSettings settings, long cacheBytes, IndexTuning tuning)
             throws IOException {
         IndexFolder folder = new IndexFolder(disk, path, MANIFEST);
-        DiskTier.Home tierHome = new DiskTier.Home(disk, path.resolve(TIER_FOLDER), tuning.shardPages());
-        return folder.load(state -> new FlashStore(folder, state, tierHome, settings, cacheBytes, tuning));
+        return folder.load(
+                state -> new FlashStore(folder, state, disk, path.resolve(TIER_FOLDER), settings, cacheBytes, tuning));
     }
 
     @Override
@@ -131,9 +140,17 @@ public final class FlashStore implements ChunkIndex {
     public void put(IndexKey key, ChunkAddress address) throws IOException {
         if (sampledChunks == 0 || address.slot() < sampledChunks) {
             record(key, address.pack());
-        } else if (get(key) != null) {
+            return;
+        }
+        ChunkAddress earlier = get(key);
+        if (earlier != null && !earlier.equals(address)) {
             record(key, EntryList.TOMBSTONE);
         }
+    }
+
+    @Override
+    public void putSample(IndexKey key, ChunkAddress address) throws IOException {
+        record(key, address.pack());
     }
 
     @Override
@@ -161,13 +178,13 @@ public final class FlashStore implements ChunkIndex {
 
     @Override
     public long growingMemoryBytes() {
-        DiskTier destaged = tier;
-        return tables.memoryBytes() + (destaged == null ? 0 : destaged.memoryBytes());
+        LevelsIndex destaged = tier;
+        return tables.memoryBytes() + (destaged == null ? 0 : destaged.growingMemoryBytes());
     }
 
     @Override
     public long pageReadCount() {
-        DiskTier destaged = tier;
+        LevelsIndex destaged = tier;
         return folder.pageReadCount() + (destaged == null ? 0 : destaged.pageReadCount());
     }
 
@@ -188,8 +205,8 @@ public final class FlashStore implements ChunkIndex {
         } finally {
             lock.readLock().unlock();
         }
-        DiskTier destaged = tier;
-        return destaged == null ? 0 : destaged.get(high, low);
+        LevelsIndex destaged = tier;
+        return destaged == null ? 0 : destaged.valueOf(high, low);
     }
 
     private List<Long> candidates(long hash, boolean touch) {
@@ -304,23 +321,28 @@ public final class FlashStore implements ChunkIndex {
     }
 
     private void destage(EntryList entries) throws IOException {
-        DiskTier target = tier;
+        LevelsIndex target = tier;
         if (target == null) {
-            target = tierHome.create();
+            // A crash may have left one that the manifest did not name yet.
+            IndexFolder.delete(disk, tierPath);
+            target = LevelsIndex.open(disk, tierPath, tierCacheBytes, tuning);
             folder.alsoClose(target);
             tier = target;
         }
-        target.destage(entries);
+        for (int i = 0; i < entries.size(); i++) {
+            target.record(entries.high(i), entries.low(i), entries.value(i));
+        }
+        target.sync(target.mark() + 1);
     }
 
     private void commit(long mark) throws IOException {
         log.drain();
         tables.shrink();
         checkpoint.takeIfDue(tables, log.end());
-        DiskTier destaged = tier;
+        LevelsIndex destaged = tier;
         ByteBuffer state =
                 ByteBuffer.allocate(16 + log.stateBytes() + checkpoint.state().remaining());
-        log.save(state.putLong(oldestPage).putLong(destaged == null ? 0 : destaged.commitCount()));
+        log.save(state.putLong(oldestPage).putLong(destaged == null ? 0 : destaged.mark()));
         folder.commit(mark, state.put(checkpoint.state()).flip());
     }
 }

@@ -14,7 +14,7 @@ import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import org.jspecify.annotations.Nullable;
 
-/** The default index: a {@link HashTable} behind a buffer that turns single changes into passes over its pages. */
+/** A {@link HashTable} behind a buffer that turns single changes into passes over its pages. */
 public final class HashIndex implements ChunkIndex {
     private static final FileHeader MANIFEST = new FileHeader("HPXIHASH", 1);
 

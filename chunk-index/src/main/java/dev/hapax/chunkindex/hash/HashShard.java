@@ -69,10 +69,6 @@ final class HashShard {
         return entryCount / BUILT_LOAD + 1;
     }
 
-    int entryCount() {
-        return entryCount;
-    }
-
     PageFile file() {
         return file;
     }

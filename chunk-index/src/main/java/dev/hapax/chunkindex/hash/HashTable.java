@@ -12,7 +12,6 @@ import java.util.NavigableMap;
 import java.util.TreeMap;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
-import java.util.function.Consumer;
 
 /**
  * A paged hash table that grows and shrinks one key range at a time.
@@ -24,7 +23,7 @@ import java.util.function.Consumer;
  * | shard count 4 | for each: first key 8, file 8, pages 4, salt 8, entries 4 |
  * </pre>
  */
-public final class HashTable {
+final class HashTable {
     private static final int SHARD_STATE_BYTES = 32;
     private static final int SHARD_MEMORY_BYTES = 512;
 
@@ -38,11 +37,11 @@ public final class HashTable {
 
     /** Runs between shards, when the table is fit to be saved. */
     @FunctionalInterface
-    public interface Pause {
+    interface Pause {
         void run() throws IOException;
     }
 
-    public HashTable(IndexFolder folder, ByteBuffer state, int shardPages) throws IOException {
+    HashTable(IndexFolder folder, ByteBuffer state, int shardPages) throws IOException {
         this.folder = folder;
         this.shardPages = shardPages;
         for (int i = state.hasRemaining() ? state.getInt() : 0; i > 0; i--) {
@@ -53,7 +52,7 @@ public final class HashTable {
     }
 
     /** The key's value, or 0, for one page read. */
-    public long get(long high, long low) throws IOException {
+    long get(long high, long low) throws IOException {
         lock.readLock().lock();
         try {
             Map.Entry<Long, HashShard> range = shards.floorEntry(high);
@@ -64,7 +63,7 @@ public final class HashTable {
     }
 
     /** Makes changes, as {@link HashShard} encodes them, to keys that are all different. */
-    public void apply(EntryList changes, Pause pause) throws IOException {
+    void apply(EntryList changes, Pause pause) throws IOException {
         if (changes.size() > 0 && shards.isEmpty()) {
             install(Map.of(0L, HashShard.build(folder, new EntryList(0))));
         }
@@ -85,29 +84,17 @@ public final class HashTable {
         }
     }
 
-    /** Hands over all entries, a shard at a time. */
-    public void scan(Consumer<EntryList> consumer) throws IOException {
-        for (HashShard shard : shards.values()) {
-            consumer.accept(shard.entriesAfter(new EntryList(0)));
-        }
-    }
-
-    /** About how many entries it holds. */
-    public long entryCount() {
-        return shards.values().stream().mapToLong(HashShard::entryCount).sum();
-    }
-
-    public int stateBytes() {
+    int stateBytes() {
         return Integer.BYTES + shards.size() * SHARD_STATE_BYTES;
     }
 
-    public ByteBuffer save(ByteBuffer state) {
+    ByteBuffer save(ByteBuffer state) {
         state.putInt(shards.size());
         shards.forEach((start, shard) -> shard.save(state.putLong(start)));
         return state;
     }
 
-    public long memoryBytes() {
+    long memoryBytes() {
         return (long) shardCount * SHARD_MEMORY_BYTES;
     }
 

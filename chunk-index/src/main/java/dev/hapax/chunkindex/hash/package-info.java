@@ -1,6 +1,5 @@
 /**
- * The default index: a paged hash table on disk, one file for each key range. {@link HashIndex} opens it. {@link
- * HashTable} also serves as FlashStore's disk tier.
+ * A paged hash table on disk, one file for each key range. {@link HashIndex} opens it.
  *
  * <p>It forgets nothing, a lookup reads at most one page, and a torn write of a page loses no key.
  *

@@ -11,6 +11,7 @@ import java.util.function.LongSupplier;
  * @param chainLength the pages of a BloomStore partition
  * @param incarnationEntries the capacity of a BufferHash buffer
  * @param incarnationCount the incarnations of a BufferHash super table
+ * @param smallNodeEntries up to this size, the runs of a node of {@code levels} merge into one and stay there
  * @param nanoClock for FlashStore's coalescing timeout
  */
 public record IndexTuning(
@@ -20,6 +21,8 @@ public record IndexTuning(
         int chainLength,
         int incarnationEntries,
         int incarnationCount,
+        int smallNodeEntries,
         LongSupplier nanoClock) {
-    public static final IndexTuning DEFAULT = new IndexTuning(1024, 256, 16_384, 192, 3800, 32, System::nanoTime);
+    public static final IndexTuning DEFAULT =
+            new IndexTuning(1024, 256, 16_384, 192, 3800, 32, 1 << 17, System::nanoTime);
 }

@@ -96,8 +96,12 @@ public final class LogPage {
     }
 
     static ByteBuffer read(PageFile file, int firstPage, int count) throws IOException {
-        ByteBuffer pages = file.read(firstPage, count);
-        for (int page = 0; page < count; page++) {
+        return checked(file, firstPage, file.read(firstPage, count));
+    }
+
+    /** Returns the pages that were read from a file, unless one is damaged. */
+    public static ByteBuffer checked(PageFile file, int firstPage, ByteBuffer pages) throws IOException {
+        for (int page = 0; page < pageCount(pages); page++) {
             if (!isSound(pages, page, file.placeOf(firstPage + page))) {
                 throw file.damage(firstPage + page);
             }
@@ -105,7 +109,7 @@ public final class LogPage {
         return pages;
     }
 
-    static void append(PageFile file, ByteBuffer pages) throws IOException {
+    public static void append(PageFile file, ByteBuffer pages) throws IOException {
         for (int page = 0; page < pageCount(pages); page++) {
             seal(pages, page, file.placeOf(file.pageCount() + page));
         }

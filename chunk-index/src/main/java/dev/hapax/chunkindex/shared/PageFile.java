@@ -25,6 +25,7 @@ public final class PageFile implements Closeable {
     private final LongAdder pageReads;
     private volatile @Nullable DiskFile file;
     private volatile int pageCount;
+    private volatile boolean verified;
     private boolean closed;
     private boolean dirty;
 
@@ -39,6 +40,7 @@ public final class PageFile implements Closeable {
     void create() throws IOException {
         DiskFile created = disk.create(path);
         file = created;
+        verified = true;
         dirty = true;
         ByteBuffer first = ByteBuffer.allocate(PAGE_BYTES);
         HEADER.write(first);
@@ -73,6 +75,14 @@ public final class PageFile implements Closeable {
         in.read(offsetOf(firstPage), pages);
         pageReads.add(count);
         return pages.flip();
+    }
+
+    /** Fills a buffer through a descriptor of its own, for owners of too many files to keep them open. */
+    public void readUnopened(int firstPage, ByteBuffer pages) throws IOException {
+        try (DiskFile in = openVerified()) {
+            in.read(offsetOf(firstPage), pages);
+        }
+        pageReads.add(pages.flip().limit() / PAGE_BYTES);
     }
 
     /** Writes the pages from the buffer's position to its limit, and leaves both alone. */
@@ -114,13 +124,22 @@ public final class PageFile implements Closeable {
             throw new ClosedChannelException();
         }
         DiskFile open = file;
-        if (open != null) {
-            return open;
+        if (open == null) {
+            open = openVerified();
+            file = open;
         }
+        return open;
+    }
+
+    private DiskFile openVerified() throws IOException {
+        DiskFile open;
         try {
             open = disk.open(path);
         } catch (NoSuchFileException e) {
             throw new DamageException(path, "it is missing", e);
+        }
+        if (verified) {
+            return open;
         }
         try {
             if (open.sizeBytes() < offsetOf(pageCount)) {
@@ -133,7 +152,7 @@ public final class PageFile implements Closeable {
             open.close();
             throw e;
         }
-        file = open;
+        verified = true;
         return open;
     }
 

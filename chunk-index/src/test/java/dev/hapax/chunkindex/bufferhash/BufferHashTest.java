@@ -85,7 +85,7 @@ class BufferHashTest {
 
     /** With room for many incarnations, so that eviction comes before a full table is rewritten. */
     private static int countSurvivorsOfUpdates(Variant variant) throws IOException {
-        IndexTuning tuning = new IndexTuning(6, 4, 64, 16, 200, 48, () -> 0);
+        IndexTuning tuning = new IndexTuning(6, 4, 64, 16, 200, 48, 400, () -> 0);
         try (ChunkIndex index =
                 BufferHash.open(new SimulatedDisk(1), Variant.FOLDER, variant.settings, 0, address -> 1, tuning)) {
             fill(index, 0, 400);

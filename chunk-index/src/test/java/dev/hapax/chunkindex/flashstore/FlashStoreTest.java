@@ -11,8 +11,10 @@ import dev.hapax.chunkindex.IndexKey;
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.chunkindex.Variant;
+import dev.hapax.chunkindex.levels.LevelsIndex;
 import dev.hapax.chunkindex.shared.IndexFolder;
 import dev.hapax.chunkindex.shared.LogPage;
+import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.io.FileHeader;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
@@ -84,16 +86,28 @@ class FlashStoreTest {
         Path tier = FOLDER.resolve("disk");
         assertThat(disk.treeBytes(FOLDER) - disk.treeBytes(tier)).isLessThan(2 * variant.settings.flashBudgetBytes());
         try (ChunkIndex index = variant.open(disk)) {
+            assertThat(countFound(index, 30_000, 40_000))
+                    .as("while the filters are loaded")
+                    .isZero();
             long readCount = index.pageReadCount();
             assertThat(countFound(index, 20_000, 30_000)).isZero();
             assertThat(index.pageReadCount() - readCount).isLessThan(200);
             assertThat(countFound(index, 0, 20_000)).isEqualTo(20_000);
         }
-        try (DiskTier destaged = new DiskTier.Home(disk, tier, 6).open()) {
+        try (ChunkIndex destaged = LevelsIndex.open(disk, tier, 0, Variant.tiny(() -> 0))) {
             for (int number = 0; number < 200; number++) {
                 IndexKey key = Variant.key(number);
-                assertThat(destaged.get(key.high(), key.low()) != 0).isEqualTo(number >= 100);
+                assertThat(destaged.get(key) != null).isEqualTo(number >= 100);
             }
+        }
+    }
+
+    @Test
+    void aSampleBeyondTheFirstSlotsOutlivesAPutOfTheSameChunk() throws IOException {
+        try (ChunkIndex index = Variant.FLASHSTORE_SAMPLED.open(disk)) {
+            index.putSample(Variant.key(50), new ChunkAddress(1, 50));
+            fill(index, 48, 64);
+            assertThat(countFound(index, 48, 64)).isOne();
         }
     }
 

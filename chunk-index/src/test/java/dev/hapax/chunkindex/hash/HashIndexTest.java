@@ -74,11 +74,12 @@ class HashIndexTest {
         }
         for (int seed = 0; seed < 40; seed++) {
             try (IndexFolder folder = folderOn(disk.imageAfterPowerCut(seed))) {
-                folder.load(state -> new HashTable(folder, state, 8))
-                        .scan(entries -> assertThat(
-                                        IntStream.range(0, entries.size()).mapToObj(entries::key))
-                                .hasSizeGreaterThanOrEqualTo(99)
-                                .doesNotHaveDuplicates());
+                // The only shard follows the count of shards and its first key.
+                EntryList entries = folder.load(state -> HashShard.load(folder, state.position(state.position() + 12)))
+                        .entriesAfter(new EntryList(0));
+                assertThat(IntStream.range(0, entries.size()).mapToObj(entries::key))
+                        .hasSizeGreaterThanOrEqualTo(99)
+                        .doesNotHaveDuplicates();
             }
         }
     }

@@ -58,8 +58,16 @@ public abstract class StoreCommand implements Callable<Integer> {
 
     protected void runStopped(Settings settings, Caller caller) throws IOException {
         try (Store store = openAsNeeded(settings)) {
+            if (deduplicates()) {
+                store.awaitChunkIndex(caller);
+            }
             run(Session.stopped(folder, store, settings), caller);
         }
+    }
+
+    /** Whether it stores data, and so waits on a stopped store until the chunk index is whole. */
+    protected boolean deduplicates() {
+        return false;
     }
 
     /** Whether it can do without changing the store. */

@@ -53,9 +53,9 @@ public final class Keys {
     static final Setting<IndexKind> INDEX = add(
             "index",
             WRITTEN,
-            "\"hash\"",
+            "\"levels\"",
             Values.choice(IndexKind.class),
-            "The chunk index: hash, flashstore, bloomstore or bufferhash. Change it with hapax reindex.");
+            "The chunk index: levels, hash, flashstore, bloomstore or bufferhash. Change it with hapax reindex.");
     static final Setting<Long> INDEX_BUDGET = add(
             "index-budget",
             COMMENTED,

@@ -2,6 +2,7 @@ package dev.hapax.cli.settings;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.core.RefusedException;
@@ -25,6 +26,9 @@ import org.jspecify.annotations.Nullable;
 /** A store's settings: the defaults, under its file, under the command line. */
 public final class Settings {
     public static final String FILE_NAME = "hapax.toml";
+
+    /** The first override for a new store whose own file names no index, so that it will. */
+    private static final Assignment NEW_INDEX = Assignment.parse(Keys.INDEX.key() + "=" + Keys.INDEX.toml());
 
     private final Path folder;
     private final SettingsFile file;
@@ -76,8 +80,12 @@ public final class Settings {
     /** The settings for a store that is about to be made. A file that the user put there first is honoured. */
     public static Settings forNewStore(Path folder, List<Assignment> overrides) throws IOException {
         Path path = folder.resolve(FILE_NAME);
-        return new Settings(
-                folder, Files.exists(path) ? SettingsFile.read(path) : SettingsFile.template(path), overrides);
+        SettingsFile file = Files.exists(path) ? SettingsFile.read(path) : SettingsFile.template(path);
+        List<Assignment> all = new ArrayList<>(overrides);
+        if (!file.entries().containsKey(Keys.INDEX)) {
+            all.add(0, NEW_INDEX);
+        }
+        return new Settings(folder, file, all);
     }
 
     /** Writes the file, with the overrides in it. */
@@ -97,13 +105,19 @@ public final class Settings {
                 resolve(get(Keys.INDEX_FOLDER)),
                 resolve(get(Keys.LOG)),
                 new IndexSettings(
-                        get(Keys.INDEX), get(Keys.INDEX_BUDGET), get(Keys.INDEX_EVICTION), get(Keys.INDEX_SAMPLE)),
+                        indexKind(), get(Keys.INDEX_BUDGET), get(Keys.INDEX_EVICTION), get(Keys.INDEX_SAMPLE)),
                 get(Keys.FILTERS),
                 get(Keys.FINGERPRINT),
                 get(Keys.COMPRESSION),
                 get(Keys.MEMORY),
                 find(Keys.S3_URL).map(this::bucket).orElse(null),
                 get(Keys.SCRUB_INTERVAL));
+    }
+
+    /** A file that names no index is release 1's, whose default was {@code hash}, or stands in for a lost one. */
+    private IndexKind indexKind() {
+        Path levels = resolve(get(Keys.INDEX_FOLDER)).resolve("chunks-levels");
+        return find(Keys.INDEX).orElseGet(() -> Files.isDirectory(levels) ? IndexKind.LEVELS : IndexKind.HASH);
     }
 
     private BucketSettings bucket(String url) {
@@ -122,11 +136,15 @@ public final class Settings {
     }
 
     /** These settings for a new store, with those that a recovery point saved in place of the defaults. */
+    @SuppressWarnings("ReferenceEquality") // The same assignment from the user counts.
     public Settings over(String saved) throws RefusedException {
         boolean ownFile = Files.exists(folder.resolve(FILE_NAME));
         List<Assignment> all = new ArrayList<>(SavedSettings.assignments(saved));
+        if (all.stream().noneMatch(assignment -> assignment.setting().equals(Keys.INDEX))) {
+            all.add(Assignment.parse("index=hash"));
+        }
         all.removeIf(assignment -> ownFile && file.entries().containsKey(assignment.setting()));
-        all.addAll(overrides);
+        overrides.stream().filter(override -> override != NEW_INDEX).forEach(all::add);
         return new Settings(folder, file, all);
     }
 

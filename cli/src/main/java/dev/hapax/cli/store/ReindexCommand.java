@@ -24,7 +24,8 @@ public final class ReindexCommand extends StoreCommand {
     @Option(
             names = "--index",
             paramLabel = "KIND",
-            description = "Switch to hash, flashstore, bloomstore or bufferhash, and record that in hapax.toml.")
+            description =
+                    "Switch to levels, hash, flashstore, bloomstore or bufferhash, and record that in hapax.toml.")
     @Nullable
     IndexKind kind;
 

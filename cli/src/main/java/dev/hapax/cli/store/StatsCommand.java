@@ -58,6 +58,9 @@ public final class StatsCommand extends StoreCommand {
         for (String correction : stats.corrections().recent()) {
             caller.print("Corrected: " + correction);
         }
+        for (String advice : stats.index().advice()) {
+            caller.print("Advice: " + advice);
+        }
         for (String warning : stats.warnings()) {
             caller.print("Warning: " + warning);
         }

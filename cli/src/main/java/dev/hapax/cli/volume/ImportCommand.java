@@ -44,6 +44,11 @@ public final class ImportCommand extends StoreCommand {
     }
 
     @Override
+    protected boolean deduplicates() {
+        return true;
+    }
+
+    @Override
     protected void run(Session session, Caller caller) throws IOException {
         try (DraftSink sink =
                 new DraftSink(session.store().draft(name, chunker), start -> refuseForeign(start, session))) {

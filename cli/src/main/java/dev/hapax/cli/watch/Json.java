@@ -35,6 +35,7 @@ public final class Json {
         });
         fields.put("filters", filters);
         fields.put("corrections", stats.corrections().recent());
+        fields.put("advice", stats.index().advice());
         fields.put("warnings", stats.warnings());
         return fields;
     }

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatIllegalArgumentException;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.core.RefusedException;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.filters.FilterKind;
@@ -33,8 +34,33 @@ class SettingsTest {
     void aNewFileGivesTheEnginesDefaults() throws IOException {
         Settings.forNewStore(folder, List.of()).save();
         assertThat(Settings.load(folder, List.of()).store()).isEqualTo(StoreSettings.defaults(folder));
-        assertThat(load("").store()).isEqualTo(StoreSettings.defaults(folder));
         assertThat(Files.getPosixFilePermissions(file())).isEqualTo(PosixFilePermissions.fromString("rw-------"));
+    }
+
+    @Test
+    void aStoreWhoseFileNamesNoIndexKeepsTheOneItHas() throws IOException {
+        assertThat(load("").store().index().kind()).isEqualTo(IndexKind.HASH);
+        Files.createDirectories(folder.resolve("index/chunks-levels"));
+        assertThat(load("").store()).isEqualTo(StoreSettings.defaults(folder));
+    }
+
+    @Test
+    void aNewStoreRecordsItsIndexAndARestoreKeepsTheSavedOne() throws IOException {
+        for (int round = 0; round < 2; round++) {
+            Settings fresh = Settings.forNewStore(folder, List.of());
+            assertThat(fresh.over("").store().index().kind()).isEqualTo(IndexKind.HASH);
+            assertThat(fresh.over("index=\"bloomstore\"\n").store().index().kind())
+                    .isEqualTo(IndexKind.BLOOMSTORE);
+            assertThat(Settings.forNewStore(folder, set("index=levels"))
+                            .over("")
+                            .store()
+                            .index()
+                            .kind())
+                    .isEqualTo(IndexKind.LEVELS);
+            Files.writeString(file(), "# mine\n");
+        }
+        Settings.forNewStore(folder, List.of()).save();
+        assertThat(file()).content().contains("index = \"levels\"", "# mine");
     }
 
     @Test

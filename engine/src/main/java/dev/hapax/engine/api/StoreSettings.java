@@ -5,6 +5,7 @@ import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.containers.Compression;
 import dev.hapax.core.FingerprintKind;
 import dev.hapax.filters.FilterKind;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -99,13 +100,15 @@ public record StoreSettings(
                 scrubInterval);
     }
 
+    /** A store that has the index {@code hash}, the default of release 1, keeps it. */
     public static StoreSettings defaults(Path folder) {
         return new StoreSettings(
                 folder,
                 folder.resolve("containers"),
                 folder.resolve("index"),
                 folder.resolve("log"),
-                IndexSettings.of(IndexKind.HASH),
+                IndexSettings.of(
+                        Files.isDirectory(folder.resolve("index/chunks-hash")) ? IndexKind.HASH : IndexKind.LEVELS),
                 List.of(FilterKind.values()),
                 FingerprintKind.SHA256,
                 Compression.ZSTD,

@@ -102,7 +102,18 @@ public record StoreStats(
             long auxiliaryCount,
             long lookupCount,
             long pageReadCount,
-            long memoryBytes) {}
+            long memoryBytes) {
+        /** From here on {@code hash} writes over a kilobyte for each new chunk, and at twice this a whole page. */
+        private static final long LARGE_CHUNK_COUNT = 16 << 20;
+
+        /** What would make the index faster. Nothing is wrong with the store. */
+        public List<String> advice() {
+            return kind == IndexKind.HASH && chunkCount >= LARGE_CHUNK_COUNT
+                    ? List.of(
+                            "the chunk index hash slows writes at this size; switch with: hapax reindex STORE --index levels")
+                    : List.of();
+        }
+    }
 
     /** The operations log. */
     public record Log(long usedBytes, long capacityBytes, long commitCount, long checkpointCount) {}

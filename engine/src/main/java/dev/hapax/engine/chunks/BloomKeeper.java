@@ -1,7 +1,10 @@
 package dev.hapax.engine.chunks;
 
+import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.core.DamageException;
+import dev.hapax.core.Progress;
 import dev.hapax.core.io.Disk;
+import dev.hapax.engine.chunks.Directories.Directory;
 import dev.hapax.engine.commit.Checkpointer;
 import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.commit.Ledger;
@@ -13,39 +16,58 @@ import dev.hapax.filters.FilterKind;
 import java.io.IOException;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
  * Loads, saves and rebuilds the Bloom filter. It is rebuilt when it has had more chunks than it was made for, half
- * again as large as what the store then holds, which makes it grow and also rids it of dead chunks.
+ * again as large as what the store then holds, which makes it grow and also rids it of dead chunks. The
+ * index {@code levels} has filters of its own, and with it there are neither bits nor a file.
  */
 public final class BloomKeeper {
     private static final Logger LOG = LoggerFactory.getLogger(BloomKeeper.class);
 
-    /** Saving writes all the bits, so it waits for a new container for each so many bytes of them. */
-    private static final int BYTES_PER_UNSAVED_CONTAINER = 256 << 10;
+    /** Saving writes all the bits, so it waits for a new container for each so many bytes of them: 32 a chunk. */
+    private static final int BYTES_PER_UNSAVED_CONTAINER = 32 << 10;
 
-    private final BloomFilter filter = new BloomFilter();
+    /** So far back that a save is due at once. */
+    private static final long UNSAVED = Long.MIN_VALUE / 2;
+
+    private final BloomFilter filter;
     private final Disk disk;
     private final Path file;
     private final long storeId;
-    private final boolean enabled;
+    private final boolean inChain;
     private final Tuning tuning;
     private final Directories directories;
+    private final CatchUp catchUp;
+    private final ChunkIndexer indexer;
     private final Checkpointer checkpointer;
     private final Ledger ledger;
 
     /** The last container that the file has whole. */
     private long savedThrough;
 
-    BloomKeeper(Context context, Commits commits, Directories directories) {
+    /** Bits that hear of new chunks and are not in use yet, and the last container that they have whole. */
+    private volatile @Nullable BloomBits filling;
+
+    private long filledThrough;
+
+    /** They have heard of the chunks in all containers after this one. */
+    private long fillingEndId;
+
+    BloomKeeper(Context context, Commits commits, Directories directories, CatchUp catchUp, ChunkIndexer indexer) {
+        this.filter = new BloomFilter(indexer::mayHold);
         this.disk = context.disk();
         this.file = context.settings().indexFolder().resolve("bloom");
         this.storeId = context.storeId();
-        this.enabled = context.settings().filters().contains(FilterKind.BLOOM);
+        this.inChain = context.settings().filters().contains(FilterKind.BLOOM);
         this.tuning = context.tuning();
         this.directories = directories;
+        this.catchUp = catchUp;
+        this.indexer = indexer;
         this.checkpointer = commits.checkpointer();
         this.ledger = commits.ledger();
     }
@@ -54,8 +76,9 @@ public final class BloomKeeper {
         return filter;
     }
 
-    public synchronized void open() throws IOException {
-        if (!enabled) {
+    synchronized void open() throws IOException {
+        if (!isWanted()) {
+            deleteIfReplaced();
             return;
         }
         try {
@@ -64,60 +87,115 @@ public final class BloomKeeper {
                 throw new DamageException(file, "it is newer than the block index");
             }
             savedThrough = saved.mark();
-            fillAndUse(saved.bits(), savedThrough);
+            fill(saved.bits(), savedThrough);
         } catch (NoSuchFileException | DamageException e) {
             if (checkpointer.last().lastContainerId() > 0) {
                 LOG.warn(
                         "{}; rebuilding the Bloom filter from the containers",
                         e instanceof DamageException ? e.getMessage() : file + " is missing");
             }
-            rebuild();
+            restart();
         }
     }
 
-    public synchronized void maintain() throws IOException {
+    /** Finishes what the filter or the chunk index lacks, and saves the bits when that is due. */
+    public void maintain() throws IOException {
+        catchUp.run(Progress.NONE);
+        saveAbove(Math.max(4L * tuning.checkpointContainerCount(), memoryBytes() / BYTES_PER_UNSAVED_CONTAINER));
+    }
+
+    public void rebuild() throws IOException {
+        if (isWanted()) {
+            restart();
+            maintain();
+        }
+    }
+
+    /** Saves what the file lacks, so that the next start reads no directory twice. */
+    public void flush() throws IOException {
+        saveAbove(0);
+    }
+
+    CatchUp.Follower follower() {
+        return new CatchUp.Follower() {
+            @Override
+            public long position() throws IOException {
+                return review();
+            }
+
+            @Override
+            public void take(long afterId, List<Directory> batch) throws IOException {
+                addLacking(afterId, batch);
+            }
+        };
+    }
+
+    private synchronized long review() throws IOException {
         BloomBits bits = filter.bits();
-        if (bits == null || bits.isOverfull()) {
-            rebuild();
-        } else if (checkpointer.last().lastContainerId() - savedThrough
-                > Math.max(4L * tuning.checkpointContainerCount(), bits.sizeBytes() / BYTES_PER_UNSAVED_CONTAINER)) {
-            save(bits);
+        if (!isWanted() && (bits != null || filling != null)) {
+            filter.dropBits();
+            filling = null;
+            deleteIfReplaced();
+        } else if (isWanted() && filling == null && (bits == null || bits.isOverfull())) {
+            restart();
+        }
+        return filling == null ? CatchUp.DONE : filledThrough;
+    }
+
+    private synchronized void restart() throws IOException {
+        checkpointer.run();
+        long capacity =
+                Math.max(2L * tuning.auxiliaryChunkCount(), ledger.totals().chunkCount() * 3 / 2);
+        fill(BloomBits.withCapacity(capacity), 0);
+        savedThrough = UNSAVED;
+    }
+
+    private void fill(BloomBits bits, long afterId) throws IOException {
+        filling = null;
+        filter.prepare(bits);
+        // Every chunk that the bits did not hear of is in a written container after this.
+        checkpointer.run();
+        filling = bits;
+        filledThrough = afterId;
+        fillingEndId = directories.lastCompleteId();
+    }
+
+    private synchronized void addLacking(long afterId, List<Directory> batch) throws IOException {
+        BloomBits bits = filling;
+        if (bits == null || filledThrough < afterId) {
+            return;
+        }
+        for (Directory directory : batch) {
+            if (directory.id() > filledThrough && directory.id() <= fillingEndId) {
+                directory.entries().forEach(entry -> bits.add(entry.fingerprint()));
+            }
+            filledThrough = Math.max(filledThrough, directory.id());
+        }
+        if (filledThrough >= fillingEndId || !directories.hasAfter(filledThrough)) {
+            filter.use(bits);
+            filling = null;
         }
     }
 
-    public synchronized void rebuild() throws IOException {
-        if (enabled) {
-            checkpointer.run();
-            BloomBits bits = BloomBits.withCapacity(
-                    Math.max(2L * tuning.auxiliaryChunkCount(), ledger.totals().chunkCount() * 3 / 2));
-            filter.prepare(bits);
-            // Every chunk that the new bits did not hear of is in a written container after this.
-            checkpointer.run();
-            fillAndUse(bits, 0);
-            save(bits);
+    /** Bits that are still being filled are saved only if there are no others. */
+    private synchronized void saveAbove(long unsavedCount) throws IOException {
+        BloomBits used = filter.bits();
+        BloomBits bits = used != null ? used : filling;
+        long through = Math.min(directories.lastCompleteId(), used != null ? Long.MAX_VALUE : filledThrough);
+        if (bits != null && through - savedThrough > unsavedCount) {
+            bits.save(disk, file, storeId, through);
+            savedThrough = through;
         }
     }
 
-    private void fillAndUse(BloomBits bits, long afterId) throws IOException {
-        long id = afterId;
-        do {
-            id = directories.visitNext(id, (address, fingerprint) -> bits.add(fingerprint));
-        } while (id != 0);
-        filter.use(bits);
+    private boolean isWanted() {
+        return inChain && indexer.settings().kind() != IndexKind.LEVELS;
     }
 
-    /** Saves what the file lacks, so that the next start reads no directory. */
-    public synchronized void flush() throws IOException {
-        BloomBits bits = filter.bits();
-        if (bits != null && checkpointer.last().lastContainerId() > savedThrough) {
-            save(bits);
+    private void deleteIfReplaced() throws IOException {
+        if (indexer.settings().kind() == IndexKind.LEVELS && disk.exists(file)) {
+            disk.delete(file);
         }
-    }
-
-    private void save(BloomBits bits) throws IOException {
-        long complete = directories.lastCompleteId();
-        bits.save(disk, file, storeId, complete);
-        savedThrough = complete;
     }
 
     public long memoryBytes() {

@@ -8,6 +8,8 @@ import dev.hapax.chunkindex.ChunkIndexes;
 import dev.hapax.chunkindex.IndexKey;
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
+import dev.hapax.chunkindex.levels.LevelsIndex;
+import dev.hapax.chunkindex.levels.Purge;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Fingerprint;
@@ -16,6 +18,8 @@ import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.Progress;
 import dev.hapax.core.io.Disk;
 import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.chunks.Directories.Directory;
+import dev.hapax.engine.chunks.Directories.Entry;
 import dev.hapax.engine.commit.Checkpointer;
 import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.runtime.Context;
@@ -29,23 +33,27 @@ import java.util.Map;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
+import java.util.function.LongPredicate;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
  * The chunk index: new entries in memory, over a persistent index that they reach in sorted batches once a checkpoint
- * holds their container. The persistent index's mark is the last container that it has whole, so catching up after a
- * crash and rebuilding after a loss are the same job.
+ * holds their container. The persistent index's mark is the last container that it has whole, and {@link CatchUp}
+ * brings it the later ones.
  */
 public final class ChunkIndexer implements Closeable {
     private static final Logger LOG = LoggerFactory.getLogger(ChunkIndexer.class);
-    private static final long CAUGHT_UP = Long.MAX_VALUE;
+
+    /** A failed lookup is damage once it has failed again in so many rounds of upkeep, which take five seconds. */
+    private static final int DOUBTFUL_ROUNDS = 50;
 
     private final Disk disk;
     private final Path indexFolder;
     private final Tuning tuning;
     private final Directories directories;
+    private final CatchUp catchUp;
     private final Checkpointer checkpointer;
     private final ChunkIndex.UsageCounts usage;
 
@@ -62,22 +70,34 @@ public final class ChunkIndexer implements Closeable {
     private volatile IndexSettings settings;
     private volatile @Nullable IOException fault;
 
+    /** The key of a lookup that failed, until it succeeds or has failed long enough. */
+    private volatile @Nullable IndexKey doubtful;
+
+    private int doubtfulRoundCount;
+
+    /** Whether the writer has met damage since its last sync. */
+    private boolean metDamage;
+
+    /** Whether the files have yet to be deleted. */
+    private boolean unwanted;
+
     /** The last container whose directory has been read, while there are some to read. */
     private volatile long importedThrough;
 
-    ChunkIndexer(Context context, Commits commits, Directories directories) {
+    ChunkIndexer(Context context, Commits commits, Directories directories, CatchUp catchUp) {
         this.disk = context.disk();
         this.indexFolder = context.settings().indexFolder();
         this.settings = context.settings().index();
         this.markBase = context.storeId() >>> 2;
         this.tuning = context.tuning();
         this.directories = directories;
+        this.catchUp = catchUp;
         this.checkpointer = commits.checkpointer();
         this.usage = commits.ledger()::usageOf;
     }
 
-    /** Opens the persistent index, or starts a new one, and reads the directories that it lacks. */
-    public synchronized void open() throws IOException {
+    /** Opens the persistent index, or starts a new one. */
+    synchronized void open() throws IOException {
         long lastContainerId = checkpointer.last().lastContainerId();
         if (lastContainerId > 0 && !disk.exists(folder(settings.kind()))) {
             LOG.warn("{} is missing; rebuilding the chunk index from the containers", folder(settings.kind()));
@@ -88,10 +108,8 @@ public final class ChunkIndexer implements Closeable {
                 throw new DamageException(
                         folder(settings.kind()), "it is another store's, or newer than the block index");
             }
-            catchUp(Progress.NONE);
         } catch (DamageException e) {
-            fault = e;
-            catchUp(Progress.NONE);
+            discard(e);
         }
     }
 
@@ -103,17 +121,35 @@ public final class ChunkIndexer implements Closeable {
         if (recent != null) {
             return recent;
         }
+        lookupCount.increment();
+        try {
+            return lookUp(key);
+        } catch (IOException e) {
+            if (doubtful == null) {
+                doubtful = key;
+            }
+            return null;
+        }
+    }
+
+    private @Nullable ChunkAddress lookUp(IndexKey key) throws IOException {
         swapLock.readLock().lock();
         try {
             ChunkIndex index = persistent;
-            lookupCount.increment();
             return index == null || fault != null ? null : index.get(key);
-        } catch (IOException e) {
-            fault = e;
-            return null;
         } finally {
             swapLock.readLock().unlock();
         }
+    }
+
+    /** False if the filters of {@code levels} rule a chunk out. The other kinds rule nothing out. */
+    boolean mayHold(Fingerprint fingerprint) {
+        IndexKey key = IndexKey.of(fingerprint);
+        // The auxiliary index comes first, because entries move from there.
+        return !(persistent instanceof LevelsIndex levels)
+                || importedThrough != CatchUp.DONE
+                || auxiliary.get(key) != null
+                || levels.mayHold(key);
     }
 
     @Nullable
@@ -130,9 +166,41 @@ public final class ChunkIndexer implements Closeable {
         flushAbove(2 * tuning.auxiliaryChunkCount());
     }
 
-    /** Mends a fault, finishes a rebuild, and empties the auxiliary index before anyone has to wait for that. */
+    /** Mends a fault, and empties the auxiliary index before anyone has to wait for that. */
     public void maintain() throws IOException {
-        catchUp(Progress.NONE);
+        if (doubtful != null) {
+            settleDoubt();
+        }
+        makeReady();
+    }
+
+    private synchronized void settleDoubt() throws IOException {
+        IOException failure = retryDoubtful();
+        doubtfulRoundCount = failure instanceof DamageException ? doubtfulRoundCount + 1 : 0;
+        if (failure != null && doubtfulRoundCount >= DOUBTFUL_ROUNDS) {
+            discard(failure);
+        }
+    }
+
+    private @Nullable IOException retryDoubtful() {
+        IndexKey key = doubtful;
+        try {
+            if (key != null) {
+                lookUp(key);
+                doubtful = null;
+            }
+            return null;
+        } catch (IOException e) {
+            return e;
+        }
+    }
+
+    private void makeReady() throws IOException {
+        if (fault != null) {
+            synchronized (this) {
+                working();
+            }
+        }
         flushAbove(tuning.auxiliaryChunkCount());
     }
 
@@ -149,12 +217,16 @@ public final class ChunkIndexer implements Closeable {
 
     /** Moves the entries of checkpointed containers to the persistent index, and syncs it. */
     public synchronized void flush() throws IOException {
-        try {
-            writeBatch();
-        } catch (DamageException e) {
-            // The second try starts a new index.
-            writeBatch();
+        // The second try opens the index again, and the third starts a new one.
+        for (int left = 2; left > 0; left--) {
+            try {
+                writeBatch();
+                return;
+            } catch (DamageException e) {
+                LOG.debug("the chunk index could not be read", e);
+            }
         }
+        writeBatch();
     }
 
     private void writeBatch() throws IOException {
@@ -164,11 +236,12 @@ public final class ChunkIndexer implements Closeable {
             auxiliary.copyTo(index, complete);
             index.sync(markBase + Math.min(complete, importedThrough));
         });
+        metDamage = false;
         auxiliary.removeThrough(complete);
     }
 
-    /** Removes the entries of dropped chunks. A fault leaves them stale, which costs only space. */
-    public synchronized void remove(List<Map.Entry<IndexKey, ChunkAddress>> dropped) {
+    /** Removes the entries of dropped chunks, and adds samples in their place. A fault costs only space. */
+    synchronized void remove(List<Map.Entry<IndexKey, ChunkAddress>> dropped, List<Entry> samples) {
         dropped.sort(Map.Entry.comparingByKey());
         auxiliary.removeAll(dropped);
         try {
@@ -177,9 +250,49 @@ public final class ChunkIndexer implements Closeable {
                 for (Map.Entry<IndexKey, ChunkAddress> entry : dropped) {
                     index.remove(entry.getKey(), entry.getValue());
                 }
+                if (!samples.isEmpty()) {
+                    putSamples(index, samples);
+                    // No catching up would bring them back.
+                    index.sync(index.mark());
+                }
             });
         } catch (IOException e) {
             LOG.warn("dead chunks stay in the chunk index: {}", e.getMessage());
+        }
+    }
+
+    /** Sampling indexes the first chunks that a container still holds. These are those beyond its first slots. */
+    static List<Entry> lateSamples(IndexSettings settings, List<Entry> held) {
+        int count = settings.kind() == IndexKind.FLASHSTORE ? settings.sampledChunks() : 0;
+        return held.stream()
+                .limit(count)
+                .filter(entry -> entry.address().slot() >= count)
+                .toList();
+    }
+
+    private static void putSamples(ChunkIndex index, List<Entry> samples) throws IOException {
+        for (Entry sample : samples) {
+            index.putSample(IndexKey.of(sample.fingerprint()), sample.address());
+        }
+    }
+
+    /** The entries of an index that is purged, dead ones too; 0 for the other kinds. */
+    long purgeableCount() {
+        return persistent instanceof LevelsIndex levels ? levels.entryCount() : 0;
+    }
+
+    synchronized @Nullable Purge beginPurge(LongPredicate live) throws IOException {
+        return working() instanceof LevelsIndex levels ? levels.beginPurge(live) : null;
+    }
+
+    /** Takes a step of the purge, after anything that clients may soon wait for, and says whether more are left. */
+    synchronized boolean purgeSome() throws IOException {
+        makeReady();
+        try {
+            return working() instanceof LevelsIndex levels && levels.purgeSome();
+        } catch (IOException e) {
+            fault = e;
+            throw e;
         }
     }
 
@@ -199,62 +312,92 @@ public final class ChunkIndexer implements Closeable {
             settings = newSettings;
             reopen(true);
         }
-        catchUp(progress);
+        catchUp.run(progress);
         flush();
     }
 
-    private void catchUp(Progress progress) throws IOException {
-        while ((fault != null || importedThrough != CAUGHT_UP) && importNext()) {
-            progress.report(
-                    "indexing containers",
-                    importedThrough,
-                    Math.max(importedThrough, checkpointer.last().lastContainerId()));
+    CatchUp.Follower follower() {
+        return new CatchUp.Follower() {
+            @Override
+            public long position() throws IOException {
+                if (fault != null || importedThrough != CatchUp.DONE) {
+                    makeReady();
+                }
+                return importedThrough;
+            }
+
+            @Override
+            public void take(long afterId, List<Directory> batch) throws IOException {
+                if (importedThrough != CatchUp.DONE) {
+                    addLacking(afterId, batch);
+                }
+            }
+        };
+    }
+
+    private synchronized void addLacking(long afterId, List<Directory> batch) throws IOException {
+        ChunkIndex index = working();
+        if (importedThrough < afterId || importedThrough == CatchUp.DONE) {
+            return;
+        }
+        for (Directory directory : batch) {
+            if (directory.id() > importedThrough) {
+                directory.entries().forEach(entry -> add(entry.fingerprint(), entry.address()));
+                write(() -> putSamples(index, lateSamples(settings, directory.entries())));
+                importedThrough = directory.id();
+            }
+        }
+        if (!directories.hasAfter(importedThrough)) {
+            importedThrough = CatchUp.DONE;
         }
     }
 
-    private synchronized boolean importNext() throws IOException {
-        working();
-        flushAbove(tuning.auxiliaryChunkCount());
-        long id = importedThrough == CAUGHT_UP
-                ? 0
-                : directories.visitNext(importedThrough, (address, fingerprint) -> add(fingerprint, address));
-        importedThrough = id == 0 ? CAUGHT_UP : id;
-        return id != 0;
-    }
-
-    /** The persistent index, reopened after a full disk and started afresh after any other fault. */
+    /** The persistent index. After a fault it is opened again, or started afresh if that would not help. */
     private ChunkIndex working() throws IOException {
         IOException found = fault;
-        if (found != null) {
-            boolean lost = !(found instanceof NoSpaceException);
-            if (lost) {
-                LOG.warn("{}; rebuilding the chunk index from the containers", found.getMessage());
+        if (found instanceof DamageException ? metDamage : found != null && leavesInDoubt(found)) {
+            discard(requireNonNull(found));
+        } else if (found != null) {
+            metDamage |= found instanceof DamageException;
+            try {
+                reopen(false);
+            } catch (DamageException e) {
+                discard(e);
             }
-            reopen(lost);
         }
         return requireNonNull(persistent);
     }
 
+    /** {@code levels} alone never writes to a file that its manifest names. */
+    private boolean leavesInDoubt(IOException failedWrite) {
+        return !(failedWrite instanceof NoSpaceException) && settings.kind() != IndexKind.LEVELS;
+    }
+
+    private void discard(IOException reason) throws IOException {
+        LOG.warn("{}; rebuilding the chunk index from the containers", reason.getMessage());
+        reopen(true);
+    }
+
     private void reopen(boolean afresh) throws IOException {
-        swapLock.writeLock().lock();
-        try {
-            write(() -> {
-                close();
-                for (IndexKind kind : IndexKind.values()) {
-                    if ((afresh || kind != settings.kind()) && disk.exists(folder(kind))) {
-                        ChunkIndexes.delete(disk, folder(kind));
-                        disk.syncFolder(indexFolder);
-                    }
+        unwanted |= afresh;
+        write(() -> {
+            close();
+            for (IndexKind kind : IndexKind.values()) {
+                if ((unwanted || kind != settings.kind()) && disk.exists(folder(kind))) {
+                    ChunkIndexes.delete(disk, folder(kind));
+                    disk.syncFolder(indexFolder);
                 }
-                ChunkIndex index = ChunkIndexes.open(
-                        disk, folder(settings.kind()), settings, tuning.cacheBytes(), usage, tuning.index());
-                importedThrough = index.mark() == 0 ? 0 : index.mark() - markBase;
-                persistent = index;
-                fault = null;
-            });
-        } finally {
-            swapLock.writeLock().unlock();
-        }
+            }
+            metDamage &= !unwanted;
+            unwanted = false;
+            ChunkIndex index = ChunkIndexes.open(
+                    disk, folder(settings.kind()), settings, tuning.cacheBytes(), usage, tuning.index());
+            importedThrough = index.mark() == 0 ? 0 : index.mark() - markBase;
+            doubtful = null;
+            doubtfulRoundCount = 0;
+            persistent = index;
+            fault = null;
+        });
     }
 
     private Path folder(IndexKind kind) {
@@ -264,13 +407,14 @@ public final class ChunkIndexer implements Closeable {
     /** What stops the index from answering, if anything does. */
     @Nullable
     public IOException fault() {
-        return fault;
+        IOException found = fault;
+        return found != null ? found : retryDoubtful();
     }
 
     /** Whether every chunk in use should have an entry. */
     public boolean isComplete() {
         ChunkIndex index = persistent;
-        return index != null && !index.lossy() && fault == null && importedThrough == CAUGHT_UP;
+        return index != null && !index.lossy() && fault == null && doubtful == null && importedThrough == CatchUp.DONE;
     }
 
     public String describe() {
@@ -299,7 +443,12 @@ public final class ChunkIndexer implements Closeable {
     @Override
     public synchronized void close() throws IOException {
         ChunkIndex index = persistent;
-        persistent = null;
+        swapLock.writeLock().lock();
+        try {
+            persistent = null;
+        } finally {
+            swapLock.writeLock().unlock();
+        }
         if (index != null) {
             index.close();
         }

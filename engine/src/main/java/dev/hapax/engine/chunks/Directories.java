@@ -1,5 +1,8 @@
 package dev.hapax.engine.chunks;
 
+import com.google.common.base.Throwables;
+import com.google.common.util.concurrent.ThreadFactoryBuilder;
+import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.Fingerprint;
 import dev.hapax.engine.commit.Checkpointer;
@@ -7,20 +10,48 @@ import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
 import dev.hapax.engine.runtime.InFlight;
+import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.engine.tables.ContainerTable;
 import dev.hapax.engine.tables.Metadata;
 import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.ThreadPoolExecutor;
+import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.Lock;
-import java.util.function.BiConsumer;
 
-/** Walks the directories of the containers, from which the chunk index and the Bloom filter can be rebuilt. */
-final class Directories {
+/** Reads the directories of the containers, from which the chunk index and the Bloom filter can be rebuilt. */
+final class Directories implements AutoCloseable {
+    /** They mostly wait, for a disk or a bucket. */
+    private static final int THREAD_COUNT = 16;
+
     private final ContainerTable table;
     private final Chunks chunks;
     private final Checkpointer checkpointer;
     private final InFlight inFlight;
     private final Lock appendLock;
     private final Health health;
+    private final boolean parallel;
+    private final long batchCount;
+    private final ThreadPoolExecutor threads = new ThreadPoolExecutor(
+            THREAD_COUNT,
+            THREAD_COUNT,
+            1,
+            TimeUnit.SECONDS,
+            new LinkedBlockingQueue<>(),
+            new ThreadFactoryBuilder()
+                    .setNameFormat("hapax-directory-%d")
+                    .setDaemon(true)
+                    .build());
+
+    /** A chunk that a container holds. */
+    record Entry(ChunkAddress address, Fingerprint fingerprint) {}
+
+    /** A container's chunks, by slot; none, if its directory is damaged. */
+    record Directory(long id, List<Entry> entries) {}
 
     Directories(Context context, Metadata metadata, Commits commits, Chunks chunks, Lock appendLock) {
         this.table = metadata.containers();
@@ -29,15 +60,50 @@ final class Directories {
         this.inFlight = context.inFlight();
         this.appendLock = appendLock;
         this.health = context.health();
+        Tuning tuning = context.tuning();
+        this.parallel = tuning.background();
+        // A batch must leave clients their room in the auxiliary index, even with chunks of half the usual size.
+        long fitting = tuning.auxiliaryChunkCount() * 2048L / tuning.containerBytes();
+        this.batchCount = Math.max(1, Math.min(2 * THREAD_COUNT, fitting));
+        threads.allowCoreThreadTimeOut(true);
     }
 
-    /** Shows the chunks of the first written container after an id, and returns its id, or 0 if there is none. */
-    long visitNext(long afterId, BiConsumer<ChunkAddress, Fingerprint> visitor) throws IOException {
-        health.requireRunning();
-        long id = table.idAfter(afterId);
+    Directory read(long id) throws IOException {
+        List<Entry> entries = new ArrayList<>();
         inFlight.run(() -> chunks.forEachFingerprint(
-                id, (slot, fingerprint) -> visitor.accept(new ChunkAddress(id, slot), fingerprint)));
-        return id;
+                id, (slot, fingerprint) -> entries.add(new Entry(new ChunkAddress(id, slot), fingerprint))));
+        return new Directory(id, entries);
+    }
+
+    /** The directories of the next few written containers after an id, in order, which it reads side by side. */
+    List<Directory> readAfter(long afterId) throws IOException {
+        health.requireRunning();
+        List<FutureTask<Directory>> reads = new ArrayList<>();
+        for (long id = table.idAfter(afterId); id != 0 && reads.size() < batchCount; id = table.idAfter(id)) {
+            long wanted = id;
+            reads.add(new FutureTask<>(() -> read(wanted)));
+        }
+        reads.forEach(parallel ? threads::execute : Runnable::run);
+        List<Directory> batch = new ArrayList<>();
+        Throwable failure = null;
+        // All are waited for, so that none outlives the store.
+        for (FutureTask<Directory> read : reads) {
+            try {
+                batch.add(Uninterruptibles.getUninterruptibly(read));
+            } catch (ExecutionException e) {
+                failure = e.getCause();
+            }
+        }
+        if (failure != null) {
+            Throwables.throwIfInstanceOf(failure, IOException.class);
+            Throwables.throwIfUnchecked(failure);
+            throw new IOException(failure);
+        }
+        return batch;
+    }
+
+    boolean hasAfter(long id) throws IOException {
+        return table.idAfter(id) != 0;
     }
 
     /** The last container that no crash can take back, and whose chunks have all had their update pass. */
@@ -49,5 +115,10 @@ final class Directories {
         } finally {
             appendLock.unlock();
         }
+    }
+
+    @Override
+    public void close() {
+        threads.shutdown();
     }
 }

@@ -1,5 +1,6 @@
 package dev.hapax.engine.chunks;
 
+import dev.hapax.core.Progress;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.runtime.Context;
@@ -17,14 +18,21 @@ import java.util.concurrent.locks.ReentrantLock;
 /** Builds the filter chain, and the derived data behind it: the chunk index and the Bloom filter. */
 public final class Indexes implements Closeable {
     private final Lock appendLock = new ReentrantLock();
+    private final Directories directories;
+    private final CatchUp catchUp;
     private final ChunkIndexer indexer;
+    private final DeadEntries deadEntries;
     private final BloomKeeper bloom;
     private final FilterChain chain;
 
     public Indexes(Context context, Metadata metadata, Commits commits, Chunks chunks) {
-        Directories directories = new Directories(context, metadata, commits, chunks, appendLock);
-        indexer = new ChunkIndexer(context, commits, directories);
-        bloom = new BloomKeeper(context, commits, directories);
+        directories = new Directories(context, metadata, commits, chunks, appendLock);
+        catchUp = new CatchUp(context, commits, directories);
+        indexer = new ChunkIndexer(context, commits, directories, catchUp);
+        deadEntries = new DeadEntries(context, metadata, commits, directories, indexer);
+        bloom = new BloomKeeper(context, commits, directories, catchUp, indexer);
+        catchUp.add(indexer.follower());
+        catchUp.add(bloom.follower());
         int cachedChunkCount = (int) Math.min(1 << 26, context.tuning().cacheBytes() / 72);
         chain = new FilterChain(context.settings().filters(), kind -> switch (kind) {
             case BLOCK_INDEX -> new BlockIndexFilter();
@@ -33,6 +41,28 @@ public final class Indexes implements Closeable {
             case CHUNK_INDEX -> new ChunkIndexFilter(indexer::find);
             case BYTE_COMPARE -> new ByteCompareFilter();
         });
+    }
+
+    /** Opens both, and catches up after a crash. Anything longer is left to {@link #maintain}. */
+    public void open() throws IOException {
+        indexer.open();
+        bloom.open();
+        catchUp.runBriefly();
+    }
+
+    /** Returns once neither lacks a container. */
+    public void catchUp(Progress progress) throws IOException {
+        catchUp.run(progress);
+    }
+
+    /** The upkeep that no client waits for: rebuilding, saving the Bloom filter, and purging. */
+    public void maintain() throws IOException {
+        bloom.maintain();
+        deadEntries.maintain();
+    }
+
+    public DeadEntries deadEntries() {
+        return deadEntries;
     }
 
     /** Held from before a chunk enters the open container until the indexer and the chain have heard of it. */
@@ -62,6 +92,7 @@ public final class Indexes implements Closeable {
 
     @Override
     public void close() throws IOException {
+        directories.close();
         indexer.close();
     }
 }

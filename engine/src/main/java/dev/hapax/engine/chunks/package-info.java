@@ -5,12 +5,14 @@
  *
  * <p>A read gives the right bytes or an error. No match is reported before the container's directory has confirmed it,
  * nor for a chunk that the collector has condemned. The chunk index and the Bloom filter are therefore derived data:
- * each records the last container that it has whole, and catches up from the directories of later ones.
+ * each records the last container that it has whole, and one walk over the directories of later ones brings both up to
+ * date, while clients are served. {@link DeadEntries} rids the index of dropped chunks.
  *
- * <p>Any thread may look up and read, while it is in flight; a {@link Chunks.Reader} belongs to one. The jobs {@code
- * index} and {@code bloom} write the two files. The indexer and the keeper each have a lock that admits one writer, and
- * under it may take the append lock or a checkpoint. Lookups share the indexer's swap lock, which is taken alone only to
- * replace the index.
+ * <p>Any thread may look up and read, while it is in flight; a {@link Chunks.Reader} belongs to one. The job {@code
+ * index} empties the auxiliary index, and {@code rebuild} does the rest, with a pool of threads that read directories.
+ * The indexer and the keeper each have a lock that admits one writer, and under it may take the append lock or a
+ * checkpoint; the locks of the walk and of the purge come before them. Lookups share the indexer's swap lock, which is
+ * taken alone only to close the index.
  */
 @Internal
 @NullMarked

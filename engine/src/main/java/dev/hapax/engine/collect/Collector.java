@@ -78,7 +78,7 @@ public final class Collector implements AutoCloseable {
         this.table = metadata.containers();
         this.ledger = commits.ledger();
         this.cleaner = new LayerCleaner(context, metadata, commits);
-        this.sweeper = new Sweeper(context, metadata, commits, chunks, indexes);
+        this.sweeper = new Sweeper(context, metadata, commits, indexes);
         this.merger = new Merger(context, metadata, containers, commits, chunks);
         this.checkpointer = commits.checkpointer();
         this.throttle = commits.throttle();
@@ -109,6 +109,7 @@ public final class Collector implements AutoCloseable {
             release.run();
             merger.deleteDoomed();
             checkpointer.run();
+            sweeper.purgeIndex(stoppable);
             return Math.max(0, merger.freedBytes() - freedBefore);
         });
     }

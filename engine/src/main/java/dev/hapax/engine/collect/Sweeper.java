@@ -4,11 +4,9 @@ import static java.util.Objects.requireNonNull;
 
 import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Row;
-import dev.hapax.chunkindex.IndexKey;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.Progress;
-import dev.hapax.engine.chunks.ChunkIndexer;
-import dev.hapax.engine.chunks.Chunks;
+import dev.hapax.engine.chunks.DeadEntries;
 import dev.hapax.engine.chunks.Indexes;
 import dev.hapax.engine.commit.Checkpointer;
 import dev.hapax.engine.commit.Commits;
@@ -36,11 +34,13 @@ import java.util.concurrent.atomic.LongAdder;
  * writes that may have matched them and for a checkpoint, and drops those still at zero. The collector calls it.
  */
 final class Sweeper {
+    /** A container in a batch takes about the memory of so many entries of the chunk index. */
+    private static final int CONTAINER_WEIGHT = 32;
+
     private final BlockIndex index;
     private final ContainerTable table;
     private final Ledger ledger;
-    private final Chunks chunks;
-    private final ChunkIndexer indexer;
+    private final DeadEntries deadEntries;
     private final Journal journal;
     private final Checkpointer checkpointer;
     private final InFlight inFlight;
@@ -48,12 +48,11 @@ final class Sweeper {
     private final int batchChunkCount;
     private final LongAdder droppedCount = new LongAdder();
 
-    Sweeper(Context context, Metadata metadata, Commits commits, Chunks chunks, Indexes indexes) {
+    Sweeper(Context context, Metadata metadata, Commits commits, Indexes indexes) {
         this.index = metadata.index();
         this.table = metadata.containers();
         this.ledger = commits.ledger();
-        this.chunks = chunks;
-        this.indexer = indexes.indexer();
+        this.deadEntries = indexes.deadEntries();
         this.journal = commits.journal();
         this.checkpointer = commits.checkpointer();
         this.inFlight = context.inFlight();
@@ -90,7 +89,7 @@ final class Sweeper {
             long id = rows.get(0).key().id();
             BitSet unused = unused(id);
             batch.put(id, unused);
-            weight += Math.max(32, unused.cardinality());
+            weight += Math.max(CONTAINER_WEIGHT, deadEntries.leaveOneByOne() ? unused.cardinality() : 0);
             rows = index.scan(Tables.GARBAGE, id + 1, endId, 1);
         }
         return batch;
@@ -116,22 +115,11 @@ final class Sweeper {
     }
 
     private void drop(Map<Long, BitSet> dead) throws IOException {
-        List<Map.Entry<IndexKey, ChunkAddress>> entries = new ArrayList<>();
-        try {
-            for (Map.Entry<Long, BitSet> container : dead.entrySet()) {
-                long id = container.getKey();
-                BitSet slots = container.getValue();
-                throttle.makeRoom();
-                chunks.forEachFingerprint(id, (slot, fingerprint) -> {
-                    if (slots.get(slot)) {
-                        entries.add(Map.entry(IndexKey.of(fingerprint), new ChunkAddress(id, slot)));
-                    }
-                });
-                journal.rows(changes(requireNonNull(table.get(id)), slots));
-                droppedCount.add(slots.cardinality());
-            }
-        } finally {
-            indexer.remove(entries);
+        deadEntries.dropping(dead);
+        for (Map.Entry<Long, BitSet> container : dead.entrySet()) {
+            throttle.makeRoom();
+            journal.rows(changes(requireNonNull(table.get(container.getKey())), container.getValue()));
+            droppedCount.add(container.getValue().cardinality());
         }
     }
 
@@ -151,6 +139,11 @@ final class Sweeper {
                     }
                 });
         return rows;
+    }
+
+    /** Rids the chunk index of what it still has of dropped chunks. */
+    void purgeIndex(Progress progress) throws IOException {
+        deadEntries.purgeAll(progress);
     }
 
     long droppedCount() {
