@@ -2,6 +2,7 @@ package dev.hapax.containers;
 
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.DamageException;
+import dev.hapax.core.Internal;
 import dev.hapax.core.UnavailableException;
 import dev.hapax.core.io.Checksums;
 import java.io.IOException;
@@ -55,9 +56,7 @@ public final class FrameReader implements AutoCloseable {
      * @param aheadCount how many of the chunks after it are likely to be asked for next, so that one read fetches all
      */
     public ByteBuffer chunk(Location location, int slot, int aheadCount) throws IOException {
-        SlotTable table = lastTable != null && location.equals(lastLocation) ? lastTable : files.table(location);
-        lastLocation = location;
-        lastTable = table;
+        SlotTable table = table(location);
         int index = table.indexOf(slot);
         if (index < 0) {
             throw new DamageException(
@@ -78,6 +77,21 @@ public final class FrameReader implements AutoCloseable {
             }
         }
         return frame.buffer.slice(table.offsetInFrame(index, frame.number), table.lengthBytes(index));
+    }
+
+    /** The same, where the chunks up to a slot are likely to be asked for next. A merge may have left some out. */
+    @Internal
+    public ByteBuffer chunkOfRun(Location location, int slot, int lastSlot) throws IOException {
+        SlotTable table = table(location);
+        int last = table.indexOf(lastSlot);
+        return chunk(location, slot, (last < 0 ? -last - 2 : last) - table.indexOf(slot));
+    }
+
+    private SlotTable table(Location location) throws IOException {
+        SlotTable table = lastTable != null && location.equals(lastLocation) ? lastTable : files.table(location);
+        lastLocation = location;
+        lastTable = table;
+        return table;
     }
 
     private @Nullable Frame kept(SlotTable table, int index) {

@@ -70,6 +70,7 @@ final class Engine {
                 new Commits(context, metadata, containers, log, folders.log().path()));
 
         chunks = new Chunks(context, metadata, containers);
+        closer.register(chunks::close);
         indexes = closer.register(new Indexes(context, metadata, commits, chunks));
         collector = new Collector(context, metadata, containers, commits, chunks, indexes);
         closer.register(collector::close);

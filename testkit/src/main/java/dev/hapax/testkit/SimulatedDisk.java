@@ -57,6 +57,8 @@ public final class SimulatedDisk implements Disk {
     private long bootId = 1;
     private boolean crashed;
 
+    private volatile Consumer<Path> readObserver = path -> {};
+
     public SimulatedDisk(long seed) {
         this(seed, new SimulatedFolder());
     }
@@ -105,6 +107,11 @@ public final class SimulatedDisk implements Disk {
 
     public synchronized long stepCount() {
         return stepCount;
+    }
+
+    /** Hears of each read, on its thread, before it happens. Other threads may use the disk meanwhile. */
+    public void beforeEachRead(Consumer<Path> observer) {
+        readObserver = observer;
     }
 
     public synchronized boolean hasCrashed() {
@@ -319,6 +326,7 @@ public final class SimulatedDisk implements Disk {
 
         @Override
         public void read(long offset, ByteBuffer target) throws IOException {
+            readObserver.accept(path);
             synchronized (SimulatedDisk.this) {
                 checkOpen();
                 if (target.hasRemaining() && offset + target.remaining() > file.sizeBytes()) {

@@ -26,17 +26,27 @@ import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.BitSet;
 import java.util.List;
+import java.util.Queue;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /** Finds chunks wherever they are: in memory, in a file, or in a copy that stands in. Callers are {@link InFlight}. */
-public final class Chunks {
+public final class Chunks implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(Chunks.class);
     private static final int MAX_SUSPECTS = 16 << 10;
+
+    /** More than a run takes from the page cache. A disk or a bucket takes longer. */
+    private static final long CACHED_RUN_NANOS = 70_000;
+
+    private static final long CACHED_PIECE_NANOS = 10_000;
+
+    /** One slow run may only have lost its core. */
+    private static final int SLOW_RUN_COUNT = 2;
 
     private final ContainerStore unwritten;
     private final ContainerTable table;
@@ -48,6 +58,7 @@ public final class Chunks {
     private final Set<Long> suspects = ConcurrentHashMap.newKeySet();
 
     private final Path treeFile;
+    private final @Nullable Fetchers fetchers;
 
     public Chunks(Context context, Metadata metadata, Containers containers) {
         this.unwritten = containers.unwritten();
@@ -56,6 +67,7 @@ public final class Chunks {
         this.mappings = metadata.mappings();
         this.health = context.health();
         this.treeFile = metadata.treeFile();
+        this.fetchers = context.tuning().background() ? new Fetchers() : null;
     }
 
     /** A reader for one request. */
@@ -91,6 +103,29 @@ public final class Chunks {
             forEachFingerprint(containerId, true, visitor);
         } catch (UnavailableException e) {
             LOG.debug("no prefetch of container {}", containerId, e);
+        }
+    }
+
+    /** The other threads are covered by the caller's being in flight, since it waits for them. */
+    private void readSideBySide(Fetchers helpers, List<List<Piece>> runs, long origin, ByteBuffer target)
+            throws IOException {
+        Queue<List<Piece>> left = new ConcurrentLinkedQueue<>(runs);
+        helpers.share(runs.size() - 1, () -> {
+            try (Reader reader = reader()) {
+                for (List<Piece> run = left.poll(); run != null; run = left.poll()) {
+                    reader.readRun(run, origin, target);
+                }
+            } finally {
+                // After a failure, so that the others stop too.
+                left.clear();
+            }
+        });
+    }
+
+    @Override
+    public void close() {
+        if (fetchers != null) {
+            fetchers.close();
         }
     }
 
@@ -136,36 +171,61 @@ public final class Chunks {
         private @Nullable ByteBuffer equalChunk;
         private boolean same;
 
-        /** Fills {@code target} with the bytes of a volume from {@code offset} on. */
+        /**
+         * Fills {@code target} with the bytes of a volume from {@code offset} on. It takes the chunks in the order in
+         * which they are stored, and if the medium proves slow, several runs at a time.
+         */
         public void read(Mapping mapping, long offset, ByteBuffer target) throws IOException {
-            long next = offset;
-            List<Piece> pieces = mapping.pieces();
-            int runEnd = 0;
-            for (int index = 0; index < pieces.size(); index++) {
-                Piece piece = pieces.get(index);
-                runEnd = index < runEnd ? runEnd : mapping.endOfRun(index);
-                Zeroes.put(target, (int) (piece.start() - next));
-                visit(
-                        piece.chunk(),
-                        runEnd - index - 1,
-                        chunk -> target.put(chunk.slice(piece.chunkOffset(), piece.lengthBytes())));
-                next = piece.end();
+            long origin = offset - target.position();
+            for (Piece piece : mapping.pieces()) {
+                Zeroes.put(target, (int) (piece.start() - origin) - target.position());
+                target.position((int) (piece.end() - origin));
             }
             Zeroes.put(target, target.remaining());
+
+            List<List<Piece>> runs = Runs.of(mapping);
+            Fetchers helpers = runs.size() > SLOW_RUN_COUNT + 1 ? fetchers : null;
+            int slowCount = 0;
+            for (int index = 0; index < runs.size(); index++) {
+                List<Piece> run = runs.get(index);
+                if (helpers == null) {
+                    readRun(run, origin, target);
+                } else if (slowCount >= SLOW_RUN_COUNT && 2 * slowCount >= index) {
+                    readSideBySide(helpers, runs.subList(index, runs.size()), origin, target);
+                    return;
+                } else {
+                    long startNanos = System.nanoTime();
+                    readRun(run, origin, target);
+                    long cachedNanos = CACHED_RUN_NANOS + run.size() * CACHED_PIECE_NANOS;
+                    slowCount += System.nanoTime() - startNanos > cachedNanos ? 1 : 0;
+                }
+            }
+        }
+
+        /** The target's byte 0 is the volume's {@code origin}. Its position is neither used nor changed. */
+        private void readRun(List<Piece> run, long origin, ByteBuffer target) throws IOException {
+            int lastSlot = run.get(run.size() - 1).chunk().slot();
+            for (Piece piece : run) {
+                visit(
+                        piece.chunk(),
+                        lastSlot,
+                        chunk -> target.put(
+                                (int) (piece.start() - origin), chunk, piece.chunkOffset(), piece.lengthBytes()));
+            }
         }
 
         /** Shows a chunk's bytes, which are valid only during the call. */
         public void visit(ChunkAddress address, Consumer<ByteBuffer> visitor) throws IOException {
-            visit(address, 0, visitor);
+            visit(address, address.slot(), visitor);
         }
 
-        private void visit(ChunkAddress address, int aheadCount, Consumer<ByteBuffer> visitor) throws IOException {
+        private void visit(ChunkAddress address, int lastSlot, Consumer<ByteBuffer> visitor) throws IOException {
             boolean inLast = lastRead != null && lastRead.id() == address.containerId();
             if (!inLast && unwritten.visit(address, (at, fingerprint, chunk) -> visitor.accept(chunk))) {
                 return;
             }
             try {
-                visitor.accept(written(address, inLast ? lastRead : table.get(address.containerId()), aheadCount));
+                visitor.accept(written(address, inLast ? lastRead : table.get(address.containerId()), lastSlot));
             } catch (DamageException e) {
                 ChunkAddress standIn = mappings.standIn(address);
                 if (standIn == null) {
@@ -179,7 +239,7 @@ public final class Chunks {
             }
         }
 
-        private ByteBuffer written(ChunkAddress address, @Nullable ContainerRecord container, int aheadCount)
+        private ByteBuffer written(ChunkAddress address, @Nullable ContainerRecord container, int lastSlot)
                 throws IOException {
             if (container == null) {
                 throw new DamageException(
@@ -192,7 +252,7 @@ public final class Chunks {
                 frames = files.reader();
             }
             lastRead = container;
-            return frames.chunk(container.location(), address.slot(), aheadCount);
+            return frames.chunkOfRun(container.location(), address.slot(), lastSlot);
         }
 
         @Override
@@ -254,7 +314,7 @@ public final class Chunks {
                 return null;
             }
             try {
-                if (!written(address, lastRead, aheadCount).equals(chunk)) {
+                if (!written(address, lastRead, address.slot() + aheadCount).equals(chunk)) {
                     return null;
                 }
                 equalAddress = address;
