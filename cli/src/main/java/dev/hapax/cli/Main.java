@@ -4,6 +4,7 @@ import dev.hapax.cli.command.Dispatcher;
 import dev.hapax.cli.command.Failures;
 import dev.hapax.cli.serve.ServeCommand;
 import dev.hapax.cli.store.CheckCommand;
+import dev.hapax.cli.store.CompactCommand;
 import dev.hapax.cli.store.GcCommand;
 import dev.hapax.cli.store.LogCommand;
 import dev.hapax.cli.store.ReindexCommand;
@@ -35,6 +36,7 @@ import picocli.CommandLine.ScopeType;
             ExportCommand.class,
             StatsCommand.class,
             GcCommand.class,
+            CompactCommand.class,
             CheckCommand.class,
             LogCommand.class,
             ReindexCommand.class,

@@ -6,6 +6,7 @@ import dev.hapax.core.Progress;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.engine.api.Administration;
 import dev.hapax.engine.api.CheckReport;
+import dev.hapax.engine.api.CompactReport;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.api.VolumeInfo;
 import dev.hapax.engine.commit.SpaceGuard;
@@ -143,6 +144,13 @@ final class Administrator implements Administration {
         long freedBytes = engine.collector.collectAll(progress, engine::publish);
         engine.commits.assessSpace();
         return freedBytes;
+    }
+
+    @Override
+    public CompactReport compact(Progress progress) throws IOException {
+        requireChangeable();
+        engine.volumes.settleAll();
+        return engine.reorderer.compact(progress, () -> collect(progress));
     }
 
     @Override

@@ -16,6 +16,7 @@ import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.commit.Containers;
 import dev.hapax.engine.data.DataPath;
 import dev.hapax.engine.offsite.Offsite;
+import dev.hapax.engine.reorder.Reorderer;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Io;
 import dev.hapax.engine.runtime.Maintenance;
@@ -40,6 +41,7 @@ final class Engine {
     final Chunks chunks;
     final Indexes indexes;
     final Collector collector;
+    final Reorderer reorderer;
     final Checker checker;
     final Forecast forecast;
     final Volumes volumes;
@@ -74,6 +76,7 @@ final class Engine {
         indexes = closer.register(new Indexes(context, metadata, commits, chunks));
         collector = new Collector(context, metadata, containers, commits, chunks, indexes);
         closer.register(collector::close);
+        reorderer = new Reorderer(context, metadata, containers, commits, chunks, indexes, collector);
         checker = new Checker(context, metadata, containers, commits, chunks, indexes, collector, offsite);
         forecast = new Forecast(context, metadata, commits, collector);
 
@@ -129,6 +132,7 @@ final class Engine {
                 new Job("index", 100, indexes.indexer()::maintain),
                 new Job("rebuild", 100, indexes::maintain),
                 new Job("collect", 250, collector::maintain),
+                new Job("reorder", 1000, reorderer::maintain),
                 new Job("scrub", Scrub.PAUSE_MILLIS, checker.scrub()::maintain),
                 new Job("tidy", 5000, this::tidy));
     }
@@ -151,6 +155,7 @@ final class Engine {
         if (context.health().isReadOnly()) {
             return;
         }
+        reorderer.stop();
         collector.exclusively(() -> {
             context.health().requireWorking();
             if (offsite == null) {

@@ -208,7 +208,7 @@ final class Life {
     /** One of the things that happen beside the workloads. */
     private void chore() throws IOException {
         Engine engine = rig.store.engine();
-        switch (choices.nextInt(19)) {
+        switch (choices.nextInt(22)) {
             case 0, 1 -> engine.indexes.indexer().flush();
             case 2, 3 -> engine.indexes.indexer().maintain();
             case 4 -> engine.indexes.maintain();
@@ -234,6 +234,8 @@ final class Life {
                     engine.checker.scrub().step();
                 }
             }
+            case 15, 16 -> rig.reorderEverything();
+            case 17 -> engine.reorderer.maintain();
             default -> start.promises().ballast().step(target);
         }
     }
@@ -251,6 +253,8 @@ final class Life {
                 rig.assertSound();
             } else if (dice < 12) {
                 rig.collect();
+            } else if (dice < 15) {
+                rig.reorderEverything();
             } else {
                 chore();
             }

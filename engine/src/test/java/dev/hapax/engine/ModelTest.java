@@ -119,6 +119,7 @@ class ModelTest {
             rig.collect();
             rig.admin().delete(name + "@passing");
         }
+        rig.reorderEverything();
         rig.assertSound();
         for (Future<?> each : work) {
             each.get();

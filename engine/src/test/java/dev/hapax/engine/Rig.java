@@ -215,6 +215,11 @@ public final class Rig implements Closeable {
         return admin().collect(Progress.NONE);
     }
 
+    /** Moves even the windows that gain nothing, since small volumes are never scattered enough. */
+    void reorderEverything() throws IOException {
+        store.engine().reorderer.compact(0, Progress.NONE, () -> {});
+    }
+
     List<Path> containerFiles() throws IOException {
         return disk.files(FOLDER.resolve("containers")).stream()
                 .filter(file -> file.toString().endsWith(".hpx"))

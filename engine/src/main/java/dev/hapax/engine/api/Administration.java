@@ -42,6 +42,12 @@ public interface Administration {
     /** Collects all garbage, and returns the number of bytes by which the containers shrank. */
     long collect(Progress progress) throws IOException;
 
+    /** Stores scattered data again in its volume's order, and then collects all garbage. */
+    default CompactReport compact(Progress progress) throws IOException {
+        collect(progress);
+        return new CompactReport(0);
+    }
+
     CheckReport check(boolean repair, Progress progress) throws IOException;
 
     /** Rebuilds the chunk index from the containers, with these settings. Save them first: a restart finishes the job. */

@@ -146,7 +146,7 @@ final class LayerCleaner {
         for (Row row : rows) {
             boolean seen = graph.isSeen(layer, row.key().id());
             if (seen && children.size() == 1) {
-                handDown(new Row(new Key(children.get(0), row.key().id()), row.value()));
+                handDown(row.key(), new Key(children.get(0), row.key().id()));
             }
             if (!seen || children.size() == 1) {
                 removals.add(Row.removal(row.key()));
@@ -159,10 +159,11 @@ final class LayerCleaner {
         }
     }
 
-    private void handDown(Row row) throws IOException {
+    private void handDown(Key from, Key to) throws IOException {
         journal.change(() -> {
-            if (index.get(row.key()) == null) {
-                journal.rows(List.of(row));
+            if (index.get(to) == null) {
+                // Read under the lock: if it was remapped since the scan, the chunks that it named then may be gone.
+                journal.rows(List.of(new Row(to, index.get(from))));
             }
         });
     }

@@ -10,6 +10,7 @@ import dev.hapax.engine.tables.Totals;
 import dev.hapax.oplog.OperationsLog;
 import java.io.IOException;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.LongAdder;
 import java.util.concurrent.locks.LockSupport;
 
 /** Keeps the auxiliary indexes and the log's buffer within their bounds, by making whoever fills them empty them. */
@@ -37,6 +38,7 @@ public final class Throttle {
     private final Checkpointer checkpointer;
     private final SpaceGuard space;
     private final Health health;
+    private final LongAdder writtenBytes = new LongAdder();
     private volatile long peakLiveBytes;
     private volatile long lastRequestNanos = System.nanoTime();
 
@@ -106,6 +108,15 @@ public final class Throttle {
             double pressure = Math.min(1, (bloat - PACED_FROM) / (PACED_FULLY_AT - PACED_FROM));
             LockSupport.parkNanos((long) (pressure * bytes * MAX_DELAY_NANOS_PER_BYTE));
         }
+    }
+
+    public void noteWrite(long bytes) {
+        writtenBytes.add(bytes);
+    }
+
+    /** What clients have written since the store was opened. */
+    public long writtenBytes() {
+        return writtenBytes.sum();
     }
 
     public void noteRequest() {

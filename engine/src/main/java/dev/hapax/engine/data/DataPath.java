@@ -126,6 +126,7 @@ public final class DataPath {
         throttle.makeRoom();
         space.admit(bytes);
         indexer.makeRoom();
+        throttle.noteWrite(bytes);
     }
 
     /** Stores chunks that follow one another from {@code from}, and maps what of them lies before {@code to}. */

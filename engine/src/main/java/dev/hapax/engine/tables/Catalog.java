@@ -15,6 +15,7 @@ import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicLong;
+import org.jspecify.annotations.Nullable;
 
 /** The volume and layer tables, decoded in memory. Only the journal changes it; any thread reads. */
 public final class Catalog {
@@ -48,6 +49,11 @@ public final class Catalog {
     /** A volume that cannot have been deleted, because it is attached or the journal is locked. */
     public Volume volume(long id) {
         return requireNonNull(volumes.get(id));
+    }
+
+    /** A volume, or null if it has been deleted. */
+    public @Nullable Volume findVolume(long id) {
+        return volumes.get(id);
     }
 
     /** A layer that a volume showed during the caller's request. */

@@ -8,7 +8,7 @@ import java.util.List;
 
 /**
  * A row of the layer table. A layer's view is its own mappings, and its parent's view for every other block. Once a
- * layer has a child, its view never changes.
+ * layer has a child, the bytes of its view never change, though its rows may be remapped to other copies of them.
  *
  * @param parent 0 for none
  * @param mappedBytes of the view

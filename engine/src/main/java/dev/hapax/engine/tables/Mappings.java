@@ -58,6 +58,18 @@ public final class Mappings {
         return Mapping.EMPTY;
     }
 
+    /** The row that a layer's view of a block comes from, in whichever layer holds it. */
+    public @Nullable Row row(long layerId, long block) throws IOException {
+        for (long layer = layerId; layer != 0; layer = catalog.layer(layer).parent()) {
+            Key key = new Key(layer, block);
+            byte[] value = index.get(key);
+            if (value != null) {
+                return new Row(key, value);
+            }
+        }
+        return null;
+    }
+
     /** The whole of every block that a range touches. */
     public Mapping blocks(long layerId, long from, long to) throws IOException {
         if (blockOf(from) + 1 == blockFrom(to)) {

@@ -32,6 +32,9 @@ public final class Tables {
     /** By volume and stream: bytes that were acknowledged, and wait for the write that continues them. */
     public static final long TAILS = -10;
 
+    /** By packed address over 64: where chunks were stored again, in order. Row 0 is the budget for that. */
+    public static final long MOVES = -11;
+
     /** By packed address of an unreadable chunk: a mapping of one piece, the copy that stands in for it. */
     public static final long HEALED = 1;
 
@@ -53,7 +56,17 @@ public final class Tables {
     public static final long END = Long.MAX_VALUE;
 
     private static final List<String> NAMES = List.of(
-            "state", "volume", "layer", "container", "usage", "garbage", "file", "doomed-file", "reservations", "tail");
+            "state",
+            "volume",
+            "layer",
+            "container",
+            "usage",
+            "garbage",
+            "file",
+            "doomed-file",
+            "reservations",
+            "tail",
+            "moves");
 
     private Tables() {}
 
