@@ -84,6 +84,7 @@ class CommandsTest {
 
         hapax("volume", "delete", store, "golden");
         assertThat(hapax("volume", "delete", store, "Web_1", "--dry-run")).containsPattern("about (3\\.9|4\\.\\d) MiB");
+        assertThat(hapax("compact", store, "--json")).containsPattern("\"reordered_bytes\" : 0,");
         hapax("export", store, "Web_1", folder.resolve("out"));
         assertThat(folder.resolve("out")).hasSameBinaryContentAs(image);
         hapax("volume", "delete", store, "Web_1");

@@ -70,6 +70,11 @@ final class Daemon implements Closeable {
         return Lab.kibibytes(Path.of("/proc/" + process.pid() + "/status"), "VmHWM") / 1024.0;
     }
 
+    /** From files and from sockets. */
+    long readCallCount() throws IOException {
+        return Lab.number(Path.of("/proc/" + process.pid() + "/io"), "syscr");
+    }
+
     /** Sends SIGTERM, and fails unless the program then ends well. */
     void stop() throws IOException {
         process.destroy();

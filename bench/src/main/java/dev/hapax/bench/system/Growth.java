@@ -49,7 +49,8 @@ final class Growth {
                 lab.note(Part.GROWTH, series("recovery", gib), Lab.seconds(server::start));
             }
             Fio.check(warmUpBytes, "1M").run(server.uri("warm-up"));
-            evict(server.store.resolve("containers"));
+            // Both sizes are read from the disk, though the page cache could hold the smaller.
+            lab.evict(server.store.resolve("containers"));
             Json read = Fio.check(sizeBytes, "1M").run(server.uri("data"));
             lab.note(Part.GROWTH, series("read", gib), Fio.mibPerSecond(read, "read"));
             lab.note(Part.GROWTH, series("resident", gib), server.peakResidentMib());
@@ -67,7 +68,7 @@ final class Growth {
     private double catSpeed(HapaxServer server) throws IOException {
         Path containers = server.store.resolve("containers");
         server.stop();
-        evict(containers);
+        lab.evict(containers);
         String cat = "set -o pipefail; find \"$0\" -type f -print0 | sort -z | xargs -0 -P4 -n8 cat >/dev/null";
         double seconds = Lab.seconds(() -> Lab.run("bash", "-c", cat, containers));
         server.start();
@@ -93,11 +94,5 @@ final class Growth {
         return new Json(JSON.std.listFrom(server.command("volume", "list", server.store, "--json")))
                 .items().stream()
                         .anyMatch(volume -> !volume.get("clients").items().isEmpty());
-    }
-
-    /** Both sizes are read from the disk, though the page cache could hold the smaller. */
-    private void evict(Path folder) {
-        lab.settle();
-        Lab.run("find", folder, "-type", "f", "-exec", "dd", "if={}", "iflag=nocache", "count=0", "status=none", ";");
     }
 }

@@ -102,6 +102,10 @@ final class HapaxServer implements Contender {
         return Math.max(peakResidentMib, daemon.peakResidentMib());
     }
 
+    long readCallCount() throws IOException {
+        return daemon.readCallCount();
+    }
+
     /** The figures of {@code hapax stats}, which takes a checkpoint. */
     Json stats() throws IOException {
         return new Json(JSON.std.mapFrom(command("stats", store, "--json")));

@@ -103,6 +103,12 @@ final class Lab {
         run("sync", "--file-system", scratch);
     }
 
+    /** Takes a folder's files out of the page cache. */
+    void evict(Path folder) {
+        settle();
+        run("find", folder, "-type", "f", "-exec", "dd", "if={}", "iflag=nocache", "count=0", "status=none", ";");
+    }
+
     /** Keeps a sample, if its part was asked for. */
     void note(Part part, String series, double value) {
         if (wants(part)) {
@@ -142,6 +148,10 @@ final class Lab {
 
     static long kibibytes(Path procFile, String name) throws IOException {
         return Long.parseLong(field(procFile, name).orElseThrow().replace(" kB", ""));
+    }
+
+    static long number(Path procFile, String name) throws IOException {
+        return Long.parseLong(field(procFile, name).orElseThrow());
     }
 
     private static Optional<String> field(Path procFile, String name) throws IOException {

@@ -21,6 +21,7 @@ enum Part {
     FAIRNESS(Experiment.FAIRNESS),
     OVERWRITE(Experiment.OVERWRITE),
     SNAPSHOTS(Experiment.SNAPSHOTS),
+    AGEING(Experiment.AGEING),
     FILTERS(Experiment.FILTERS);
 
     private final Experiment experiment;
@@ -45,6 +46,7 @@ enum Part {
         FAIRNESS,
         OVERWRITE,
         SNAPSHOTS,
+        AGEING,
         FILTERS;
 
         void run(Lab lab) throws IOException {
@@ -59,6 +61,7 @@ enum Part {
                 case FAIRNESS -> new Pressure(lab).fairness();
                 case OVERWRITE -> new Pressure(lab).overwrite();
                 case SNAPSHOTS -> new Snapshots(lab).run();
+                case AGEING -> new Ageing(lab).run();
                 case FILTERS -> new Filters(lab).run();
             }
         }

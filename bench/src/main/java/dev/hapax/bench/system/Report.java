@@ -49,6 +49,7 @@ final class Report {
         sections.put("size", comparison(Row.SIZES, Space.BORG, Space.RESTIC));
         sections.put("growth", growth());
         sections.put("limits", limits());
+        sections.put("ageing", ageing());
         sections.put("filters", filters());
         sections.put("setup", setups());
         return sections;
@@ -147,6 +148,30 @@ final class Report {
                         target == null
                                 ? ""
                                 : target.judge(target.isFloor() ? samples.min(series) : samples.max(series))));
+    }
+
+    private String ageing() {
+        Table table = new Table("data", "measure", "fresh", "aged", "after `compact`", "target");
+        with(Part.AGEING, samples -> {
+            for (String subject : List.of(Ageing.VOLUME, Ageing.BACKUPS)) {
+                double ratio = samples.median(Ageing.series(subject, "compacted", "calls"))
+                        / samples.median(Ageing.series(subject, "fresh", "calls"));
+                String verdict = Samples.format(ratio) + " × fresh, " + Target.under(3).judge(ratio);
+                ageingRow(table, samples, subject, "calls", "read calls a MiB", verdict);
+                ageingRow(table, samples, subject, "speed", "read, MiB/s", "");
+                ageingRow(table, samples, subject, "size", "store, MiB", "");
+                table.add(subject, "`compact` takes, s", "", "", samples.summary(subject + " seconds"), "");
+            }
+        });
+        return table.toString();
+    }
+
+    private static void ageingRow(
+            Table table, Samples samples, String subject, String measure, String title, String verdict) {
+        List<String> cells = new ArrayList<>(List.of(subject, title));
+        Ageing.STATES.forEach(state -> cells.add(samples.summary(Ageing.series(subject, state, measure))));
+        cells.add(verdict);
+        table.add(cells.toArray(String[]::new));
     }
 
     private String filters() {

@@ -36,7 +36,7 @@ public final class SystemBenchmark implements Callable<Integer> {
             description = {
                 "all (the default), speed, size, or any of:",
                 "ingest again unique read random-write random-read flushed-write iscsi-read iscsi-random-read"
-                        + " size-disks size-backups corpus growth latency fairness overwrite snapshots filters;",
+                        + " size-disks size-backups corpus growth latency fairness overwrite snapshots ageing filters;",
                 "report rewrites docs/performance.md and its chart from the saved results."
             })
     List<String> names = List.of("all");
