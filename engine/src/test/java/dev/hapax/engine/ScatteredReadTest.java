@@ -68,7 +68,8 @@ class ScatteredReadTest {
         rig.volume("source", SOURCE);
         byte[] picked = new byte[2 * count * CHUNK_BYTES];
         for (int index = 0; index < count; index++) {
-            System.arraycopy(SOURCE, (first + index * step) * CHUNK_BYTES, picked, 2 * index * CHUNK_BYTES, CHUNK_BYTES);
+            System.arraycopy(
+                    SOURCE, (first + index * step) * CHUNK_BYTES, picked, 2 * index * CHUNK_BYTES, CHUNK_BYTES);
         }
         rig.admin().create("picked", picked.length, ChunkerKind.FIXED);
         try (BlockDevice device = rig.attach("picked")) {

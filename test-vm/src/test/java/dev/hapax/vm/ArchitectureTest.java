@@ -40,7 +40,8 @@ class ArchitectureTest {
 
     /** From the bottom up. */
     private static final List<String> ENGINE_PACKAGES = List.of(
-            "api", "runtime", "tables", "commit", "chunks", "collect", "reorder", "data", "offsite", "check", "volumes", "");
+            "api", "runtime", "tables", "commit", "chunks", "collect", "reorder", "data", "offsite", "check", "volumes",
+            "");
 
     private static final JavaClasses CLASSES = new ClassFileImporter()
             .importPaths(

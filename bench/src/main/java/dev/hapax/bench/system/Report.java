@@ -156,7 +156,8 @@ final class Report {
             for (String subject : List.of(Ageing.VOLUME, Ageing.BACKUPS)) {
                 double ratio = samples.median(Ageing.series(subject, "compacted", "calls"))
                         / samples.median(Ageing.series(subject, "fresh", "calls"));
-                String verdict = Samples.format(ratio) + " × fresh, " + Target.under(3).judge(ratio);
+                String verdict =
+                        Samples.format(ratio) + " × fresh, " + Target.under(3).judge(ratio);
                 ageingRow(table, samples, subject, "calls", "read calls a MiB", verdict);
                 ageingRow(table, samples, subject, "speed", "read, MiB/s", "");
                 ageingRow(table, samples, subject, "size", "store, MiB", "");

@@ -69,8 +69,8 @@ public final class Reorderer {
         this.moves = new Moves(context, metadata, containers);
         this.remapper = new Remapper(context, metadata, commits, chunks, indexes, collector, moves);
         this.mover = new Mover(context, metadata, containers, commits, chunks, indexes, moves, remapper);
-        this.minChangeBytes =
-                (long) context.tuning().checkpointContainerCount() * context.tuning().containerBytes();
+        this.minChangeBytes = (long) context.tuning().checkpointContainerCount()
+                * context.tuning().containerBytes();
     }
 
     /** Rewrites all that is scattered, whatever the budget. It has the garbage collected last, and when space runs low. */
