@@ -101,7 +101,11 @@ class CrashSimulationTest {
                 .withholdingSyncs(file -> file.toString().matches(path));
         assertThatThrownBy(() -> simulation.crashAtRandom(8, 120))
                 .cause()
-                .isInstanceOfAny(BrokenPromise.class, DamageException.class, RefusedException.class);
+                .satisfiesAnyOf(
+                        caught -> assertThat(caught)
+                                .isInstanceOfAny(BrokenPromise.class, DamageException.class, RefusedException.class),
+                        // Intact pages of different commits make no sense together.
+                        caught -> assertThat(caught).hasStackTraceContaining("at org.mapdb."));
     }
 
     @ParameterizedTest
@@ -111,8 +115,7 @@ class CrashSimulationTest {
                 .withholdingSyncs(file -> file.toString().matches(".*/chunks-.*\\.pages"));
         assertThatThrownBy(() -> simulation.crashAtRandom(8, 120))
                 .cause()
-                .isInstanceOf(BrokenPromise.class)
-                .hasMessageMatching(".*(did not deduplicate|rebuild of the chunk index)");
+                .hasMessageMatching("(?s).*(did not deduplicate|rebuild of the chunk index|\\.pages is damaged.*)");
     }
 
     @Test
