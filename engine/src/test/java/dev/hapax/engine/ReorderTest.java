@@ -48,7 +48,7 @@ class ReorderTest {
     void create() throws IOException {
         rig.compression = Compression.NONE;
         // Few checkpoints, for speed. A cycle is due after eight containers' worth of writes, which is 1 MiB.
-        rig.tuning = new Tuning(BLOCK, 3, MIB, 256 << 10, MIB, 8, 4096, MIB, 200, rig.tuning.index(), false);
+        rig.tuning = new Tuning(BLOCK, 3, MIB, 256 << 10, MIB, 8, 4096, MIB, 200, rig.tuning.index(), 1, false);
         rig.create();
     }
 

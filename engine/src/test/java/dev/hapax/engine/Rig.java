@@ -82,7 +82,7 @@ public final class Rig implements Closeable {
 
     static Tuning tuning(int containerBytes, int logBytes, boolean background) {
         return new Tuning(
-                containerBytes, 3, logBytes, 256 << 10, 8 << 10, 8, 256, 256 << 10, 200, INDEX_TUNING, background);
+                containerBytes, 3, logBytes, 256 << 10, 8 << 10, 8, 256, 256 << 10, 200, INDEX_TUNING, 1, background);
     }
 
     /** Has the store start its background threads. */

@@ -142,17 +142,23 @@ public class WindowTest {
         void prepare() throws IOException {
             rig.volume("a", OLD);
             rig.admin().snapshot("a", "gone");
+            // With as many rows as its parent, the child is the one that stays.
+            rig.admin().resize("a", 1 << 20, false);
+            rig.write("a", 512 << 10, NEW);
+            rig.admin().delete("a@gone");
+            cleanUntilRowsMove();
         }
 
         @Override
         void stalled() throws IOException {
-            rig.assertHolds("a", OLD);
+            try (BlockDevice device = rig.attach("a")) {
+                assertThat(Rig.read(device, 0, CHUNK_BYTES)).isEqualTo(OLD);
+            }
         }
 
         @Override
         void meanwhile() throws IOException {
-            rig.admin().delete("a@gone");
-            rig.store.engine().collector.cleanAllLayers(Progress.NONE);
+            cleanOn();
         }
     }
 
@@ -163,6 +169,8 @@ public class WindowTest {
             rig.volume("a", OLD);
             rig.admin().snapshot("a", "kept");
             rig.admin().snapshot("a", "gone");
+            rig.admin().delete("a@gone");
+            rig.store.engine().collector.cleanSomeLayers(1);
         }
     }
 
@@ -219,6 +227,9 @@ public class WindowTest {
         /** Starts a step after the stalled thread, which goes on a few steps later. */
         void meanwhile() throws IOException {}
 
+        /** Runs once the threads have ended. */
+        void atLast() throws IOException {}
+
         @Override
         public Result run(long seed) throws IOException {
             SimulatedDisk empty;
@@ -251,6 +262,7 @@ public class WindowTest {
                 meanwhile();
             });
             scheduler.run();
+            atLast();
             rig.assertSound();
             while (!afterwards.isEmpty()) {
                 afterwards.remove(0).run();
@@ -273,9 +285,24 @@ public class WindowTest {
         }
 
         void writeUnflushed(String name, byte[] content) throws IOException {
+            writeUnflushed(name, 0, content);
+        }
+
+        void writeUnflushed(String name, long offset, byte[] content) throws IOException {
             try (BlockDevice device = rig.attach(name)) {
-                device.write(0, ByteBuffer.wrap(content));
+                device.write(offset, ByteBuffer.wrap(content));
             }
+        }
+
+        /** Takes a merge of two layers that have rows past its counting, at whose end it waits for earlier requests. */
+        void cleanUntilRowsMove() throws IOException {
+            for (int step = 0; step < 3; step++) {
+                rig.store.engine().collector.cleanSomeLayers(1);
+            }
+        }
+
+        void cleanOn() throws IOException {
+            rig.store.engine().collector.cleanSomeLayers(Long.MAX_VALUE);
         }
 
         private static Rig rigOn(SimulatedDisk disk) {

@@ -34,9 +34,7 @@ final class Exports {
     }
 
     Optional<DeviceInfo> find(Peer peer, String name) {
-        return catalog.devices().stream()
-                .filter(info -> info.name().equals(name) && AccessRule.decide(rules, peer, name) != Access.NONE)
-                .findAny();
+        return catalog.device(name).filter(info -> AccessRule.decide(rules, peer, name) != Access.NONE);
     }
 
     boolean isReadOnly(Peer peer, DeviceInfo info) {

@@ -2,6 +2,7 @@ package dev.hapax.core.device;
 
 import java.io.IOException;
 import java.util.List;
+import java.util.Optional;
 
 /** The volumes and snapshots on offer. They may come and go at any time. */
 public interface DeviceCatalog {
@@ -10,6 +11,11 @@ public interface DeviceCatalog {
 
     /** Every volume and snapshot, by name. It is answered from memory. */
     List<DeviceInfo> devices();
+
+    /** One of them. */
+    default Optional<DeviceInfo> device(String name) {
+        return devices().stream().filter(info -> info.name().equals(name)).findAny();
+    }
 
     /**
      * Attaches a client. Until the handle is closed, the volume cannot be deleted or rolled back.

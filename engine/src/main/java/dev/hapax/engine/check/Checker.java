@@ -34,6 +34,7 @@ public final class Checker {
     private final InFlight inFlight;
     private final ContainerCheck containers;
     private final UsageCheck usage;
+    private final LineCheck lines;
     private final Scrub scrub;
     private final BloomKeeper bloom;
 
@@ -58,6 +59,7 @@ public final class Checker {
         this.containers = new ContainerCheck(context, metadata, indexes, files);
         this.scrub = new Scrub(context, metadata, commits, collector, files, offsite);
         this.usage = new UsageCheck(context, metadata, commits);
+        this.lines = new LineCheck(metadata, commits);
         this.bloom = indexes.bloom();
 
         this.collector = collector;
@@ -74,6 +76,7 @@ public final class Checker {
         return collector.exclusively(() -> {
             Findings findings = new Findings();
             inTree(findings, () -> verifyTree(findings));
+            inTree(findings, () -> lines.run(repair, findings, stoppable));
             inTree(findings, () -> {
                 checkpointer.run();
                 usage.run(repair, findings, stoppable);

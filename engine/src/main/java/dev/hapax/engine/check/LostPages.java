@@ -2,6 +2,7 @@ package dev.hapax.engine.check;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.Lists;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
 import dev.hapax.blockindex.Salvage;
@@ -17,6 +18,7 @@ import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Tables;
 import dev.hapax.engine.tables.Volume;
 import java.io.IOException;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -42,8 +44,15 @@ public final class LostPages {
         }
         try (Tree fresh = Tree.replace(files, cacheBytes);
                 Salvage old = new Salvage(files, cacheBytes)) {
-            List<Salvage.Gap> gaps = old.read(fresh::apply);
-            if (gaps.stream().anyMatch(gap -> gap.first().table() < Tables.HEALED)) {
+            List<Salvage.Gap> gaps = old.read(row -> {
+                // Lines would miss the rows that stand for lost blocks. The cleaner makes them again.
+                if (row.key().table() > Tables.LINES) {
+                    fresh.apply(row);
+                }
+            });
+            if (gaps.stream()
+                    .anyMatch(gap ->
+                            gap.first().table() < Tables.HEALED && gap.last().table() > Tables.LINES)) {
                 throw refusal(files, "they hold the store's own tables");
             }
             markLost(files, fresh, gaps, cacheBytes);
@@ -68,14 +77,18 @@ public final class LostPages {
         Metadata metadata = Metadata.load(tree, files.paths().get(0), cacheBytes);
         Map<Long, Long> endBlocks = new HashMap<>();
         for (Volume volume : metadata.catalog().volumes()) {
-            metadata.mappings()
-                    .chain(volume.layer())
-                    .forEach(layer -> endBlocks.merge(layer, Mappings.blockFrom(volume.sizeBytes()), Math::max));
+            endBlocks.merge(volume.layer(), Mappings.blockFrom(volume.sizeBytes()), Math::max);
+        }
+        List<Layer> parentsFirst = metadata.catalog().layers().stream()
+                .sorted(Comparator.comparingLong(Layer::id))
+                .toList();
+        for (Layer layer : Lists.reverse(parentsFirst)) {
+            endBlocks.merge(layer.parent(), endBlocks.getOrDefault(layer.id(), 0L), Math::max);
         }
         Map<Long, Long> lostCounts = new HashMap<>();
         long totalCount = 0;
         tree.apply(Tables.end(Tables.HEALED));
-        for (Layer layer : metadata.catalog().layers()) {
+        for (Layer layer : parentsFirst) {
             tree.apply(Tables.end(layer.id()));
             for (Salvage.Gap gap : gaps) {
                 if (gap.first().table() > layer.id() || gap.last().table() < layer.id()) {
@@ -102,11 +115,11 @@ public final class LostPages {
             }
         }
         // What the lost rows mapped is unknown, so this may be too much.
-        for (Layer layer : metadata.catalog().layers()) {
-            long lostCount = metadata.mappings().chain(layer.id()).stream()
-                    .mapToLong(id -> lostCounts.getOrDefault(id, 0L))
-                    .sum();
-            tree.apply(new Layer(layer.id(), layer.parent(), layer.mappedBytes() + Mappings.startOf(lostCount)).row());
+        for (Layer layer : parentsFirst) {
+            long lostCount = lostCounts.merge(layer.id(), lostCounts.getOrDefault(layer.parent(), 0L), Long::sum);
+            tree.apply(layer.mapping(layer.mappedBytes() + Mappings.startOf(lostCount))
+                    .inLine(0, false)
+                    .row());
         }
     }
 

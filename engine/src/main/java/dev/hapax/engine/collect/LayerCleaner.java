@@ -1,8 +1,7 @@
 package dev.hapax.engine.collect;
 
-import dev.hapax.blockindex.BlockIndex;
-import dev.hapax.blockindex.Key;
-import dev.hapax.blockindex.Row;
+import com.google.common.collect.ImmutableList;
+import com.google.common.collect.Iterables;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Progress;
 import dev.hapax.engine.commit.Commits;
@@ -10,41 +9,44 @@ import dev.hapax.engine.commit.Journal;
 import dev.hapax.engine.commit.Throttle;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
-import dev.hapax.engine.runtime.InFlight;
 import dev.hapax.engine.tables.Catalog;
-import dev.hapax.engine.tables.Layer;
+import dev.hapax.engine.tables.Chain;
 import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.Deque;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.LongAdder;
 import java.util.concurrent.locks.Lock;
 import java.util.concurrent.locks.ReentrantLock;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Clears up after deletes and rollbacks. From a layer that nothing shows, it removes the rows that no heir sees; if
- * the layer has one child it hands the others down; and if it has at most one, it then removes the layer. No view
- * changes at any step, so it can stop anywhere and start again from nothing.
+ * Keeps the layers few and quick to read. A pass merges each hidden layer that has at most one child, takes from the
+ * other hidden ones the rows that no heir sees, and then lists deep chains in lines. No volume or snapshot changes at
+ * any step, so it can stop anywhere and start again from nothing.
  */
 final class LayerCleaner {
-    private static final int BATCH_ROWS = 512;
-
     /** Clones overwrite a deleted origin's blocks without any change to the catalog, so it looks now and then. */
     private static final long REVISIT_NANOS = TimeUnit.MINUTES.toNanos(10);
 
-    private final BlockIndex index;
+    private final LayerRows rows;
+    private final Lister lister;
     private final Catalog catalog;
     private final Journal journal;
-    private final InFlight inFlight;
     private final Throttle throttle;
     private final Health health;
     private final Lock lock = new ReentrantLock();
 
     private long revisitNanos = System.nanoTime();
+
+    /** The journal's last record when the last revisit began. */
+    private long revisitNumber = -1;
 
     /** The layers with several children that have been looked through since the last revisit. */
     private final Set<Long> pruned = new HashSet<>();
@@ -52,14 +54,14 @@ final class LayerCleaner {
     /** The catalog's version when the last pass began. */
     private long passVersion = -1;
 
-    /** Where the pass under way goes on, or null. It goes from children to parents. */
-    private @Nullable Key cursor;
+    /** What is left of the pass under way. A chore that ends may plan others. */
+    private final Deque<Chore> chores = new ArrayDeque<>();
 
     LayerCleaner(Context context, Metadata metadata, Commits commits) {
-        this.index = metadata.index();
         this.catalog = metadata.catalog();
         this.journal = commits.journal();
-        this.inFlight = context.inFlight();
+        this.rows = new LayerRows(metadata.index(), catalog, journal, context.inFlight(), new LongAdder());
+        this.lister = new Lister(rows, commits.space(), context.tuning().unlistedDepth());
         this.throttle = commits.throttle();
         this.health = context.health();
     }
@@ -81,13 +83,11 @@ final class LayerCleaner {
             return;
         }
         try {
-            boolean revisit = System.nanoTime() - revisitNanos > REVISIT_NANOS;
-            if (cursor == null && (revisit || catalog.version() != passVersion)) {
+            boolean revisit = System.nanoTime() - revisitNanos > REVISIT_NANOS && journal.lastNumber() != revisitNumber;
+            if (chores.isEmpty() && (revisit || catalog.version() != passVersion)) {
                 startPass(revisit);
             }
-            if (cursor != null) {
-                clean(maxRowCount, Progress.NONE);
-            }
+            clean(maxRowCount, Progress.NONE);
         } finally {
             lock.unlock();
         }
@@ -96,90 +96,114 @@ final class LayerCleaner {
     private void startPass(boolean revisit) {
         if (revisit) {
             revisitNanos = System.nanoTime();
+            revisitNumber = journal.lastNumber();
             pruned.clear();
         }
         passVersion = catalog.version();
-        cursor = new Key(Tables.END, 0);
+        chores.clear();
+        chores.add(() -> planMerge(Tables.END));
     }
 
     private void clean(long maxRowCount, Progress progress) throws IOException {
-        LayerGraph graph = graph();
+        long startCount = rows.count().sum();
         long rowCount = 0;
-        while (cursor != null && rowCount < maxRowCount) {
+        while (!chores.isEmpty() && rowCount < maxRowCount) {
             health.requireRunning();
-            Long layer = graph.hidden().floor(cursor.table());
-            if (layer == null) {
-                cursor = null;
-                return;
-            }
-            long from = layer == cursor.table() ? cursor.id() : 0;
-            boolean shared = graph.children(layer).size() > 1;
             try {
-                List<Row> rows =
-                        shared && pruned.contains(layer) ? List.of() : index.scan(layer, from, Tables.END, BATCH_ROWS);
-                if (!rows.isEmpty()) {
-                    cleanRows(graph, layer, rows);
-                    cursor = new Key(layer, rows.get(rows.size() - 1).key().id() + 1);
-                    rowCount += rows.size();
-                    progress.report("releasing deleted blocks", rowCount, 0);
-                    continue;
-                }
-                if (shared) {
-                    pruned.add(layer);
-                } else if (index.scan(layer, 0, from, 1).isEmpty()) {
-                    // Rows are left if it had several children when the pass reached it. The next pass takes those.
-                    remove(layer, graph.children(layer));
-                    graph = graph();
+                if (!chores.getFirst().step()) {
+                    chores.removeFirst();
                 }
             } catch (DamageException e) {
-                // That layer keeps its space. The others need not.
+                // That layer stays as it is. The others need not.
                 health.damageFound(String.valueOf(e.getMessage()));
+                chores.removeFirst();
             }
-            cursor = new Key(layer - 1, 0);
+            long doneCount = rows.count().sum() - startCount;
+            if (doneCount > rowCount) {
+                progress.report("releasing deleted blocks", doneCount, 0);
+            }
+            rowCount = doneCount;
         }
     }
 
-    private void cleanRows(LayerGraph graph, long layer, List<Row> rows) throws IOException {
-        throttle.makeRoom();
-        List<Long> children = graph.children(layer);
-        List<Row> removals = new ArrayList<>();
-        for (Row row : rows) {
-            boolean seen = graph.isSeen(layer, row.key().id());
-            if (seen && children.size() == 1) {
-                handDown(row.key(), new Key(children.get(0), row.key().id()));
-            }
-            if (!seen || children.size() == 1) {
-                removals.add(Row.removal(row.key()));
-            }
-        }
-        if (!removals.isEmpty()) {
-            // A read that found nothing in the child may still be on its way up here.
-            inFlight.awaitEarlier();
-            journal.rows(removals);
-        }
-    }
-
-    private void handDown(Key from, Key to) throws IOException {
-        journal.change(() -> {
-            if (index.get(to) == null) {
-                // Read under the lock: if it was remapped since the scan, the chunks that it named then may be gone.
-                journal.rows(List.of(new Row(to, index.get(from))));
-            }
+    private void plan(Chore chore) {
+        chores.add(() -> {
+            throttle.makeRoom();
+            return chore.step();
         });
     }
 
-    private void remove(long layerId, List<Long> children) throws IOException {
-        throttle.makeRoom();
-        Layer layer = catalog.layer(layerId);
-        for (long child : children) {
-            journal.change(() -> journal.rows(List.of(
-                    new Layer(child, layer.parent(), catalog.layer(child).mappedBytes()).row())));
+    /** Plans the next merge, going from children to parents; or, if there is none, the rest of the pass. */
+    private boolean planMerge(long highestId) throws IOException {
+        for (long layer : catalog.hidden().headSet(highestId, true).descendingSet()) {
+            List<Long> children = journal.atomically(() -> childrenIfHidden(layer));
+            if (children != null && children.size() < 2) {
+                long child = Iterables.getOnlyElement(children, 0L);
+                // Whichever of the two is left has new rows.
+                pruned.remove(layer);
+                pruned.remove(child);
+                plan(new LayerMerge(rows, layer, child));
+                chores.add(() -> planMerge(layer - 1));
+                return false;
+            }
         }
-        inFlight.awaitEarlier();
-        journal.rows(layer.removal());
+        planPruning();
+        if (!health.isReadOnly()) {
+            lister.chores().forEach(this::plan);
+        }
+        return false;
     }
 
-    private LayerGraph graph() throws IOException {
-        return journal.atomically(() -> new LayerGraph(index, catalog, List.of()));
+    /** Two of them at most. A hidden layer gains no child. */
+    private @Nullable List<Long> childrenIfHidden(long layer) {
+        return catalog.hidden().contains(layer)
+                ? ImmutableList.copyOf(Iterables.limit(catalog.children(layer), 2))
+                : null;
+    }
+
+    private void planPruning() throws IOException {
+        if (!pruned.containsAll(catalog.hidden())) {
+            LayerGraph graph = journal.atomically(() -> new LayerGraph(rows.index(), catalog, List.of()));
+            for (long layer : graph.hidden()) {
+                if (!pruned.contains(layer)) {
+                    plan(new Pruning(graph, layer));
+                }
+            }
+        }
+    }
+
+    /** Only a block that one heir has replaced can be hidden from all, so it leapfrogs between the two. */
+    private final class Pruning implements Chore {
+        private final LayerGraph graph;
+        private final long layer;
+        private long nextBlock;
+
+        Pruning(LayerGraph graph, long layer) {
+            this.graph = graph;
+            this.layer = layer;
+        }
+
+        @Override
+        public boolean step() throws IOException {
+            Chain heir = graph.wayToAnHeir(layer);
+            List<Long> unseen = new ArrayList<>();
+            long block = nextBlock;
+            for (int count = 0; count < BATCH_ROWS && block != Tables.END; count++) {
+                long replaced = heir.nextBlock(block, Tables.END);
+                block = rows.firstBlock(layer, replaced);
+                if (block == replaced && block != Tables.END) {
+                    if (!graph.isSeen(layer, block)) {
+                        unseen.add(block);
+                    }
+                    block++;
+                }
+            }
+            rows.remove(layer, unseen);
+            nextBlock = block;
+            if (block == Tables.END) {
+                pruned.add(layer);
+            }
+            return block != Tables.END;
+        }
     }
 }

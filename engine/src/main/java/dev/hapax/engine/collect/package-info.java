@@ -1,6 +1,7 @@
 /**
  * Gives space back. The {@link Collector} decides when, and builds three workers: {@code LayerCleaner} removes the rows
- * that no volume sees any more, {@code Sweeper} drops the chunks that no row uses, and {@code Merger} rewrites sparse files
+ * that no volume sees any more, merges layers ({@code LayerMerge}) and lists deep chains of them ({@code Lister}),
+ * {@code Sweeper} drops the chunks that no row uses, and {@code Merger} rewrites sparse files
  * and deletes the old ones.
  *
  * <p>No step changes what any volume reads, and a crash may come between any two. Before a row, a layer, a chunk or a

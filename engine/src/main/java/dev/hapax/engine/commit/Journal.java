@@ -110,7 +110,7 @@ public final class Journal {
                 after.isEmpty() && layer.parent() == 0 ? null : after.encode(Mappings.startOf(block))));
         long growth = after.mappedBytes() - before.mappedBytes();
         if (growth != 0) {
-            applyRow(new Layer(layerId, layer.parent(), layer.mappedBytes() + growth).row());
+            applyRow(layer.mapping(layer.mappedBytes() + growth).row());
         }
         return true;
     }
@@ -168,7 +168,8 @@ public final class Journal {
         return isNext;
     }
 
-    long lastNumber() {
+    /** The number of the last record, which grows with every change. */
+    public long lastNumber() {
         return lastNumber;
     }
 

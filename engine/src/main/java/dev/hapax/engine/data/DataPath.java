@@ -17,6 +17,7 @@ import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.InFlight;
 import dev.hapax.engine.runtime.Io;
 import dev.hapax.engine.tables.Catalog;
+import dev.hapax.engine.tables.Chain;
 import dev.hapax.engine.tables.Mappings;
 import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Volume;
@@ -183,10 +184,10 @@ public final class DataPath {
     private long zeroSome(long volumeId, long firstBlock, long from, long to) throws IOException {
         long endBlock = Mappings.blockFrom(to);
         long block = firstBlock;
+        Chain layers = mappings.chain(layerOf(volumeId));
         for (int count = 0; count < ZERO_STEP_BLOCKS && block < endBlock; count++) {
-            long layer = layerOf(volumeId);
-            if (mappings.block(layer, block).isEmpty()) {
-                block = mappings.nextBlock(mappings.chain(layer), block + 1, endBlock);
+            if (mappings.block(layerOf(volumeId), block).isEmpty()) {
+                block = layers.nextBlock(block + 1, endBlock);
             } else {
                 journal.map(
                         volumeId,

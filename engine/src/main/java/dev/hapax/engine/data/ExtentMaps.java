@@ -1,19 +1,18 @@
 package dev.hapax.engine.data;
 
-import com.google.common.collect.Sets;
 import dev.hapax.blockindex.Mapping;
 import dev.hapax.core.chunk.Chunker;
 import dev.hapax.core.device.Extent;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.InFlight;
 import dev.hapax.engine.tables.Catalog;
+import dev.hapax.engine.tables.Chain;
 import dev.hapax.engine.tables.Mappings;
 import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Names;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Set;
 
 /** Says which parts of a volume are allocated, or differ from a snapshot, in whole sectors. */
 public final class ExtentMaps {
@@ -53,9 +52,7 @@ public final class ExtentMaps {
         return inFlight.get(() -> {
             long layer = catalog.volume(volumeId).layer();
             long base = catalog.require(snapshotName).layer();
-            // A block can differ only where a layer that the two do not share has a row.
-            Set<Long> unshared = Sets.symmetricDifference(mappings.chain(layer), mappings.chain(base))
-                    .immutableCopy();
+            Chain unshared = mappings.unshared(layer, base);
             return walk(unshared, new Builder(offset, offset + lengthBytes, maxCount), (block, extents) -> {
                 Mapping now = mappings.block(layer, block);
                 Mapping then = mappings.block(base, block);
@@ -72,11 +69,11 @@ public final class ExtentMaps {
         });
     }
 
-    private List<Extent> walk(Set<Long> layers, Builder extents, Marking marking) throws IOException {
+    private List<Extent> walk(Chain layers, Builder extents, Marking marking) throws IOException {
         long endBlock = Mappings.blockFrom(extents.end);
         long block = Mappings.blockOf(extents.next);
         for (int count = 0; count < MAX_BLOCKS && block < endBlock && !extents.isFull(); count++) {
-            block = marking.mark(block, extents) ? block + 1 : mappings.nextBlock(layers, block + 1, endBlock);
+            block = marking.mark(block, extents) ? block + 1 : layers.nextBlock(block + 1, endBlock);
         }
         return extents.finish(Mappings.startOf(block));
     }

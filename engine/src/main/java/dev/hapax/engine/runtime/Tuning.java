@@ -12,6 +12,7 @@ import dev.hapax.chunkindex.shared.IndexTuning;
  * @param auxiliaryChunkCount when chunk index entries are moved to the disk; at twice this, writers wait
  * @param cacheBytes the unit of cache sizes
  * @param checkpointMillis the longest that a change waits for a checkpoint
+ * @param unlistedDepth how many generations of descendants a layer has before it starts a line
  * @param background whether to start threads
  */
 public record Tuning(
@@ -25,6 +26,7 @@ public record Tuning(
         long cacheBytes,
         long checkpointMillis,
         IndexTuning index,
+        int unlistedDepth,
         boolean background) {
     private static final int CONTAINER_BYTES = 4 << 20;
 
@@ -45,6 +47,7 @@ public record Tuning(
                 memoryBytes / 16,
                 Long.getLong("hapax.checkpointMillis", 60_000),
                 IndexTuning.DEFAULT,
+                4,
                 true);
     }
 

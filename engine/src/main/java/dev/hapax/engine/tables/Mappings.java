@@ -6,13 +6,12 @@ import dev.hapax.blockindex.Mapping;
 import dev.hapax.blockindex.Piece;
 import dev.hapax.blockindex.Row;
 import dev.hapax.core.ChunkAddress;
+import dev.hapax.core.DamageException;
 import dev.hapax.core.chunk.Chunker;
 import dev.hapax.engine.runtime.InFlight;
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.LinkedHashSet;
 import java.util.List;
-import java.util.Set;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
@@ -48,23 +47,37 @@ public final class Mappings {
     }
 
     public Mapping block(long layerId, long block) throws IOException {
-        // The parent is asked for second: once a layer has lost it, a trim removes the row that used to hide its row.
-        for (long layer = layerId; layer != 0; layer = catalog.layer(layer).parent()) {
-            byte[] value = index.get(new Key(layer, block));
-            if (value != null) {
-                return Mapping.decode(value, startOf(block));
-            }
-        }
-        return Mapping.EMPTY;
+        Row row = row(layerId, block);
+        return row == null ? Mapping.EMPTY : Mapping.decode(row.value(), startOf(block));
     }
 
     /** The row that a layer's view of a block comes from, in whichever layer holds it. */
     public @Nullable Row row(long layerId, long block) throws IOException {
-        for (long layer = layerId; layer != 0; layer = catalog.layer(layer).parent()) {
-            Key key = new Key(layer, block);
-            byte[] value = index.get(key);
-            if (value != null) {
-                return new Row(key, value);
+        try {
+            return row(layerId, block, true);
+        } catch (DamageException e) {
+            // If it is only a line's page that is lost, the layers themselves still have the answer.
+            return row(layerId, block, false);
+        }
+    }
+
+    private @Nullable Row row(long layerId, long block, boolean byLines) throws IOException {
+        long id = layerId;
+        while (id != 0) {
+            Layer layer = catalog.layer(id);
+            if (byLines && layer.listed()) {
+                Row row = new Line(layer.line()).find(index, block, id, 0);
+                if (row != null) {
+                    return row;
+                }
+                id = catalog.oldestListedWith(layer).parent();
+            } else {
+                Key key = new Key(id, block);
+                byte[] value = index.get(key);
+                if (value != null) {
+                    return new Row(key, value);
+                }
+                id = layer.parent();
             }
         }
         return null;
@@ -87,22 +100,36 @@ public final class Mappings {
     }
 
     /** A layer and its ancestors. */
-    public Set<Long> chain(long layerId) {
-        Set<Long> chain = new LinkedHashSet<>();
-        for (long layer = layerId; layer != 0; layer = catalog.layer(layer).parent()) {
-            chain.add(layer);
-        }
-        return chain;
+    public Chain chain(long layerId) {
+        return Chain.of(index, catalog, layerId, 0);
     }
 
-    /** The first block from {@code fromBlock} that one of the layers has a row for, or {@code toBlock}. */
-    public long nextBlock(Set<Long> layers, long fromBlock, long toBlock) throws IOException {
-        long first = toBlock;
-        for (long layer : layers) {
-            List<Row> rows = index.scan(layer, fromBlock, first, 1);
-            first = rows.isEmpty() ? first : rows.get(0).key().id();
+    /** The layers that two views do not share. The views can differ only where one of these has a row. */
+    public Chain unshared(long layerId, long otherId) {
+        long shared = sharedAncestor(layerId, otherId);
+        return Chain.of(index, catalog, layerId, shared).and(Chain.of(index, catalog, otherId, shared));
+    }
+
+    private long sharedAncestor(long layerId, long otherId) {
+        long one = layerId;
+        long other = otherId;
+        while (one != other && one != 0 && other != 0) {
+            Layer oldest = catalog.oldestListedWith(catalog.layer(one));
+            Layer otherOldest = catalog.oldestListedWith(catalog.layer(other));
+            if (oldest.id() == otherOldest.id()) {
+                break;
+            } else if (oldest.id() > otherOldest.id()) {
+                one = oldest.parent();
+            } else {
+                other = otherOldest.parent();
+            }
         }
-        return first;
+        return Math.min(one, other);
+    }
+
+    /** Where to look next for a row, from {@code fromBlock} on. It may be early, and is {@code toBlock} at most. */
+    public long nextBlock(Chain layers, long fromBlock, long toBlock) throws IOException {
+        return layers.nextBlock(fromBlock, toBlock);
     }
 
     /** The copy that stands in for an unreadable chunk, if there is one. */

@@ -35,10 +35,13 @@ public final class Tables {
     /** By packed address over 64: where chunks were stored again, in order. Row 0 is the budget for that. */
     public static final long MOVES = -11;
 
+    /** The table of a {@link Line} is this less its id. */
+    public static final long LINES = -256;
+
     /** By packed address of an unreadable chunk: a mapping of one piece, the copy that stands in for it. */
     public static final long HEALED = 1;
 
-    /** Volumes and layers take their ids from here on. A layer's id is the table of its mappings. */
+    /** Volumes, layers and lines take their ids from here on. A layer's id is the table of its mappings. */
     public static final long FIRST_ID = 2;
 
     static final Key CHECKPOINT = new Key(STATE, 0);
@@ -88,6 +91,7 @@ public final class Tables {
         if (key.table() == HEALED) {
             return "healed " + ChunkAddress.unpack(key.id());
         }
-        return "layer " + key.table() + (key.id() == END ? " end" : " block " + key.id());
+        return (key.table() < LINES ? "line " + (LINES - key.table()) : "layer " + key.table())
+                + (key.id() == END ? " end" : " block " + key.id());
     }
 }

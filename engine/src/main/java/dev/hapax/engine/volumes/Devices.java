@@ -29,6 +29,7 @@ import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.OptionalInt;
 import java.util.Set;
 import java.util.UUID;
@@ -68,6 +69,13 @@ final class Devices implements DeviceCatalog {
         return catalog.byName().values().stream()
                 .map(volume -> describe(volume, identity(volume)))
                 .toList();
+    }
+
+    @Override
+    public Optional<DeviceInfo> device(String name) {
+        return catalog.find(name)
+                .map(volume -> describe(volume, identity(volume)))
+                .filter(info -> info.name().equals(name));
     }
 
     @Override

@@ -25,11 +25,9 @@ import java.io.IOException;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Map;
 import java.util.UUID;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.LongSupplier;
-import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /** Creates, changes and deletes volumes and snapshots, one change at a time. Each is a few rows in one record. */
@@ -64,15 +62,13 @@ public final class Volumes {
     }
 
     public List<VolumeInfo> list() {
-        Map<Long, Long> mappedBytes =
-                catalog.layers().stream().collect(Collectors.toMap(Layer::id, Layer::mappedBytes, Math::max));
         List<VolumeInfo> list = new ArrayList<>();
         catalog.byName()
                 .forEach((name, volume) -> list.add(new VolumeInfo(
                         name,
                         volume.isSnapshot(),
                         volume.sizeBytes(),
-                        mappedBytes.getOrDefault(volume.layer(), 0L),
+                        catalog.mappedBytes(volume.id()),
                         volume.chunker(),
                         volume.origin(),
                         Instant.ofEpochSecond(volume.createdSeconds()),
@@ -87,7 +83,7 @@ public final class Volumes {
     }
 
     private Volume add(String name, long sizeBytes, ChunkerKind chunker) throws IOException {
-        Layer layer = new Layer(journal.newId(), 0, 0);
+        Layer layer = Layer.root(journal.newId());
         Volume volume = new Volume(journal.newId(), name, 0, sizeBytes, chunker, layer.id(), "", now(), newIdentity());
         journal.rows(layer.creation());
         journal.rows(List.of(volume.row()));
@@ -104,7 +100,7 @@ public final class Volumes {
         // Growing zeroes too, in case a crash or a late write left something past the end.
         devices.settle(volume);
         path.zero(volume.id(), volume.sizeBytes(), sizeBytes);
-        change(() -> journal.rows(List.of(volume.sized(sizeBytes).row())));
+        change(() -> journal.rows(List.of(current(volume).sized(sizeBytes).row())));
         path.zero(volume.id(), sizeBytes, volume.sizeBytes());
         committer.commit();
     }
@@ -112,7 +108,7 @@ public final class Volumes {
     public synchronized void rename(String name, String newName) throws IOException {
         Volume volume = requireVolume(name, "renamed");
         requireFree(newName);
-        change(() -> journal.rows(List.of(volume.named(newName).row())));
+        change(() -> journal.rows(List.of(current(volume).named(newName).row())));
     }
 
     public synchronized void delete(String name) throws IOException {
@@ -142,17 +138,18 @@ public final class Volumes {
         requireUnused(name + "@" + snapshot);
         devices.settle(volume);
         change(() -> {
+            long layer = current(volume).layer();
             Volume frozen = new Volume(
                     journal.newId(),
                     snapshot,
                     volume.id(),
                     volume.sizeBytes(),
                     volume.chunker(),
-                    volume.layer(),
+                    layer,
                     "",
                     now(),
                     newIdentity());
-            putOnNewLayer(volume, volume.layer());
+            putOnNewLayer(volume, layer);
             journal.rows(List.of(frozen.row()));
         });
     }
@@ -162,8 +159,9 @@ public final class Volumes {
         requireFree(name);
         devices.settle(source);
         change(() -> {
+            long layer = current(source).layer();
             if (!source.isSnapshot()) {
-                putOnNewLayer(source, source.layer());
+                putOnNewLayer(source, layer);
             }
             putOnNewLayer(
                     new Volume(
@@ -176,7 +174,7 @@ public final class Volumes {
                             sourceName,
                             now(),
                             newIdentity()),
-                    source.layer());
+                    layer);
         });
     }
 
@@ -190,7 +188,13 @@ public final class Volumes {
         changeDetached(
                 List.of(volume),
                 "rolled back",
-                () -> putOnNewLayer(volume.sized(snapshot.sizeBytes()), snapshot.layer()));
+                () -> putOnNewLayer(
+                        volume.sized(snapshot.sizeBytes()), current(snapshot).layer()));
+    }
+
+    /** The cleaner may put a volume on another layer at any time, so a change reads it under the journal's lock. */
+    private Volume current(Volume volume) {
+        return catalog.volume(volume.id());
     }
 
     private void putOnNewLayer(Volume volume, long parent) throws IOException {
@@ -301,7 +305,8 @@ public final class Volumes {
                 Names.checkSize(sizeBytes);
                 device.flush();
                 change(() -> {
-                    journal.rows(List.of(volume.named(name).sized(sizeBytes).row()));
+                    journal.rows(
+                            List.of(current(volume).named(name).sized(sizeBytes).row()));
                     ended = true;
                 });
             }
