@@ -244,6 +244,7 @@ public final class Store implements Closeable {
 
     /** Returns once the chunk index has every container, so that no duplicate is missed. A start does not wait for that. */
     public void awaitChunkIndex(Progress progress) throws IOException {
+        engine.context.health().requireWorking();
         engine.indexes.catchUp(progress);
     }
 

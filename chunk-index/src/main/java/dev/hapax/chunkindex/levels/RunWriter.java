@@ -16,7 +16,8 @@ final class RunWriter {
     private static final int BUFFER_ENTRIES = BUFFER_PAGES * LogPage.ENTRIES;
 
     private final IndexFolder folder;
-    private final ByteBuffer pages = LogPage.allocate(BUFFER_PAGES);
+    private final byte[] bytes = new byte[BUFFER_PAGES * PageFile.PAGE_BYTES];
+    private final ByteBuffer pages = ByteBuffer.wrap(bytes);
 
     /** Kept to the end, since only then is the size of the filter known. */
     private long[] hashes = new long[LogPage.ENTRIES];
@@ -56,7 +57,7 @@ final class RunWriter {
         file = target;
         int usedBytes = (bufferedCount + LogPage.ENTRIES - 1) / LogPage.ENTRIES * PageFile.PAGE_BYTES;
         LogPage.append(target, pages.slice(0, usedBytes));
-        Arrays.fill(pages.array(), 0, usedBytes, (byte) 0);
+        Arrays.fill(bytes, 0, usedBytes, (byte) 0);
         bufferedCount = 0;
         return target;
     }

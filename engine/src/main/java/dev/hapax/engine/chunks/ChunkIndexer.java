@@ -104,12 +104,9 @@ public final class ChunkIndexer implements Closeable {
         }
         try {
             reopen(false);
-            if (importedThrough < 0 || importedThrough > lastContainerId) {
-                throw new DamageException(
-                        folder(settings.kind()), "it is another store's, or newer than the block index");
-            }
         } catch (DamageException e) {
-            discard(e);
+            // This tries once more before it gives the index up.
+            working();
         }
     }
 
@@ -396,6 +393,10 @@ public final class ChunkIndexer implements Closeable {
             doubtful = null;
             doubtfulRoundCount = 0;
             persistent = index;
+            if (importedThrough < 0 || importedThrough > checkpointer.last().lastContainerId()) {
+                throw new DamageException(
+                        folder(settings.kind()), "it is another store's, or newer than the block index");
+            }
             fault = null;
         });
     }
