@@ -110,8 +110,7 @@ public final class Command {
             if (!unitExists) {
                 throw new ScsiException(Sense.LOGICAL_UNIT_NOT_SUPPORTED);
             }
-            checkNotAborted();
-            Sense attention = nexus.takeAttention();
+            Sense attention = nexus.takeAttentionFor(this);
             if (attention != Sense.NONE) {
                 throw new ScsiException(attention);
             }

@@ -92,11 +92,17 @@ public final class Nexus implements AutoCloseable {
         return first;
     }
 
+    /** The same for a command. One that was aborted leaves the attention that says why to the next. */
+    synchronized Sense takeAttentionFor(Command command) throws ScsiException {
+        command.checkNotAborted();
+        return takeAttention();
+    }
+
     synchronized void raise(Sense attention) {
         attentions.add(attention);
     }
 
-    /** Commands decoded before this call end with TASK ABORTED. */
+    /** Commands decoded before this call end with TASK ABORTED. It comes before the attention that says why. */
     void abortCommands() {
         abortCount.incrementAndGet();
     }

@@ -132,10 +132,10 @@ final class PersistentReserveOut {
                 continue;
             }
             if (!after.keys().containsKey(other.port())) {
-                other.raise(action == CLEAR ? Sense.RESERVATIONS_PREEMPTED : Sense.REGISTRATIONS_PREEMPTED);
                 if (action == PREEMPT_AND_ABORT) {
                     other.abortCommands();
                 }
+                other.raise(action == CLEAR ? Sense.RESERVATIONS_PREEMPTED : Sense.REGISTRATIONS_PREEMPTED);
             } else if (released) {
                 other.raise(Sense.RESERVATIONS_RELEASED);
             }
