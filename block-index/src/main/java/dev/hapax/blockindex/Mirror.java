@@ -1,5 +1,7 @@
 package dev.hapax.blockindex;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.common.collect.Iterables;
 import com.google.common.io.Closer;
 import dev.hapax.core.DamageException;
@@ -49,7 +51,7 @@ final class Mirror implements Closeable {
     /** Makes empty copies, in place of any that are there. */
     static void create(TreeFiles files) throws IOException {
         try (Mirror mirror = new Mirror(files)) {
-            Superblock first = Superblock.EMPTY.next(0, 0, files.commitIds().getAsLong());
+            Superblock first = Superblock.EMPTY.next(0, 0, files.commitIds().getAsLong(), 0);
             for (Replica replica : mirror.all) {
                 replica.ensureFiles();
                 replica.writeDurably(first);
@@ -83,6 +85,13 @@ final class Mirror implements Closeable {
                     first.path(),
                     (first.hasPages() ? "its header is unreadable" : "it is missing")
                             + (all.size() > 1 ? ", and " + all.get(1).path() + " cannot take its place" : ""));
+        }
+        if (found.size() == 2) {
+            Superblock first = requireNonNull(found.get(all.get(0)));
+            if (!first.isSameCommit(requireNonNull(found.get(all.get(1))))
+                    && all.get(1).adoptDraft(first)) {
+                found.put(all.get(1), first);
+            }
         }
         state = agreed(List.copyOf(found.values()));
         journalId = state.commitId();
@@ -159,7 +168,7 @@ final class Mirror implements Closeable {
             ensureFiles(whole.get(0), noReaders);
             putInPlace(state);
             Superblock named =
-                    state.next(state.pageCount(), 0, files.commitIds().getAsLong());
+                    state.next(state.pageCount(), 0, files.commitIds().getAsLong(), 0);
             whole.get(0).writeDurably(named);
             state = named;
         }
@@ -306,22 +315,29 @@ final class Mirror implements Closeable {
         }
     }
 
-    /** Commits the journals' pages. It throws {@link NoSpaceException} only while nothing is in doubt. */
-    void commit(long newPageCount, long journalPageCount) throws IOException {
-        // Growing first means that nothing after the point of no return needs space.
+    /** Writes a page that lies past those of the last commit, and so needs no journal. */
+    void writeNew(long number, byte[] page) throws IOException {
         for (Replica replica : whole) {
-            for (long number = state.pageCount() + 1; number <= newPageCount; number++) {
-                replica.write(number, new byte[Page.BYTES]);
-            }
+            replica.write(number, page);
         }
+    }
+
+    void syncPages() throws IOException {
+        for (Replica replica : whole) {
+            replica.sync();
+        }
+    }
+
+    /** Commits the journals' pages and the new ones. It needs no space, and any failure leaves the commit in doubt. */
+    void commit(long newPageCount, long journalPageCount, long rowBytes) throws IOException {
         try {
+            if (newPageCount > state.pageCount()) {
+                syncPages();
+            }
             for (Replica replica : whole) {
-                if (newPageCount > state.pageCount()) {
-                    replica.sync();
-                }
                 replica.syncJournal();
             }
-            putInPlace(state.next(newPageCount, journalPageCount, journalId));
+            putInPlace(state.next(newPageCount, journalPageCount, journalId, rowBytes));
         } catch (NoSpaceException e) {
             throw new IOException(e.getMessage(), e);
         }
@@ -339,9 +355,7 @@ final class Mirror implements Closeable {
                     replica.write(Page.number(page), page);
                 }
             }
-            for (Replica replica : whole) {
-                replica.sync();
-            }
+            syncPages();
             for (Replica replica : whole) {
                 replica.writeDurably(committed.settled());
             }
@@ -355,6 +369,15 @@ final class Mirror implements Closeable {
         for (Replica replica : whole) {
             replica.clearJournal();
         }
+    }
+
+    /** Makes the last commit the one after another file's, whose place this one is to take. */
+    void succeed(Superblock other) throws IOException {
+        putInPlace(other.next(state.pageCount(), 0, files.commitIds().getAsLong(), state.rowBytes()));
+    }
+
+    Superblock state() {
+        return state;
     }
 
     long pageCount() {

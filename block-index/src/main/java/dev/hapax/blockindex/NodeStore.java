@@ -70,7 +70,7 @@ final class NodeStore implements Store {
         try {
             return (R) (changed != null ? changed.node : clean.get(id, key -> load(key, serializer)).node);
         } catch (UncheckedIOException e) {
-            if (listener == null || !(e.getCause() instanceof DamageException) || id == Tree.ROOT_POINTER) {
+            if (listener == null || !(e.getCause() instanceof DamageException) || id == PagedTree.ROOT_POINTER) {
                 throw e;
             }
             listener.accept(id);

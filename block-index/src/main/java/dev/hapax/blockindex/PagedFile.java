@@ -8,13 +8,15 @@ import java.io.IOException;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.TreeMap;
+import java.util.concurrent.atomic.AtomicReferenceArray;
 import java.util.concurrent.locks.ReadWriteLock;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
+import org.jspecify.annotations.Nullable;
 
 /**
  * An endless array of bytes, zero where never written, with checksummed pages and an atomic commit.
  *
- * <p>Changed pages go to the journals of a {@link Mirror}, which commits them. One thread writes and commits; readers see
+ * <p>Changed pages go to the journals of a {@link Mirror}, which commits them, and new ones straight to their place. One thread writes and commits; readers see
  * its writes at once and do not wait for its syncs.
  */
 final class PagedFile implements Closeable {
@@ -29,14 +31,35 @@ final class PagedFile implements Closeable {
     private final Mirror mirror;
     private boolean journalFull;
 
+    /** The pages of the last commit, and the new ones that have been written since. */
+    private long pageCount;
+
+    /**
+     * Pages that single numbers were read from, by their number. MapDB finds each record through one of these.
+     * A page that is also dirty is the same array in both.
+     */
+    private final AtomicReferenceArray<@Nullable Cached> cached;
+
+    private static final class Cached {
+        private final long number;
+        private final byte[] page;
+
+        Cached(long number, byte[] page) {
+            this.number = number;
+            this.page = page;
+        }
+    }
+
     /** It changes no file before {@link #settle}. */
-    PagedFile(TreeFiles files) throws IOException {
+    PagedFile(TreeFiles files, long cacheBytes) throws IOException {
         mirror = Mirror.open(files, journalled);
+        pageCount = mirror.pageCount();
+        cached = new AtomicReferenceArray<>((int) Math.min(1 << 24, 1 + cacheBytes / Page.BYTES));
     }
 
     /** Finishes a commit that a crash interrupted, and makes a missing copy. It waits while a commit is under way. */
     void settle() throws IOException {
-        if (mirror.isUnsettled() && (!mirror.wasSettled() || journalled.isEmpty())) {
+        if (mirror.isUnsettled() && (!mirror.wasSettled() || !hasSpilled())) {
             mirror.settle(this::storedPage, lock.writeLock());
             endCommit();
         }
@@ -49,7 +72,8 @@ final class PagedFile implements Closeable {
             while (done < count) {
                 int within = (int) ((offset + done) % Page.PAYLOAD_BYTES);
                 int step = Math.min(count - done, Page.PAYLOAD_BYTES - within);
-                System.arraycopy(page(1 + (offset + done) / Page.PAYLOAD_BYTES), within, target, start + done, step);
+                byte[] page = page(1 + (offset + done) / Page.PAYLOAD_BYTES, count <= Long.BYTES);
+                System.arraycopy(page, within, target, start + done, step);
                 done += step;
             }
         } finally {
@@ -66,7 +90,7 @@ final class PagedFile implements Closeable {
                 long number = 1 + (offset + done) / Page.PAYLOAD_BYTES;
                 int within = (int) ((offset + done) % Page.PAYLOAD_BYTES);
                 int step = Math.min(count - done, Page.PAYLOAD_BYTES - within);
-                byte[] page = page(number);
+                byte[] page = page(number, false);
                 System.arraycopy(source, start + done, page, within, step);
                 dirty.put(number, page);
                 done += step;
@@ -84,14 +108,27 @@ final class PagedFile implements Closeable {
     /** Makes every byte zero, whatever can or cannot be read. Like any write, that lasts only if it is committed. */
     void erase() throws IOException {
         for (long number = 1; number <= mirror.pageCount(); number++) {
+            cached.set(slotOf(number), null);
             dirty.put(number, new byte[Page.BYTES]);
             spill();
         }
     }
 
-    private byte[] page(long number) throws IOException {
+    private byte[] page(long number, boolean keep) throws IOException {
+        Cached known = cached.get(slotOf(number));
+        if (known != null && known.number == number) {
+            return known.page;
+        }
         byte[] changed = dirty.get(number);
-        return changed != null ? changed : storedPage(number);
+        byte[] page = changed != null ? changed : storedPage(number);
+        if (keep) {
+            cached.set(slotOf(number), new Cached(number, page));
+        }
+        return page;
+    }
+
+    private int slotOf(long number) {
+        return (int) (number % cached.length());
     }
 
     private byte[] storedPage(long number) throws IOException {
@@ -99,21 +136,30 @@ final class PagedFile implements Closeable {
         if (index != null) {
             return mirror.readJournal(index);
         }
-        return number > mirror.pageCount() ? new byte[Page.BYTES] : mirror.read(number);
+        return number > pageCount ? new byte[Page.BYTES] : mirror.read(number);
     }
 
     private void spill() throws IOException {
         while (!dirty.isEmpty()) {
             Map.Entry<Long, byte[]> first = dirty.firstEntry();
-            long index = journalled.getOrDefault(first.getKey(), journalled.size() + 1L);
-            mirror.writeJournal(index, first.getKey(), first.getValue());
-            journalled.put(first.getKey(), index);
+            long number = first.getKey();
+            if (number <= mirror.pageCount()) {
+                long index = journalled.getOrDefault(number, journalled.size() + 1L);
+                mirror.writeJournal(index, number, first.getValue());
+                journalled.put(number, index);
+            } else {
+                for (; pageCount + 1 < number; pageCount++) {
+                    mirror.writeNew(pageCount + 1, new byte[Page.BYTES]);
+                }
+                mirror.writeNew(number, first.getValue());
+                pageCount = Math.max(pageCount, number);
+            }
             dirty.remove(first.getKey());
         }
     }
 
     /** Throws {@link NoSpaceException} only while nothing is in doubt, so that it can be called again. */
-    void commit() throws IOException {
+    void commit(long rowBytes) throws IOException {
         checkState(mirror.wasSettled(), "the tree has not been settled");
         lock.writeLock().lock();
         try {
@@ -122,14 +168,18 @@ final class PagedFile implements Closeable {
         } finally {
             lock.writeLock().unlock();
         }
-        if (!journalled.isEmpty()) {
-            mirror.commit(Math.max(mirror.pageCount(), journalled.lastKey()), journalled.size());
+        if (hasSpilled()) {
+            mirror.commit(pageCount, journalled.size(), rowBytes);
             try {
                 endCommit();
             } catch (NoSpaceException e) {
                 throw new IOException(e.getMessage(), e);
             }
         }
+    }
+
+    private boolean hasSpilled() {
+        return !journalled.isEmpty() || pageCount > mirror.pageCount();
     }
 
     private void endCommit() throws IOException {

@@ -35,6 +35,7 @@ final class Replica implements Closeable {
     private final List<Long> superblockIndexes;
     private volatile @Nullable DiskFile file;
     private volatile @Nullable DiskFile journal;
+    private boolean isDraft;
 
     Replica(TreeFiles files, int number) {
         this.disk = files.disk();
@@ -58,6 +59,23 @@ final class Replica implements Closeable {
         return opened == null ? null : Superblock.read(opened, path, superblockIndexes, storeId);
     }
 
+    /** Takes the rebuilt draft for this copy, if it is of that commit. {@link #ensureFiles} then puts it in place. */
+    boolean adoptDraft(Superblock commit) throws IOException {
+        Path draftPath = TreeFiles.draftOf(path);
+        if (!disk.exists(draftPath)) {
+            return false;
+        }
+        DiskFile draft = disk.open(draftPath);
+        try {
+            isDraft = commit.equals(Superblock.read(draft, draftPath, superblockIndexes, storeId))
+                    && draft.sizeBytes() >= sizeBytes(commit.pageCount());
+        } finally {
+            (isDraft ? requireNonNull(file) : draft).close();
+        }
+        file = isDraft ? draft : file;
+        return isDraft;
+    }
+
     /** Whether both files are there, even if someone has deleted them since they were opened. */
     boolean isPresent() {
         return disk.exists(path) && disk.exists(journalPath);
@@ -69,6 +87,10 @@ final class Replica implements Closeable {
 
     /** Makes the files that are missing. Nobody may be reading. */
     void ensureFiles() throws IOException {
+        if (isDraft) {
+            disk.rename(TreeFiles.draftOf(path), path);
+            isDraft = false;
+        }
         file = ensure(file, path);
         journal = ensure(journal, journalPath);
         disk.syncFolder(requireNonNull(path.getParent()));

@@ -16,7 +16,7 @@ public final class Salvage implements Closeable {
     private static final Key FIRST = new Key(Long.MIN_VALUE, Long.MIN_VALUE);
     private static final Key LAST = new Key(Long.MAX_VALUE, Long.MAX_VALUE);
 
-    private final Tree tree;
+    private final PagedTree tree;
 
     /** The last node that could not be read, or 0. */
     private long lostId;
@@ -25,9 +25,9 @@ public final class Salvage implements Closeable {
     public record Gap(Key first, Key last) {}
 
     public Salvage(TreeFiles files, long cacheBytes) throws IOException {
-        tree = Tree.inspect(files, cacheBytes);
+        tree = PagedTree.start(files, PagedTree.Start.INSPECT, cacheBytes);
         // A lost node is read as an empty last leaf, where a lookup finds nothing and a scan ends.
-        tree.passOverLostNodes(id -> lostId = id);
+        tree.nodes().passOverLostNodes(id -> lostId = id);
     }
 
     /** Shows every row that can be read, in order, and returns the gaps. */
@@ -63,8 +63,9 @@ public final class Salvage implements Closeable {
         long id = lostNodeOf(first);
         while (id == 0) {
             // The rest of a leaf that can be read. Each node stands for one run of keys.
-            long leaf = tree.lastNodeId();
-            Key end = lastWith(first, key -> lostNodeOf(key) == 0 && tree.lastNodeId() == leaf);
+            long leaf = tree.nodes().lastId();
+            Key end =
+                    lastWith(first, key -> lostNodeOf(key) == 0 && tree.nodes().lastId() == leaf);
             checkState(!end.equals(LAST), "a scan met a lost node that no lookup meets");
             first = after(end);
             id = lostNodeOf(first);

@@ -17,29 +17,31 @@ import org.jspecify.annotations.Nullable;
  * each hold it. In format 1 the checksum follows the journal page count, and the rest counts as 0.
  *
  * <pre>
- * 0            16         24           32                   40           48          56            64       68
- * | FileHeader | store id | page count | journal page count | generation | commit id | previous id | CRC32C |
+ * 0            16         24           32                   40           48          56            64          72       76
+ * | FileHeader | store id | page count | journal page count | generation | commit id | previous id | row bytes | CRC32C |
  * </pre>
  *
  * @param journalPageCount above 0 while the journal holds a commit that may not be in place yet
  * @param generation the number of commits
  * @param commitId random, so that two copies of a store that have gone different ways never agree
+ * @param rowBytes about what the tree's rows would take in a new file
  */
-record Superblock(long pageCount, long journalPageCount, long generation, long commitId, long previousId) {
+record Superblock(
+        long pageCount, long journalPageCount, long generation, long commitId, long previousId, long rowBytes) {
     private static final FileHeader HEADER = new FileHeader("HAPAXBLK", 2);
     private static final int FORMAT_ONE_BYTES = 44;
-    private static final int BYTES = 68;
+    private static final int BYTES = 76;
     private static final int SECTOR_BYTES = 512;
 
-    static final Superblock EMPTY = new Superblock(0, 0, 0, 0, 0);
+    static final Superblock EMPTY = new Superblock(0, 0, 0, 0, 0, 0);
 
-    Superblock next(long newPageCount, long newJournalPageCount, long newCommitId) {
-        return new Superblock(newPageCount, newJournalPageCount, generation + 1, newCommitId, commitId);
+    Superblock next(long newPageCount, long newJournalPageCount, long newCommitId, long newRowBytes) {
+        return new Superblock(newPageCount, newJournalPageCount, generation + 1, newCommitId, commitId, newRowBytes);
     }
 
     /** The same commit, once it is in place. */
     Superblock settled() {
-        return new Superblock(pageCount, 0, generation, commitId, previousId);
+        return new Superblock(pageCount, 0, generation, commitId, previousId, rowBytes);
     }
 
     boolean isSameCommit(Superblock other) {
@@ -55,7 +57,7 @@ record Superblock(long pageCount, long journalPageCount, long generation, long c
         ByteBuffer page = ByteBuffer.allocate(Page.BYTES);
         for (int start = 0; start <= SECTOR_BYTES; start += SECTOR_BYTES) {
             HEADER.write(page.position(start));
-            LongStream.of(storeId, pageCount, journalPageCount, generation, commitId, previousId)
+            LongStream.of(storeId, pageCount, journalPageCount, generation, commitId, previousId, rowBytes)
                     .forEach(page::putLong);
             Checksums.append(page, start);
         }
@@ -75,7 +77,12 @@ record Superblock(long pageCount, long journalPageCount, long generation, long c
                 }
                 if (copy != null) {
                     return new Superblock(
-                            copy.getLong(), copy.getLong(), copy.getLong(), copy.getLong(), copy.getLong());
+                            copy.getLong(),
+                            copy.getLong(),
+                            copy.getLong(),
+                            copy.getLong(),
+                            copy.getLong(),
+                            copy.getLong());
                 }
             }
         }

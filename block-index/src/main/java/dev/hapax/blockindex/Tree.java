@@ -1,82 +1,46 @@
 package dev.hapax.blockindex;
 
-import static com.google.common.base.Preconditions.checkState;
+import static java.util.Objects.requireNonNull;
 
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Internal;
+import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.io.Disk;
 import java.io.Closeable;
 import java.io.IOException;
-import java.io.UncheckedIOException;
 import java.nio.file.Path;
-import java.util.ArrayList;
-import java.util.Comparator;
-import java.util.Iterator;
 import java.util.List;
-import java.util.Map;
-import java.util.UUID;
 import java.util.function.Consumer;
-import java.util.function.LongConsumer;
 import org.jspecify.annotations.Nullable;
-import org.mapdb.BTreeMap;
-import org.mapdb.Serializer;
-import org.mapdb.StoreDirect;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
- * MapDB's B+tree over a {@link PagedFile}, which gives it the checksums and the atomic commit that it lacks: MapDB
- * 3.1.0 writes a write-ahead log, but never replays it.
+ * Ordered rows in files, with an atomic commit.
  *
  * <p>MapDB keeps the leaves that removals empty, and a scan walks through them until it meets a row. An owner that
- * empties tables puts a row after each one that it scans.
+ * empties tables puts a row after each one that it scans. MapDB never shrinks its file either, so a tree that is mostly
+ * waste is {@linkplain #rebuildSome rebuilt} in new files, while it is in use.
  */
 public final class Tree implements Closeable {
-    private static final int NODE_ROWS = 32;
+    private static final Logger LOG = LoggerFactory.getLogger(Tree.class);
 
-    /** An empty tree is two records: its root, and then the one that points at the root. */
-    static final long ROOT_POINTER = 2;
+    /** Twice the size of an empty tree. */
+    private static final long TOLERATED_BYTES = 4 << 20;
 
-    private final PagedFile file;
-    private final NodeStore nodes;
-
-    /** A UUID is only MapDB's ready-made key of two signed longs. */
-    private final BTreeMap<UUID, byte[]> map;
-
+    private final TreeFiles files;
+    private final long cacheBytes;
+    private volatile PagedTree current;
     private Consumer<Row> observer = change -> {};
+    private volatile @Nullable Rebuild rebuild;
 
-    private Tree(PagedFile file, boolean isNew, long cacheBytes) {
-        this.file = file;
-        StoreDirect records = StoreDirect.Companion.make(
-                "tree",
-                PagedVolume.factory(file, !isNew),
-                0,
-                false,
-                true,
-                3,
-                1 << 20,
-                0,
-                false,
-                false,
-                false,
-                // No header checksum: the pages have theirs, and MapDB's takes thousands of small reads a commit.
-                false,
-                false);
-        this.nodes = new NodeStore(records, cacheBytes);
-        if (isNew) {
-            long pointer = BTreeMap.Companion.putEmptyRoot$mapdb(nodes, Serializer.UUID, Serializer.BYTE_ARRAY);
-            checkState(pointer == ROOT_POINTER, "MapDB numbered its records differently");
-        }
-        this.map = BTreeMap.Companion.make(
-                Serializer.UUID,
-                Serializer.BYTE_ARRAY,
-                nodes,
-                true,
-                ROOT_POINTER,
-                NODE_ROWS,
-                Comparator.<UUID>naturalOrder(),
-                true,
-                0,
-                true,
-                null);
+    /** After a fault that may last, so that the same work is not done in vain again and again. */
+    private volatile boolean rebuildFailed;
+
+    private Tree(TreeFiles files, PagedTree.Start start, long cacheBytes) throws IOException {
+        this.files = files;
+        this.cacheBytes = cacheBytes;
+        this.current = PagedTree.start(files, start, cacheBytes);
     }
 
     /** Starts an empty tree, in place of any that is there. It can be opened after its first commit. */
@@ -86,107 +50,92 @@ public final class Tree implements Closeable {
 
     @Internal
     public static Tree create(TreeFiles files, long cacheBytes) throws IOException {
-        Mirror.create(files);
-        return on(new PagedFile(files), true, true, cacheBytes);
+        return new Tree(files, PagedTree.Start.CREATE, cacheBytes);
     }
 
     public static Tree open(Disk disk, Path path, long storeId, long cacheBytes) throws IOException {
-        return on(new PagedFile(TreeFiles.single(disk, path, storeId)), false, true, cacheBytes);
+        return new Tree(TreeFiles.single(disk, path, storeId), PagedTree.Start.OPEN, cacheBytes);
     }
 
     /** Starts an empty tree that takes the place of the one in these files, all at once, at its first commit. */
     @Internal
     public static Tree replace(TreeFiles files, long cacheBytes) throws IOException {
-        PagedFile file = new PagedFile(files);
-        try {
-            file.settle();
-            file.erase();
-        } catch (IOException e) {
-            file.close();
-            throw e;
-        }
-        return on(file, true, false, cacheBytes);
+        return new Tree(files, PagedTree.Start.REPLACE, cacheBytes);
     }
 
     /** Opens a tree without changing its files. It can be read at once, and committed after {@link #settle}. */
     @Internal
     public static Tree inspect(TreeFiles files, long cacheBytes) throws IOException {
-        return on(new PagedFile(files), false, false, cacheBytes);
-    }
-
-    private static Tree on(PagedFile file, boolean isNew, boolean settle, long cacheBytes) throws IOException {
-        try {
-            if (settle) {
-                file.settle();
-            }
-            return new Tree(file, isNew, cacheBytes);
-        } catch (UncheckedIOException e) {
-            file.close();
-            throw e.getCause();
-        } catch (IOException e) {
-            file.close();
-            throw e;
-        }
+        return new Tree(files, PagedTree.Start.INSPECT, cacheBytes);
     }
 
     /**
-     * Finishes a commit that a crash interrupted, and makes a missing copy again if there is room. Only the thread that
-     * changes the tree may call it.
+     * Finishes a commit that a crash interrupted, clears up after a rebuild that did not end, and makes a missing copy
+     * again if there is room. Only the thread that changes the tree may call it.
      */
     @Internal
     public void settle() throws IOException {
-        file.settle();
+        current.file().settle();
+        if (rebuild == null) {
+            Rebuild.deleteDrafts(files);
+        }
     }
 
     /** The copies that are missing or incomplete. */
     @Internal
     public List<Path> lackingCopies() {
-        return file.mirror().isFormatOne() ? List.of() : file.mirror().lacking();
+        Mirror mirror = current.file().mirror();
+        return mirror.isFormatOne() ? List.of() : mirror.lacking();
     }
 
     /** The size of all copies. */
     @Internal
     public long diskBytes() {
-        return file.mirror().sizeBytes();
+        return current.file().mirror().sizeBytes();
     }
 
     public byte @Nullable [] get(Key key) throws IOException {
-        try {
-            return map.get(pair(key));
-        } catch (UncheckedIOException e) {
-            throw e.getCause();
+        while (true) {
+            PagedTree tree = current;
+            try {
+                return tree.get(key);
+            } catch (IOException e) {
+                throwUnlessReplaced(tree, e);
+            }
         }
     }
 
     /** The first {@code limit} rows from {@code from}, and before {@code to}. */
     public List<Row> scan(Key from, Key to, int limit) throws IOException {
-        try {
-            List<Row> rows = new ArrayList<>();
-            Iterator<Map.Entry<UUID, byte[]>> entries = map.entryIterator(pair(from), true, pair(to), false);
-            while (rows.size() < limit && entries.hasNext()) {
-                Map.Entry<UUID, byte[]> entry = entries.next();
-                rows.add(new Row(
-                        new Key(
-                                entry.getKey().getMostSignificantBits(),
-                                entry.getKey().getLeastSignificantBits()),
-                        entry.getValue()));
+        while (true) {
+            PagedTree tree = current;
+            try {
+                return tree.scan(from, to, limit);
+            } catch (IOException e) {
+                throwUnlessReplaced(tree, e);
             }
-            return rows;
-        } catch (UncheckedIOException e) {
-            throw e.getCause();
+        }
+    }
+
+    /** The end of a rebuild closes the old files under their readers. */
+    private void throwUnlessReplaced(PagedTree tree, IOException failure) throws IOException {
+        if (tree == current) {
+            throw failure;
         }
     }
 
     /** Changes a row, visibly at once and durably at the next commit, and returns its old value. */
     public byte @Nullable [] apply(Row change) throws IOException {
+        byte[] before = current.apply(change);
+        observer.accept(change);
         try {
-            byte[] before =
-                    change.isRemoval() ? map.remove(pair(change.key())) : map.put(pair(change.key()), change.value());
-            observer.accept(change);
-            return before;
-        } catch (UncheckedIOException e) {
-            throw e.getCause();
+            if (rebuild != null) {
+                rebuild.changed(change);
+            }
+        } catch (IOException e) {
+            abandonRebuild(e);
         }
+        return before;
     }
 
     /** Shows each change from now on, after it has become visible. */
@@ -197,15 +146,81 @@ public final class Tree implements Closeable {
     /** Makes all changes durable at once. It may be tried again after a {@link NoSpaceException}, and no other. */
     public void commit() throws IOException {
         try {
-            nodes.commit();
-        } catch (UncheckedIOException e) {
-            throw e.getCause();
+            current.commit();
+        } catch (NoSpaceException e) {
+            if (rebuild != null) {
+                abandonRebuild(e);
+            }
+            throw e;
         }
-        file.commit();
     }
 
+    /** Whether a rebuild is under way, or the files are over twice what the rows need. */
+    @Internal
+    public boolean wantsRebuild() {
+        Superblock last = current.file().mirror().state();
+        return rebuild != null
+                || (!rebuildFailed && last.pageCount() * Page.BYTES > 2 * last.rowBytes() + TOLERATED_BYTES);
+    }
+
+    /**
+     * Starts a rebuild, or goes on with it for about so many bytes, and says whether there is more to do. It gives up if
+     * there is no room, or a copy is lacking. Only the thread that changes the tree may call it; if it throws, the tree
+     * can still be read, but must not be changed.
+     */
+    @Internal
+    public boolean rebuildSome(long maxBytes) throws IOException {
+        try {
+            if (!lackingCopies().isEmpty() || (rebuild == null && !hasRoomForDrafts())) {
+                throw new NoSpaceException("no space left for a rebuild");
+            }
+            rebuild = rebuild != null ? rebuild : new Rebuild(files, current, cacheBytes / 8);
+            if (!rebuild.copy(maxBytes)) {
+                return true;
+            }
+        } catch (IOException e) {
+            abandonRebuild(e);
+            return false;
+        }
+        try {
+            rebuild.replace();
+            PagedTree old = current;
+            current = PagedTree.start(files, PagedTree.Start.OPEN, cacheBytes);
+            old.close();
+            rebuild = null;
+            Rebuild.deleteDrafts(files);
+            return false;
+        } catch (NoSpaceException e) {
+            throw new IOException(e.getMessage(), e);
+        }
+    }
+
+    /** Both drafts may be on one disk. They are to leave at least as much free as they take. */
+    private boolean hasRoomForDrafts() throws IOException {
+        for (Path copy : files.paths()) {
+            if (files.disk().freeBytes(requireNonNull(copy.getParent())) < 4 * (current.rowBytes() + TOLERATED_BYTES)) {
+                return false;
+            }
+        }
+        return true;
+    }
+
+    private void abandonRebuild(IOException cause) throws IOException {
+        if (!(cause instanceof NoSpaceException)) {
+            rebuildFailed = true;
+            LOG.warn("{}; the block index keeps its unused space until the next start", cause.getMessage());
+        }
+        Rebuild abandoned = rebuild;
+        rebuild = null;
+        if (abandoned != null) {
+            abandoned.close();
+        }
+        Rebuild.deleteDrafts(files);
+    }
+
+    /** The size of one copy. A rebuild lowers it. */
     public long sizeBytes() {
-        return file.sizeBytes();
+        return current.file().sizeBytes();
     }
 
     /** Reads every page from the disk, to find damage that the caches hide, and mends what the other copy can. */
@@ -216,34 +231,31 @@ public final class Tree implements Closeable {
     /** The same for the pages in a range of {@link #sizeBytes}. It reads them all before it throws for the first that is lost. */
     @Internal
     public void verify(long from, long to, TreeFiles.Listener listener) throws IOException {
+        PagedTree tree = current;
         DamageException first = null;
-        for (long number = Math.max(1, from / Page.BYTES); number < Math.min(to, sizeBytes()) / Page.BYTES; number++) {
+        long end = Math.min(to, tree.file().sizeBytes()) / Page.BYTES;
+        for (long number = Math.max(1, from / Page.BYTES); number < end && tree == current; number++) {
             try {
-                file.verify(number, listener);
+                tree.file().verify(number, listener);
             } catch (DamageException e) {
                 first = first == null ? e : first;
+            } catch (IOException e) {
+                throwUnlessReplaced(tree, e);
             }
         }
         if (first != null) {
-            throw first;
+            throwUnlessReplaced(tree, first);
         }
-    }
-
-    void passOverLostNodes(LongConsumer listener) {
-        nodes.passOverLostNodes(listener);
-    }
-
-    long lastNodeId() {
-        return nodes.lastId();
     }
 
     /** Closes the files, and drops what was not committed. */
     @Override
     public void close() throws IOException {
-        file.close();
-    }
-
-    private static UUID pair(Key key) {
-        return new UUID(key.table(), key.id());
+        PagedTree tree = current;
+        try (tree) {
+            if (rebuild != null) {
+                rebuild.close();
+            }
+        }
     }
 }

@@ -34,6 +34,15 @@ public record TreeFiles(Disk disk, List<Path> paths, long storeId, LongSupplier 
         return copy.resolveSibling(copy.getFileName() + ".journal");
     }
 
+    /** Where a copy is rebuilt. */
+    static Path draftOf(Path copy) {
+        return copy.resolveSibling(copy.getFileName() + ".new");
+    }
+
+    TreeFiles drafts() {
+        return new TreeFiles(disk, paths.stream().map(TreeFiles::draftOf).toList(), storeId, commitIds, corrected);
+    }
+
     /** The two copies are not of the same commit, and no crash explains it. */
     public static final class DisagreementException extends IOException {
         private static final long serialVersionUID = 1;

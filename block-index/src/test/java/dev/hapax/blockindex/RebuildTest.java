@@ -1,0 +1,156 @@
+package dev.hapax.blockindex;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.hapax.testkit.SimulatedDisk;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Random;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.stream.Collectors;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+
+class RebuildTest {
+    private static final List<Path> COPIES = List.of(Path.of("/one/blocks"), Path.of("/two/blocks"));
+
+    private final Random random = new Random(1);
+    private final SimulatedDisk disk = new SimulatedDisk(1);
+    private final List<String> corrections = new ArrayList<>();
+    private final Map<Key, ByteBuffer> model = new HashMap<>();
+    private Tree tree;
+
+    @BeforeEach
+    void create() throws IOException {
+        for (Path copy : COPIES) {
+            disk.ensureFolder(copy.getParent());
+        }
+        tree = Tree.create(files(disk), 64 << 10);
+        change(1500);
+    }
+
+    private TreeFiles files(SimulatedDisk on) {
+        return new TreeFiles(on, COPIES, 5, () -> random.nextLong() | 1, corrections::add);
+    }
+
+    private void change(int count) throws IOException {
+        for (int left = count; left > 0; left--) {
+            Key key = new Key(random.nextInt(-1, 2), random.nextInt(500));
+            byte[] value = new byte[random.nextInt(40)];
+            random.nextBytes(value);
+            tree.apply(value.length < 8 ? Row.removal(key) : new Row(key, value));
+            model.compute(key, (same, old) -> value.length < 8 ? null : ByteBuffer.wrap(value));
+        }
+        tree.commit();
+    }
+
+    private void assertHoldsModel(Tree other) throws IOException {
+        Map<Key, ByteBuffer> content = other.scan(new Key(-9, 0), new Key(9, 0), Integer.MAX_VALUE).stream()
+                .collect(Collectors.toMap(Row::key, row -> ByteBuffer.wrap(row.value())));
+        assertThat(content.equals(model)).isTrue();
+    }
+
+    private void assertOpensWhole(SimulatedDisk image) throws IOException {
+        try (Tree opened = Tree.inspect(files(image), 64 << 10)) {
+            assertHoldsModel(opened);
+            opened.settle();
+            opened.verify();
+            assertThat(opened.lackingCopies()).isEmpty();
+        }
+        assertThat(image.files(Path.of("/"))).noneMatch(file -> file.toString().contains(".new"));
+        assertHoldsModel(Tree.inspect(files(image.powerCut()), 64 << 10));
+    }
+
+    @Test
+    void aTreeThatHasLostMostOfItsRowsShrinksWhileItChanges() throws IOException {
+        for (int id = 0; id < 1000; id++) {
+            tree.apply(new Row(new Key(10, id), new byte[4000]));
+        }
+        tree.commit();
+        assertThat(tree.wantsRebuild()).isFalse();
+        for (int id = 0; id < 1000; id++) {
+            tree.apply(Row.removal(new Key(10, id)));
+        }
+        tree.commit();
+        assertThat(Tree.inspect(files(disk), 64 << 10).wantsRebuild()).isTrue();
+
+        int stepCount = 0;
+        for (; tree.rebuildSome(1); stepCount++) {
+            change(100);
+        }
+
+        assertThat(stepCount).isGreaterThan(1);
+        assertThat(tree.wantsRebuild()).isFalse();
+        assertThat(disk.treeBytes(Path.of("/"))).isLessThan(5 << 20);
+        change(100);
+        assertOpensWhole(disk.powerCut());
+        assertThat(corrections).isEmpty();
+    }
+
+    @Test
+    void aCrashAtAnyStepLeavesTwoCopiesOfWhichEitherWillDo() throws IOException {
+        List<SimulatedDisk> images = new ArrayList<>();
+        List<SimulatedDisk> renaming = new ArrayList<>();
+        disk.beforeEachStep(step -> {
+            if (!step.startsWith("write")) {
+                images.addAll(List.of(disk.imageAfterPowerCut(images.size()), disk.imageAfterKill(0)));
+            }
+            if (step.startsWith("rename")) {
+                renaming.addAll(List.of(disk.imageAfterKill(0), disk.imageAfterKill(0)));
+            }
+        });
+        assertThat(tree.rebuildSome(1 << 20)).isFalse();
+
+        for (SimulatedDisk image : images) {
+            assertOpensWhole(image);
+        }
+        assertThat(corrections).isEmpty();
+        assertThat(renaming).hasSize(4);
+        for (int index = 0; index < renaming.size(); index++) {
+            renaming.get(index).delete(COPIES.get(index % 2));
+            assertOpensWhole(renaming.get(index));
+        }
+    }
+
+    @Test
+    void aFaultInTheDraftsEndsTheRebuildAndNothingElse() throws IOException {
+        for (SimulatedDisk.Fault fault : List.of(SimulatedDisk.Fault.NO_SPACE, SimulatedDisk.Fault.IO_ERROR)) {
+            assertThat(tree.rebuildSome(1)).isTrue();
+            disk.failAtStep(disk.stepCount() + 1, fault);
+
+            assertThat(tree.rebuildSome(1 << 20)).isFalse();
+
+            assertThat(disk.files(Path.of("/"))).hasSize(4);
+            change(100);
+        }
+        assertOpensWhole(disk.powerCut());
+    }
+
+    @Test
+    void readersGoOnWhileTheFilesAreReplaced() throws Exception {
+        AtomicBoolean done = new AtomicBoolean();
+        CompletableFuture<Void> reader = CompletableFuture.runAsync(() -> {
+            try {
+                while (!done.get()) {
+                    assertHoldsModel(tree);
+                    tree.verify();
+                }
+            } catch (IOException e) {
+                throw new UncheckedIOException(e);
+            }
+        });
+        for (int round = 0; round < 5; round++) {
+            tree.rebuildSome(1 << 20);
+        }
+        done.set(true);
+        reader.get();
+        assertThat(corrections).isEmpty();
+    }
+}
