@@ -38,12 +38,12 @@ public final class ContainerFiles implements AutoCloseable {
         this.storeId = storeId;
         this.tables = Caffeine.newBuilder()
                 .executor(Runnable::run)
-                .maximumWeight(cacheBytes / 2)
+                .maximumWeight(cacheBytes * 3 / 4)
                 .weigher((Location location, SlotTable table) -> table.memoryBytes())
                 .build();
         this.fingerprints = Caffeine.newBuilder()
                 .executor(Runnable::run)
-                .maximumWeight(cacheBytes / 2)
+                .maximumWeight(cacheBytes / 4)
                 .weigher((Location location, Fingerprints section) -> section.memoryBytes())
                 .build();
     }

@@ -42,6 +42,14 @@ public interface ContainerMedium extends Closeable {
     /** Deletes a file durably, if it is there. */
     void delete(long fileId) throws IOException;
 
+    /** The same for several. */
+    @Internal
+    default void deleteAll(List<Long> fileIds) throws IOException {
+        for (long fileId : fileIds) {
+            delete(fileId);
+        }
+    }
+
     /** Whether a copy of the store's folders, and not this store, may have written a file. */
     @Internal
     default boolean isShared(long fileId) {

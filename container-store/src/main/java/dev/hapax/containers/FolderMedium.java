@@ -17,7 +17,9 @@ import java.nio.channels.ClosedChannelException;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Set;
 import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -109,10 +111,21 @@ public final class FolderMedium implements ContainerMedium {
 
     @Override
     public void delete(long fileId) throws IOException {
-        forget(fileId);
-        if (disk.exists(group(fileId))) {
-            disk.delete(path(fileId));
-            disk.syncFolder(group(fileId));
+        deleteAll(List.of(fileId));
+    }
+
+    @Override
+    public void deleteAll(List<Long> fileIds) throws IOException {
+        Set<Path> groups = new LinkedHashSet<>();
+        for (long fileId : fileIds) {
+            forget(fileId);
+            if (disk.exists(group(fileId))) {
+                disk.delete(path(fileId));
+                groups.add(group(fileId));
+            }
+        }
+        for (Path group : groups) {
+            disk.syncFolder(group);
         }
     }
 

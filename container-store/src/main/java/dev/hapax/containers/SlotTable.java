@@ -7,8 +7,8 @@ import dev.hapax.core.io.Checksums;
 import dev.hapax.core.io.FileHeader;
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.util.Arrays;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The first part of a container's image, which says where each chunk is. The whole image is
@@ -32,19 +32,26 @@ final class SlotTable {
 
     private static final FileHeader HEADER = new FileHeader("HAPAXCON", 2);
 
-    private final char[] slots;
+    /** By chunk: how far its slot is past the one before, or past -1; and its length. */
+    private final RunningSums slotSteps;
 
-    /** Running sums, with one entry more than there are chunks or frames. */
-    private final int[] chunkStarts;
+    private final RunningSums chunkBytes;
 
-    private final int[] frameFirstChunks;
-    private final int[] frameStarts;
+    /** By frame. */
+    private final RunningSums frameChunks;
 
+    private final RunningSums frameBytes;
+
+    /** The arrays after the first are running sums, with one entry more than there are chunks or frames. */
     SlotTable(char[] slots, int[] chunkStarts, int[] frameFirstChunks, int[] frameStarts) {
-        this.slots = slots;
-        this.chunkStarts = chunkStarts;
-        this.frameFirstChunks = frameFirstChunks;
-        this.frameStarts = frameStarts;
+        int[] slotEnds = new int[slots.length + 1];
+        for (int index = 0; index < slots.length; index++) {
+            slotEnds[index + 1] = slots[index] + 1;
+        }
+        this.slotSteps = new RunningSums(slotEnds, slots.length);
+        this.chunkBytes = new RunningSums(chunkStarts, slots.length);
+        this.frameChunks = new RunningSums(frameFirstChunks, frameStarts.length - 1);
+        this.frameBytes = new RunningSums(frameStarts, frameStarts.length - 1);
     }
 
     static int sizeBytes(int chunkCount, int frameCount) {
@@ -56,14 +63,13 @@ final class SlotTable {
         HEADER.write(target);
         target.putLong(location.containerId())
                 .putLong(location.nonce())
-                .putChar((char) slots.length)
+                .putChar((char) chunkCount())
                 .putChar((char) frameCount());
-        for (int index = 0; index < slots.length; index++) {
-            target.putChar(slots[index]).putChar((char) lengthBytes(index));
+        for (int index = 0; index < chunkCount(); index++) {
+            target.putChar((char) slot(index)).putChar((char) lengthBytes(index));
         }
         for (int frame = 0; frame < frameCount(); frame++) {
-            target.putChar((char) (frameFirstChunks[frame + 1] - frameFirstChunks[frame]))
-                    .putInt(storedBytes(frame));
+            target.putChar((char) frameChunks.get(frame)).putInt(storedBytes(frame));
         }
         Checksums.append(location.salt(storeId), target, start);
     }
@@ -82,100 +88,120 @@ final class SlotTable {
         if (chunkCount != location.chunkCount() || source.limit() != sizeBytes(chunkCount, frameCount) - absentBytes) {
             throw new DamageException(file, subject + " has the wrong size");
         }
-        SlotTable table = new SlotTable(
-                new char[chunkCount], new int[chunkCount + 1], new int[frameCount + 1], new int[frameCount + 1]);
-        if (!table.fill(source)) {
+        SlotTable table = parse(source, chunkCount, frameCount);
+        if (table == null) {
             throw new DamageException(file, subject + " does not add up");
         }
         return table;
     }
 
-    private boolean fill(ByteBuffer source) {
-        for (int index = 0; index < slots.length; index++) {
-            slots[index] = source.getChar();
-            int lengthBytes = source.getChar();
+    private static @Nullable SlotTable parse(ByteBuffer source, int chunkCount, int frameCount) {
+        char[] slots = new char[chunkCount];
+        int[] chunkStarts = new int[chunkCount + 1];
+        int start = source.position();
+        for (int index = 0; index < chunkCount; index++) {
+            int entry = source.getInt(start + 4 * index);
+            slots[index] = (char) (entry >>> 16);
+            int lengthBytes = entry & 0xFFFF;
             chunkStarts[index + 1] = chunkStarts[index] + lengthBytes;
             if (lengthBytes > Chunker.MAX_BYTES
                     || slots[index] >= ChunkAddress.MAX_SLOTS
                     || (index > 0 && slots[index] <= slots[index - 1])) {
-                return false;
+                return null;
             }
         }
-        for (int frame = 0; frame < frameCount(); frame++) {
-            int chunkCount = source.getChar();
+        source.position(start + 4 * chunkCount);
+        int[] frameFirstChunks = new int[frameCount + 1];
+        int[] frameStarts = new int[frameCount + 1];
+        for (int frame = 0; frame < frameCount; frame++) {
+            int end = frameFirstChunks[frame] + source.getChar();
             int storedBytes = source.getInt();
-            frameFirstChunks[frame + 1] = frameFirstChunks[frame] + chunkCount;
-            frameStarts[frame + 1] = frameStarts[frame] + storedBytes;
-            if (chunkCount == 0
-                    || frameFirstChunks[frame + 1] > slots.length
-                    || rawBytes(frame) > MAX_FRAME_BYTES
-                    || storedBytes < FRAME_OVERHEAD_BYTES
-                    || storedBytes > rawBytes(frame) + FRAME_OVERHEAD_BYTES) {
-                return false;
+            if (end == frameFirstChunks[frame] || end > chunkCount) {
+                return null;
             }
+            int rawBytes = chunkStarts[end] - chunkStarts[frameFirstChunks[frame]];
+            if (rawBytes > MAX_FRAME_BYTES
+                    || storedBytes <= FRAME_OVERHEAD_BYTES
+                    || storedBytes > rawBytes + FRAME_OVERHEAD_BYTES) {
+                return null;
+            }
+            frameFirstChunks[frame + 1] = end;
+            frameStarts[frame + 1] = frameStarts[frame] + storedBytes;
         }
-        return frameFirstChunks[frameCount()] == slots.length;
+        return frameFirstChunks[frameCount] == chunkCount
+                ? new SlotTable(slots, chunkStarts, frameFirstChunks, frameStarts)
+                : null;
     }
 
     /** The index of the chunk in a slot, or a negative number if the image lacks it. */
     int indexOf(int slot) {
-        return slot < slots.length && slots[slot] == slot ? slot : Arrays.binarySearch(slots, (char) slot);
+        int index = slot < chunkCount() && slot(slot) == slot ? slot : slotSteps.indexAt(slot);
+        return index < chunkCount() && slot(index) == slot ? index : -1;
     }
 
     int slot(int index) {
-        return slots[index];
+        return slotSteps.before(index + 1) - 1;
     }
 
     int lengthBytes(int index) {
-        return chunkStarts[index + 1] - chunkStarts[index];
+        return chunkBytes.get(index);
     }
 
     int frameOf(int index) {
-        int found = Arrays.binarySearch(frameFirstChunks, index);
-        return found >= 0 ? found : -found - 2;
+        return frameChunks.indexAt(index);
     }
 
     boolean isInFrame(int index, int frame) {
-        return index >= frameFirstChunks[frame] && index < frameFirstChunks[frame + 1];
+        return index >= frameChunks.before(frame) && index < frameChunks.before(frame + 1);
     }
 
     /** The frame after those from {@code first} on that reach up to a chunk, or after as many as fit a size. */
     int endOfFrames(int first, int lastIndex, int maxStoredBytes) {
         int end = first + 1;
+        int storedBytes = storedBytes(first);
         while (end < frameCount()
-                && frameFirstChunks[end] <= lastIndex
-                && frameStarts[end + 1] - frameStarts[first] <= maxStoredBytes) {
-            end++;
+                && frameChunks.before(end) <= lastIndex
+                && storedBytes + storedBytes(end) <= maxStoredBytes) {
+            storedBytes += storedBytes(end++);
         }
         return end;
     }
 
     int offsetInFrame(int index, int frame) {
-        return chunkStarts[index] - chunkStarts[frameFirstChunks[frame]];
+        return chunkBytes.before(index) - chunkBytes.before(frameChunks.before(frame));
     }
 
     int firstSlot(int frame) {
-        return slots[frameFirstChunks[frame]];
+        return slot(frameChunks.before(frame));
     }
 
     int rawBytes(int frame) {
-        return chunkStarts[frameFirstChunks[frame + 1]] - chunkStarts[frameFirstChunks[frame]];
+        return offsetInFrame(frameChunks.before(frame + 1), frame);
     }
 
     /** Where a frame starts, counted from the first. */
     int frameOffset(int frame) {
-        return frameStarts[frame];
+        return frameBytes.before(frame);
     }
 
     int storedBytes(int frame) {
-        return frameStarts[frame + 1] - frameStarts[frame];
+        return frameBytes.get(frame);
     }
 
+    /** With its key and its entry in a cache. */
     int memoryBytes() {
-        return 160 + slots.length * 6 + frameCount() * 8;
+        return 192
+                + slotSteps.memoryBytes()
+                + chunkBytes.memoryBytes()
+                + frameChunks.memoryBytes()
+                + frameBytes.memoryBytes();
+    }
+
+    private int chunkCount() {
+        return chunkBytes.count();
     }
 
     private int frameCount() {
-        return frameStarts.length - 1;
+        return frameBytes.count();
     }
 }
