@@ -5,6 +5,7 @@ import dev.hapax.blockindex.Tree;
 import dev.hapax.containers.ContainerMedium;
 import dev.hapax.containers.FolderMedium;
 import dev.hapax.core.NoSpaceException;
+import dev.hapax.core.Progress;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.check.Checker;
 import dev.hapax.engine.check.Forecast;
@@ -140,6 +141,7 @@ final class Engine {
     private void tidy() throws IOException {
         commits.checkpointer().mendTree();
         commits.tidyIfIdle();
+        commits.checkpointer().shrinkTree(Progress.NONE);
     }
 
     private void commitAll() throws IOException {

@@ -84,7 +84,7 @@ final class Life {
     private void beforeStep(String step) {
         // Creation writes MapDB's first 2 MiB page by page, and so does making a copy. One page stands for its
         // neighbours.
-        boolean skipped = (!created || scrubsFirst)
+        boolean skipped = (!created || scrubsFirst || step.contains("blocks.new"))
                 && steps.subList(Math.max(0, steps.size() - 2), steps.size()).contains(step)
                 && step.startsWith("write");
         skipped |= start.bucket() != null && BucketHistory.isSkipped(step, crashOdds == 1);
@@ -236,6 +236,11 @@ final class Life {
             }
             case 15, 16 -> rig.reorderEverything();
             case 17 -> engine.reorderer.maintain();
+            case 18 -> {
+                if (choices.nextInt(4) == 0 || engine.metadata.tree().wantsRebuild()) {
+                    engine.commits.checkpointer().rebuildTreeSome();
+                }
+            }
             default -> start.promises().ballast().step(target);
         }
     }

@@ -1,6 +1,8 @@
 package dev.hapax.engine.collect;
 
 import dev.hapax.blockindex.BlockIndex;
+import dev.hapax.blockindex.Key;
+import dev.hapax.blockindex.Row;
 import dev.hapax.core.Progress;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.chunks.Chunks;
@@ -8,16 +10,17 @@ import dev.hapax.engine.chunks.Indexes;
 import dev.hapax.engine.commit.Checkpointer;
 import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.commit.Containers;
+import dev.hapax.engine.commit.Journal;
 import dev.hapax.engine.commit.Ledger;
 import dev.hapax.engine.commit.SpaceGuard;
 import dev.hapax.engine.commit.Throttle;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
 import dev.hapax.engine.runtime.Io;
-import dev.hapax.engine.tables.Checkpoint;
 import dev.hapax.engine.tables.ContainerRecord;
 import dev.hapax.engine.tables.ContainerTable;
 import dev.hapax.engine.tables.FileRecord;
+import dev.hapax.engine.tables.MergeList;
 import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Tables;
 import dev.hapax.engine.tables.Totals;
@@ -33,6 +36,9 @@ import java.util.concurrent.locks.ReentrantLock;
 public final class Collector implements AutoCloseable {
     /** A file is merged when less than this percentage of it is held. */
     private static final int BUSY_PERCENT = 60;
+
+    /** Low enough to get below the bloat at which writers are slowed. */
+    private static final int PACED_PERCENT = 75;
 
     private static final int IDLE_PERCENT = 80;
     private static final int LOW_SPACE_PERCENT = 95;
@@ -53,6 +59,7 @@ public final class Collector implements AutoCloseable {
     private final LayerCleaner cleaner;
     private final Sweeper sweeper;
     private final Merger merger;
+    private final Journal journal;
     private final Checkpointer checkpointer;
     private final Throttle throttle;
     private final SpaceGuard space;
@@ -80,6 +87,7 @@ public final class Collector implements AutoCloseable {
         this.cleaner = new LayerCleaner(context, metadata, commits);
         this.sweeper = new Sweeper(context, metadata, commits, indexes);
         this.merger = new Merger(context, metadata, containers, commits, chunks);
+        this.journal = commits.journal();
         this.checkpointer = commits.checkpointer();
         this.throttle = commits.throttle();
         this.space = commits.space();
@@ -110,6 +118,7 @@ public final class Collector implements AutoCloseable {
             merger.deleteDoomed();
             checkpointer.run();
             sweeper.purgeIndex(stoppable);
+            checkpointer.shrinkTree(stoppable);
             return Math.max(0, merger.freedBytes() - freedBefore);
         });
     }
@@ -118,16 +127,13 @@ public final class Collector implements AutoCloseable {
     public void maintain() throws IOException {
         cleaner.cleanSome(CLEANER_STEP_ROWS);
         exclusively(() -> {
-            int percent = space.isLow() ? LOW_SPACE_PERCENT : throttle.isIdle() ? IDLE_PERCENT : BUSY_PERCENT;
+            int percent = percentNow();
             if (percent == LOW_SPACE_PERCENT && space.freeBytes() < containerBytes) {
                 // Garbage shows only at a checkpoint, and clients are waiting for the space.
                 checkpointer.run();
             }
             rewriteDue();
-            Totals totals = ledger.totals();
-            long worthwhileBytes =
-                    percent == BUSY_PERCENT ? Math.min(totals.uniqueBytes() / 16, 256L * containerBytes) : 0;
-            if (totals.deadBytes() > worthwhileBytes) {
+            if (ledger.totals().deadBytes() > (percent < IDLE_PERCENT ? worthwhileDeadBytes() : 0)) {
                 sweeper.sweep(new Pacer());
                 checkpointer.run();
             }
@@ -138,6 +144,19 @@ public final class Collector implements AutoCloseable {
             }
             return percent;
         });
+    }
+
+    private int percentNow() {
+        if (space.isLow()) {
+            return LOW_SPACE_PERCENT;
+        }
+        return throttle.isIdle() ? IDLE_PERCENT : throttle.isPacing() ? PACED_PERCENT : BUSY_PERCENT;
+    }
+
+    /** A sweep rewrites a container's row for however few chunks, so a large store lets several a container die first. */
+    private long worthwhileDeadBytes() {
+        long uniqueBytes = ledger.totals().uniqueBytes();
+        return Math.max(uniqueBytes / 128, Math.min(uniqueBytes / 16, 256L * containerBytes));
     }
 
     /** Releases all the blocks of deleted volumes and snapshots. The usage counts show it at the next checkpoint. */
@@ -213,18 +232,15 @@ public final class Collector implements AutoCloseable {
 
     private void mergeFiles(int percent, Progress progress) throws IOException {
         merger.deleteDoomed();
-        Checkpoint checkpoint = checkpointer.last();
-
-        Group group = new Group();
-        index.forEach(Tables.FILES, 0, checkpoint.next().fileId(), row -> {
-            FileRecord file = FileRecord.decode(row.key().id(), row.value());
-            boolean sparse = file.heldBytes() * 100 < file.rawBytes() * percent;
-            if (sparse || file.rawBytes() < containerBytes / 4) {
-                progress.report(
-                        "merging containers", file.id(), checkpoint.next().fileId());
-                group.add(file, sparse);
-            }
-        });
+        listOldFiles();
+        if (sweeper.droppedCount() != scannedDropCount) {
+            // The list follows the files only at a checkpoint.
+            checkpointer.run();
+        }
+        long endFileId = checkpointer.last().next().fileId();
+        Group group = new Group(progress);
+        index.forEach(Tables.MERGEABLE, 0, MergeList.endId(percent), row -> group.add(row, endFileId, true));
+        index.forEach(Tables.MERGEABLE, MergeList.SMALL_ID, Tables.END, row -> group.add(row, endFileId, false));
         if (group.hasSparse || group.files.size() >= SMALL_FILE_COUNT) {
             group.merge();
         }
@@ -232,6 +248,24 @@ public final class Collector implements AutoCloseable {
         scannedDropCount = sweeper.droppedCount();
         scannedCheckpointCount = checkpointer.checkpointCount();
         scannedPercent = percent;
+    }
+
+    /** Lists the files of a store that began in format 1, once. */
+    private void listOldFiles() throws IOException {
+        Row end = Tables.end(Tables.MERGEABLE);
+        if (index.get(end.key()) == null) {
+            index.forEach(Tables.FILES, row -> {
+                health.requireRunning();
+                if (!MergeList.rows(FileRecord.decode(row.key().id(), row.value()), containerBytes)
+                        .isEmpty()) {
+                    throttle.makeRoom();
+                    // The ledger lists a file whose row is written.
+                    journal.rows(List.of(row));
+                }
+            });
+            journal.rows(List.of(end));
+            checkpointer.run();
+        }
     }
 
     public StoreStats.Collector stats() {
@@ -246,11 +280,24 @@ public final class Collector implements AutoCloseable {
     /** Files on their way into one. */
     private final class Group {
         private final List<FileRecord> files = new ArrayList<>();
+        private final Progress progress;
         private boolean hasSparse;
         private int mergeCount;
+        private long fileCount;
 
-        void add(FileRecord file, boolean sparse) throws IOException {
-            files.add(file);
+        Group(Progress progress) {
+            this.progress = progress;
+        }
+
+        /** A file may be listed twice, or have gone since the last checkpoint. */
+        void add(Row listed, long endFileId, boolean sparse) throws IOException {
+            long id = MergeList.fileId(listed);
+            byte[] value = index.get(new Key(Tables.FILES, id));
+            if (value == null || id >= endFileId || files.stream().anyMatch(file -> file.id() == id)) {
+                return;
+            }
+            progress.report("merging containers", ++fileCount, 0);
+            files.add(FileRecord.decode(id, value));
             hasSparse |= sparse;
             if (files.stream().mapToLong(FileRecord::heldBytes).sum() >= containerBytes * 3L / 4
                     || files.size() == 1024) {

@@ -44,6 +44,9 @@ import org.jspecify.annotations.Nullable;
 final class Merger implements AutoCloseable {
     private static final int DELETE_BATCH = 1024;
 
+    /** So many share a sync of their folder. */
+    private static final int DELETE_STEP = 64;
+
     private final BlockIndex index;
     private final ContainerTable table;
     private final ContainerStore containers;
@@ -174,9 +177,7 @@ final class Merger implements AutoCloseable {
             if (doomed.stream().anyMatch(row -> medium.isDeletable(row.key().id()))) {
                 checkpointer.run();
                 inFlight.awaitEarlier();
-                for (Row row : doomed) {
-                    delete(FileRecord.decode(row.key().id(), row.value()));
-                }
+                delete(doomed);
             }
             doomed = index.scan(
                     Tables.DOOMED, doomed.get(doomed.size() - 1).key().id() + 1, Tables.END, DELETE_BATCH);
@@ -184,13 +185,20 @@ final class Merger implements AutoCloseable {
         space.refresh();
     }
 
-    private void delete(FileRecord file) throws IOException {
-        health.requireRunning();
-        // Asked after the checkpoint, since a recovery point that began before it may name the file.
-        if (medium.isDeletable(file.id())) {
-            health.guard(() -> medium.delete(file.id()));
-            journal.rows(List.of(Row.removal(new Key(Tables.DOOMED, file.id()))));
-            deletedBytes.add(file.sizeBytes());
+    private void delete(List<Row> doomed) throws IOException {
+        for (int done = 0; done < doomed.size(); done += DELETE_STEP) {
+            health.requireRunning();
+            List<FileRecord> files = doomed.subList(done, Math.min(doomed.size(), done + DELETE_STEP)).stream()
+                    .map(row -> FileRecord.decode(row.key().id(), row.value()))
+                    // Asked after the checkpoint, since a recovery point that began before it may name the file.
+                    .filter(file -> medium.isDeletable(file.id()))
+                    .toList();
+            health.guard(
+                    () -> medium.deleteAll(files.stream().map(FileRecord::id).toList()));
+            for (FileRecord file : files) {
+                journal.rows(List.of(Row.removal(new Key(Tables.DOOMED, file.id()))));
+                deletedBytes.add(file.sizeBytes());
+            }
         }
     }
 

@@ -4,6 +4,7 @@ import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Row;
 import dev.hapax.blockindex.Tree;
 import dev.hapax.containers.ContainerStore;
+import dev.hapax.core.Progress;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
 import dev.hapax.engine.runtime.Io;
@@ -16,6 +17,7 @@ import java.io.IOException;
 import java.time.Instant;
 import java.util.Collection;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.concurrent.locks.Lock;
 import java.util.concurrent.locks.ReentrantLock;
@@ -33,6 +35,7 @@ public final class Checkpointer {
     private final ContainerTable table;
     private final SpaceGuard space;
     private final Health health;
+    private final long rebuildStepBytes;
     private final LongAdder checkpointCount = new LongAdder();
 
     /** Fair, so that a job that takes it again and again does not keep checkpoints out. */
@@ -40,6 +43,11 @@ public final class Checkpointer {
 
     private volatile Checkpoint last;
     private volatile long lastNanos = System.nanoTime();
+
+    /** When the running checkpoint began, or 0, and the last container that it or the last one has. */
+    private volatile long startNanos;
+
+    private volatile long lastCutContainerId;
 
     /** A checkpoint that found the disk full, and is to be finished before another starts. */
     private @Nullable Cut unfinished;
@@ -65,6 +73,7 @@ public final class Checkpointer {
             Ledger ledger,
             SpaceGuard space) {
         this.last = last;
+        this.lastCutContainerId = last.lastContainerId();
         this.journal = journal;
         this.index = metadata.index();
         this.tree = metadata.tree();
@@ -74,6 +83,7 @@ public final class Checkpointer {
         this.table = metadata.containers();
         this.space = space;
         this.health = context.health();
+        this.rebuildStepBytes = context.tuning().auxiliaryBlockBytes() / 2;
     }
 
     /** Returns once the tree holds every change so far, and every container is written. */
@@ -122,6 +132,21 @@ public final class Checkpointer {
         exclusively(() -> health.guard(tree::settle));
     }
 
+    /** Rebuilds the tree, a step at a time between checkpoints, if it is mostly waste. */
+    public void shrinkTree(Progress progress) throws IOException {
+        for (long doneBytes = 0; tree.wantsRebuild() && rebuildTreeSome(); doneBytes += rebuildStepBytes) {
+            health.requireRunning();
+            progress.report("rebuilding the block index", doneBytes, 0);
+        }
+    }
+
+    /** Takes one step of that, needed or not, and says whether there are more. */
+    public boolean rebuildTreeSome() throws IOException {
+        AtomicBoolean more = new AtomicBoolean();
+        betweenCheckpoints(() -> health.guard(() -> more.set(tree.rebuildSome(rebuildStepBytes))));
+        return more.get();
+    }
+
     private Cut cut() {
         // Sealing spares the log from keeping the bytes of a container that outlives the checkpoint.
         return new Cut(
@@ -134,6 +159,16 @@ public final class Checkpointer {
     }
 
     private void finish(Cut cut) throws IOException {
+        startNanos = System.nanoTime() | 1;
+        lastCutContainerId = cut.checkpoint.lastContainerId();
+        try {
+            store(cut);
+        } finally {
+            startNanos = 0;
+        }
+    }
+
+    private void store(Cut cut) throws IOException {
         unfinished = cut;
         long nextContainerId = cut.checkpoint.next().containerId();
         containers.awaitWrittenBefore(nextContainerId);
@@ -154,6 +189,16 @@ public final class Checkpointer {
     /** Makes durable what work under {@link #exclusively} has corrected in the ledger. */
     public void commitCorrections() throws IOException {
         health.guard(ledger::commit);
+    }
+
+    /** How long the checkpoint that is running has taken so far, or 0 if there is none. */
+    long runningNanos() {
+        long start = startNanos;
+        return start == 0 ? 0 : Math.max(1, System.nanoTime() - start);
+    }
+
+    long lastCutContainerId() {
+        return lastCutContainerId;
     }
 
     long ageMillis() {

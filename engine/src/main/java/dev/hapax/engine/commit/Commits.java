@@ -46,7 +46,7 @@ public final class Commits implements Closeable {
         this.logFile = logFile;
         Checkpoint last = Checkpoint.read(metadata.tree());
         journal = new Journal(metadata, last.recordNumber());
-        ledger = new Ledger(metadata.tree());
+        ledger = new Ledger(metadata.tree(), context.tuning().containerBytes());
         space = new SpaceGuard(context, metadata);
         checkpointer = new Checkpointer(context, last, metadata, containers, log, journal, ledger, space);
         pending =

@@ -11,6 +11,8 @@ import dev.hapax.core.io.Unpacker;
 import dev.hapax.engine.tables.Checkpoint;
 import dev.hapax.engine.tables.ContainerRecord;
 import dev.hapax.engine.tables.FileRecord;
+import dev.hapax.engine.tables.MergeList;
+import dev.hapax.engine.tables.SlotValues;
 import dev.hapax.engine.tables.Tables;
 import dev.hapax.engine.tables.Totals;
 import java.io.IOException;
@@ -20,13 +22,14 @@ import org.eclipse.collections.impl.list.mutable.primitive.LongArrayList;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Writes the tree, and keeps what follows from its rows: usage counts, the list of containers with garbage, and the
+ * Writes the tree, and keeps what follows from its rows: usage counts, the lists of containers and files with garbage, and the
  * totals. Only the holder of the checkpoint lock calls it, but for {@link #totals} and {@link #usage}.
  */
 public final class Ledger {
     private static final int MAX_PENDING_USES = 1 << 18;
 
     private final Tree tree;
+    private final int containerBytes;
 
     /** Packed addresses, doubled; plus one for a use gained, and not for one lost. */
     private final LongArrayList uses = new LongArrayList();
@@ -42,8 +45,9 @@ public final class Ledger {
         void changed(Key key, Mapping before, Mapping after);
     }
 
-    Ledger(Tree tree) throws IOException {
+    Ledger(Tree tree, int containerBytes) throws IOException {
         this.tree = tree;
+        this.containerBytes = containerBytes;
         this.staged = Totals.read(tree);
         this.committed = staged;
         byte[] stored = tree.get(Tables.VERSION);
@@ -87,6 +91,24 @@ public final class Ledger {
             changeContainer(id, before, row.valueOrNull());
         } else if (table == Tables.FILES || table == Tables.DOOMED) {
             staged = staged.replace(fileTotals(id, before), fileTotals(id, row.valueOrNull()));
+            if (table == Tables.FILES) {
+                listFile(id, before, row.valueOrNull());
+            }
+        }
+    }
+
+    private void listFile(long id, byte @Nullable [] before, byte @Nullable [] after) throws IOException {
+        List<Row> wanted = after == null ? List.of() : MergeList.rows(FileRecord.decode(id, after), containerBytes);
+        for (Row old :
+                before == null ? List.<Row>of() : MergeList.rows(FileRecord.decode(id, before), containerBytes)) {
+            if (wanted.stream().noneMatch(row -> row.key().equals(old.key()))) {
+                tree.apply(Row.removal(old.key()));
+            }
+        }
+        for (Row row : wanted) {
+            if (tree.get(row.key()) == null) {
+                tree.apply(row);
+            }
         }
     }
 
@@ -119,14 +141,14 @@ public final class Ledger {
     private void changeContainer(long id, byte @Nullable [] before, byte @Nullable [] after) throws IOException {
         if (before != null) {
             ContainerRecord old = ContainerRecord.decode(id, before);
-            staged = staged.replace(Totals.ofContainer(old, usage(old)), Totals.ZERO);
+            staged = staged.replace(Totals.ofContainer(old, storedUsage(old)), Totals.ZERO);
         }
         if (after == null) {
             tree.apply(Row.removal(new Key(Tables.USAGE, id)));
             tree.apply(Row.removal(new Key(Tables.GARBAGE, id)));
         } else {
             ContainerRecord container = ContainerRecord.decode(id, after);
-            store(container, Totals.ZERO, usage(container));
+            store(container, null, storedUsage(container));
         }
     }
 
@@ -135,18 +157,22 @@ public final class Ledger {
         int next = 0;
         while (next < uses.size()) {
             long id = addressAt(next).containerId();
-            ContainerRecord container = container(id);
-            long[] usage = container == null ? new long[0] : usage(container);
-            Totals before = container == null ? Totals.ZERO : Totals.ofContainer(container, usage);
-            for (; next < uses.size() && addressAt(next).containerId() == id; next++) {
+            SlotValues.Builder changes = new SlotValues.Builder();
+            while (next < uses.size() && addressAt(next).containerId() == id) {
                 int slot = addressAt(next).slot();
-                // A mapping with no target is for a check to report. It must not stop every checkpoint.
-                if (slot < usage.length) {
-                    usage[slot] += (uses.get(next) & 1) == 1 ? 1 : -1;
+                long change = 0;
+                for (long address = uses.get(next) >>> 1;
+                        next < uses.size() && uses.get(next) >>> 1 == address;
+                        next++) {
+                    change += (uses.get(next) & 1) == 1 ? 1 : -1;
                 }
+                changes.extendTo(slot, 0).extendTo(slot + 1, change);
             }
+            // A mapping with no target is for a check to report. It must not stop every checkpoint.
+            ContainerRecord container = container(id);
             if (container != null) {
-                store(container, before, usage);
+                SlotValues usage = storedUsage(container);
+                store(container, usage, usage.plus(changes.build()));
             }
         }
         uses.clear();
@@ -158,15 +184,19 @@ public final class Ledger {
 
     /** Corrects a container's usage counts, as of the next commit. */
     public void setUsage(ContainerRecord container, long[] usage) throws IOException {
-        store(container, Totals.ofContainer(container, usage(container)), usage);
+        store(container, storedUsage(container), SlotValues.of(usage));
     }
 
-    private void store(ContainerRecord container, Totals before, long[] usage) throws IOException {
+    /** {@code oldUsage} is null if the totals do not count the container. */
+    private void store(ContainerRecord container, @Nullable SlotValues oldUsage, SlotValues usage) throws IOException {
+        Totals before = oldUsage == null ? Totals.ZERO : Totals.ofContainer(container, oldUsage);
         Totals after = Totals.ofContainer(container, usage);
         staged = staged.replace(before, after);
         tree.apply(new Row(
-                new Key(Tables.USAGE, container.id()), new Packer().runs(usage).toArray()));
-        tree.apply(new Row(new Key(Tables.GARBAGE, container.id()), after.deadBytes() > 0 ? new byte[0] : null));
+                new Key(Tables.USAGE, container.id()), usage.write(new Packer()).toArray()));
+        if (before.deadBytes() == 0 || after.deadBytes() == 0) {
+            tree.apply(new Row(new Key(Tables.GARBAGE, container.id()), after.deadBytes() > 0 ? new byte[0] : null));
+        }
     }
 
     /** A container as the tree has it. */
@@ -178,14 +208,17 @@ public final class Ledger {
 
     /** The usage counts by slot. Without the checkpoint lock they may be half way to the next checkpoint's. */
     public long[] usage(ContainerRecord container) throws IOException {
+        return storedUsage(container).toArray();
+    }
+
+    private SlotValues storedUsage(ContainerRecord container) throws IOException {
         byte[] value = tree.get(new Key(Tables.USAGE, container.id()));
-        return value == null ? new long[container.slotCount()] : new Unpacker(value).runs(ChunkAddress.MAX_SLOTS);
+        return value == null ? SlotValues.zeroes(container.slotCount()) : SlotValues.read(new Unpacker(value));
     }
 
     public long usageOf(ChunkAddress address) throws IOException {
         byte[] value = tree.get(new Key(Tables.USAGE, address.containerId()));
-        long[] usage = value == null ? new long[0] : new Unpacker(value).runs(ChunkAddress.MAX_SLOTS);
-        return address.slot() < usage.length ? usage[address.slot()] : 0;
+        return value == null ? 0 : SlotValues.read(new Unpacker(value)).get(address.slot());
     }
 
     public Totals totals() {

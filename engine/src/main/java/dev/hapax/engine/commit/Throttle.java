@@ -23,10 +23,14 @@ public final class Throttle {
     private static final double PACED_FROM = 1.5;
 
     private static final double PACED_FULLY_AT = 1.8;
-    private static final long MIN_PACED_BYTES = 1L << 30;
+    private static final int MIN_PACED_CONTAINERS = 256;
 
     /** A millisecond for 4 KiB, and a quarter of a second for a whole step. */
     private static final long MAX_DELAY_NANOS_PER_BYTE = 250;
+
+    private static final double UNSLOWED_FILL = 0.5;
+    private static final long SLOWING_NANOS = TimeUnit.MILLISECONDS.toNanos(250);
+    private static final long MAX_PARK_NANOS = TimeUnit.MILLISECONDS.toNanos(5);
 
     private final Tuning tuning;
     private final BlockIndex index;
@@ -39,7 +43,10 @@ public final class Throttle {
     private final SpaceGuard space;
     private final Health health;
     private final LongAdder writtenBytes = new LongAdder();
-    private volatile long peakLiveBytes;
+
+    /** The live data, or the most that it has been while the files have not shrunk below that. A start takes the files for it. */
+    private volatile long baseBytes = Long.MAX_VALUE;
+
     private volatile long lastRequestNanos = System.nanoTime();
 
     Throttle(
@@ -67,15 +74,32 @@ public final class Throttle {
     /** Returns once there is room for a bounded change. The caller holds no lock but perhaps a stream's. */
     public void makeRoom() throws IOException {
         health.requireWorking();
-        checkpointer.runIf(() -> isOver(2));
+        keepStepWithCheckpoint();
+        checkpointer.runIf(() -> fill() > 2);
         if (journal.unloggedBytes() > tuning.unloggedBytes()) {
             committer.commit();
         }
     }
 
+    /**
+     * Spreads the room that is left over however long the running checkpoint takes, so that nobody waits for all of it.
+     * The fuller it is, the longer after that checkpoint's start the next change may come.
+     */
+    private void keepStepWithCheckpoint() {
+        while (tuning.background() && fill() > UNSLOWED_FILL && !health.hasFailed()) {
+            long runningNanos = checkpointer.runningNanos();
+            double fill = fill();
+            double dueNanos = SLOWING_NANOS * (fill - UNSLOWED_FILL) / Math.max(0, 2 - fill);
+            if (runningNanos == 0 || runningNanos >= dueNanos) {
+                return;
+            }
+            LockSupport.parkNanos((long) Math.min(dueNanos - runningNanos, MAX_PARK_NANOS));
+        }
+    }
+
     /** Takes a checkpoint early, so that nobody has to wait for one later, and when changes have waited long. */
     public void checkpointIfDue() throws IOException {
-        checkpointer.runIf(() -> isOver(1)
+        checkpointer.runIf(() -> fill() > 1
                 || log.usedBytes() > log.capacityBytes() / 2
                 || keeper.waitingBytes() > log.capacityBytes() / 2
                 || hasWaitedLong());
@@ -86,24 +110,22 @@ public final class Throttle {
         return checkpointer.isBehind() && checkpointer.ageMillis() > limitMillis;
     }
 
-    private boolean isOver(int factor) {
+    /** How much waits for a checkpoint: at 1 it is due, and at 2 nothing more is let in. */
+    private double fill() {
         // On a full disk a checkpoint has to fit the reserve.
         long blockBytes = tuning.auxiliaryBlockBytes() / (space.freeBytes() == 0 ? LOW_SPACE_DIVISOR : 1);
-        return index.auxiliaryBytes() > factor * blockBytes
-                || containers.lastContainerId() - checkpointer.last().lastContainerId()
-                        > (long) factor * tuning.checkpointContainerCount();
+        return Math.max(
+                (double) index.auxiliaryBytes() / blockBytes,
+                (double) (containers.lastContainerId() - checkpointer.lastCutContainerId())
+                        / tuning.checkpointContainerCount());
     }
 
     /**
-     * Slows writers that make garbage faster than it is collected. The measure is the most that was ever live, so that
-     * a large delete slows nobody, and the delay is bounded, so that garbage which cannot be collected stops nobody.
+     * Slows writers that make garbage faster than it is collected. Garbage that a delete made, or that was there at the
+     * start, slows nobody, and the delay is bounded, so that garbage which cannot be collected stops nobody.
      */
     public void pace(long bytes) {
-        Totals totals = checkpointer.totals();
-        if (totals.liveImageBytes() > peakLiveBytes) {
-            peakLiveBytes = totals.liveImageBytes();
-        }
-        double bloat = (double) totals.fileBytes() / Math.max(peakLiveBytes, MIN_PACED_BYTES);
+        double bloat = bloat();
         if (bloat > PACED_FROM) {
             double pressure = Math.min(1, (bloat - PACED_FROM) / (PACED_FULLY_AT - PACED_FROM));
             LockSupport.parkNanos((long) (pressure * bytes * MAX_DELAY_NANOS_PER_BYTE));
@@ -117,6 +139,20 @@ public final class Throttle {
     /** What clients have written since the store was opened. */
     public long writtenBytes() {
         return writtenBytes.sum();
+    }
+
+    /** Whether writers are being slowed for their garbage. */
+    public boolean isPacing() {
+        return bloat() > PACED_FROM;
+    }
+
+    private double bloat() {
+        Totals totals = checkpointer.totals();
+        long base = Math.max(totals.liveImageBytes(), Math.min(baseBytes, totals.fileBytes()));
+        if (base != baseBytes) {
+            baseBytes = base;
+        }
+        return (double) totals.fileBytes() / Math.max(base, (long) MIN_PACED_CONTAINERS * tuning.containerBytes());
     }
 
     public void noteRequest() {

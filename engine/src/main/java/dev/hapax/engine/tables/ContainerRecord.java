@@ -3,35 +3,31 @@ package dev.hapax.engine.tables;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
 import dev.hapax.containers.Location;
-import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
 import java.util.BitSet;
-import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 
 /** A row of the container table: where a container is, and which of its slots are still held. It is immutable. */
 public final class ContainerRecord {
+    private static final BitSet NO_SLOTS = new BitSet(0);
+
     private final Location location;
 
     /** By slot; 0 once the chunk has been dropped. */
-    private final char[] lengths;
+    private final SlotValues lengths;
 
     /** The slots that a repair found unreadable. */
     private final BitSet setAside;
 
-    private ContainerRecord(Location location, char[] lengths, BitSet setAside) {
+    private ContainerRecord(Location location, SlotValues lengths, BitSet setAside) {
         this.location = location;
         this.lengths = lengths;
         this.setAside = setAside;
     }
 
     public static ContainerRecord of(Location location, long[] lengths) {
-        char[] compact = new char[lengths.length];
-        for (int slot = 0; slot < lengths.length; slot++) {
-            compact[slot] = (char) lengths[slot];
-        }
-        return new ContainerRecord(location, compact, new BitSet());
+        return new ContainerRecord(location, SlotValues.of(lengths), NO_SLOTS);
     }
 
     public static ContainerRecord decode(long id, byte[] value) {
@@ -39,12 +35,12 @@ public final class ContainerRecord {
         int most = Integer.MAX_VALUE;
         Location location = new Location(
                 id, in.number(), in.upTo(most), in.upTo(most), in.upTo(most), in.upTo(most), in.upTo(most));
-        long[] lengths = in.runs(ChunkAddress.MAX_SLOTS);
+        SlotValues lengths = SlotValues.read(in);
         BitSet setAside = BitSet.valueOf(in.bytes());
         if (in.hasMore()) {
             location = location.withNonce(in.fixed64()).withParityAfter(in.upTo(most));
         }
-        return of(location, lengths).withSetAside(setAside);
+        return new ContainerRecord(location, lengths, setAside.isEmpty() ? NO_SLOTS : setAside);
     }
 
     public Row row() {
@@ -57,7 +53,7 @@ public final class ContainerRecord {
                         location.chunkCount(),
                         location.rawBytes())
                 .forEach(out::number);
-        out.runs(IntStream.range(0, lengths.length).mapToLong(this::lengthBytes).toArray())
+        lengths.write(out)
                 .bytes(setAside.toByteArray())
                 .fixed64(location.nonce())
                 .number(location.fileBytes());
@@ -77,15 +73,19 @@ public final class ContainerRecord {
     }
 
     public int slotCount() {
-        return lengths.length;
+        return lengths.slotCount();
     }
 
     public boolean holds(int slot) {
-        return slot < lengths.length && lengths[slot] != 0;
+        return lengths.get(slot) != 0;
     }
 
     public int lengthBytes(int slot) {
-        return lengths[slot];
+        return (int) lengths.get(slot);
+    }
+
+    SlotValues lengths() {
+        return lengths;
     }
 
     public boolean isSetAside(int slot) {
@@ -93,11 +93,7 @@ public final class ContainerRecord {
     }
 
     public long heldBytes() {
-        long bytes = 0;
-        for (char length : lengths) {
-            bytes += length;
-        }
-        return bytes;
+        return lengths.sum();
     }
 
     /** About how much of the frames some of the chunks take. */
@@ -108,16 +104,15 @@ public final class ContainerRecord {
     /** The slots that are held, and that nothing uses. */
     public BitSet unused(long[] usage) {
         BitSet unused = new BitSet();
-        for (int slot = 0; slot < lengths.length; slot++) {
-            unused.set(slot, holds(slot) && usage[slot] == 0);
-        }
+        lengths.forEachWith(
+                SlotValues.of(usage), (from, to, length, count) -> unused.set(from, to, length != 0 && count == 0));
         return unused;
     }
 
     public ContainerRecord without(BitSet slots) {
-        char[] kept = lengths.clone();
+        long[] kept = lengths.toArray();
         slots.stream().forEach(slot -> kept[slot] = 0);
-        return new ContainerRecord(location, kept, setAside);
+        return new ContainerRecord(location, SlotValues.of(kept), setAside);
     }
 
     public ContainerRecord withSetAside(BitSet slots) {
@@ -126,6 +121,6 @@ public final class ContainerRecord {
 
     /** After a merge, which could read every chunk. */
     public ContainerRecord movedTo(Location newLocation) {
-        return new ContainerRecord(newLocation, lengths, new BitSet());
+        return new ContainerRecord(newLocation, lengths, NO_SLOTS);
     }
 }

@@ -32,7 +32,8 @@ public final class ContainerTable {
         this.cache = Caffeine.newBuilder()
                 .executor(Runnable::run)
                 .maximumWeight(cacheBytes)
-                .weigher((Long id, ContainerRecord record) -> 200 + 2 * record.slotCount())
+                .weigher((Long id, ContainerRecord record) ->
+                        200 + record.lengths().memoryBytes())
                 .build();
     }
 

@@ -35,6 +35,9 @@ public final class Tables {
     /** By packed address over 64: where chunks were stored again, in order. Row 0 is the budget for that. */
     public static final long MOVES = -11;
 
+    /** The files that may be worth merging; see {@link MergeList}. Until it has its last row, it lacks those of format 1. */
+    public static final long MERGEABLE = -12;
+
     /** The table of a {@link Line} is this less its id. */
     public static final long LINES = -256;
 
@@ -69,7 +72,8 @@ public final class Tables {
             "doomed-file",
             "reservations",
             "tail",
-            "moves");
+            "moves",
+            "mergeable-file");
 
     private Tables() {}
 
@@ -79,7 +83,8 @@ public final class Tables {
 
     /** The rows of a new store. */
     public static List<Row> initialRows() {
-        List<Row> rows = new ArrayList<>(List.of(Checkpoint.FIRST.row(), Totals.ZERO.row(), end(HEALED)));
+        List<Row> rows =
+                new ArrayList<>(List.of(Checkpoint.FIRST.row(), Totals.ZERO.row(), end(HEALED), end(MERGEABLE)));
         LongStream.rangeClosed(RESERVATIONS, VOLUMES).forEach(table -> rows.add(end(table)));
         return rows;
     }

@@ -31,13 +31,14 @@ public record Totals(
         long diskBytes) {
     public static final Totals ZERO = new Totals(0, 0, 0, 0, 0, 0, 0);
 
-    public static Totals ofContainer(ContainerRecord container, long[] usage) {
-        long chunkCount = 0;
-        long uniqueBytes = 0;
-        for (int slot = 0; slot < usage.length; slot++) {
-            chunkCount += container.holds(slot) ? 1 : 0;
-            uniqueBytes += usage[slot] == 0 ? 0 : container.lengthBytes(slot);
-        }
+    public static Totals ofContainer(ContainerRecord container, SlotValues usage) {
+        long[] sums = new long[2];
+        container.lengths().forEachWith(usage, (from, to, lengthBytes, useCount) -> {
+            sums[0] += lengthBytes == 0 ? 0 : to - from;
+            sums[1] += useCount == 0 ? 0 : (to - from) * lengthBytes;
+        });
+        long chunkCount = sums[0];
+        long uniqueBytes = sums[1];
         Location at = container.location();
         return new Totals(
                 chunkCount,
