@@ -24,10 +24,6 @@
       <scope>runtime</scope>
     </dependency>
     <dependency>
-      <groupId>com.github.ben-manes.caffeine</groupId>
-      <artifactId>caffeine</artifactId>
-    </dependency>
-    <dependency>
       <groupId>dev.hapax</groupId>
       <artifactId>testkit</artifactId>
       <scope>test</scope>

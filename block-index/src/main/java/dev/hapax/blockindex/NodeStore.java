@@ -2,8 +2,7 @@ package dev.hapax.blockindex;
 
 import static java.util.Objects.requireNonNull;
 
-import com.github.benmanes.caffeine.cache.Cache;
-import com.github.benmanes.caffeine.cache.Caffeine;
+import dev.hapax.core.ClockCache;
 import dev.hapax.core.DamageException;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -29,10 +28,10 @@ final class NodeStore implements Store {
     private static final int MAX_DIRTY_NODES = 128;
 
     /** About what the arrays of a decoded node add to its bytes. */
-    private static final int NODE_OVERHEAD_BYTES = 1024;
+    private static final int NODE_OVERHEAD_BYTES = 512;
 
     private final Store records;
-    private final Cache<Long, Loaded> clean;
+    private final ClockCache<Long, Loaded> clean;
     private final Map<Long, Changed<?>> dirty = new ConcurrentHashMap<>();
 
     private @Nullable LongConsumer lostNodes;
@@ -52,11 +51,7 @@ final class NodeStore implements Store {
 
     NodeStore(Store records, long cacheBytes) {
         this.records = records;
-        this.clean = Caffeine.newBuilder()
-                .executor(Runnable::run)
-                .maximumWeight(cacheBytes)
-                .weigher((Long id, Loaded loaded) -> loaded.sizeBytes + NODE_OVERHEAD_BYTES)
-                .build();
+        this.clean = new ClockCache<>(cacheBytes, loaded -> loaded.sizeBytes + NODE_OVERHEAD_BYTES);
     }
 
     @Override
@@ -68,7 +63,7 @@ final class NodeStore implements Store {
             lastId = id;
         }
         try {
-            return (R) (changed != null ? changed.node : clean.get(id, key -> load(key, serializer)).node);
+            return (R) (changed != null ? changed.node : loaded(id, serializer).node);
         } catch (UncheckedIOException e) {
             if (listener == null || !(e.getCause() instanceof DamageException) || id == PagedTree.ROOT_POINTER) {
                 throw e;
@@ -94,10 +89,12 @@ final class NodeStore implements Store {
         return requireNonNull(scratch.get(requireNonNull(scratch.get(pointer, Serializer.RECID)), serializer));
     }
 
-    private Loaded load(long id, Serializer<?> serializer) {
-        byte[] bytes = requireNonNull(records.get(id, Serializer.BYTE_ARRAY_NOSIZE));
+    private Loaded loaded(long id, Serializer<?> serializer) {
         try {
-            return new Loaded(serializer.deserialize(new DataInput2.ByteArray(bytes), bytes.length), bytes.length);
+            return requireNonNull(clean.get(id, () -> {
+                byte[] bytes = requireNonNull(records.get(id, Serializer.BYTE_ARRAY_NOSIZE));
+                return new Loaded(serializer.deserialize(new DataInput2.ByteArray(bytes), bytes.length), bytes.length);
+            }));
         } catch (IOException e) {
             throw new UncheckedIOException(e);
         }
@@ -130,7 +127,7 @@ final class NodeStore implements Store {
                 byte[] bytes = entry.getValue().encode();
                 records.update(entry.getKey(), bytes, Serializer.BYTE_ARRAY_NOSIZE);
                 // In this order a reader always finds the newest node.
-                clean.put(entry.getKey(), new Loaded(entry.getValue().node, bytes.length));
+                clean.changed(entry.getKey(), new Loaded(entry.getValue().node, bytes.length));
                 dirty.remove(entry.getKey());
             } catch (IOException e) {
                 throw new UncheckedIOException(e);

@@ -1,7 +1,8 @@
 package dev.hapax.containers;
 
-import com.github.benmanes.caffeine.cache.Cache;
-import com.github.benmanes.caffeine.cache.Caffeine;
+import static java.util.Objects.requireNonNull;
+
+import dev.hapax.core.ClockCache;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Internal;
 import dev.hapax.core.io.Checksums;
@@ -14,8 +15,8 @@ import java.util.concurrent.ConcurrentLinkedDeque;
 public final class ContainerFiles implements AutoCloseable {
     private final ContainerMedium medium;
     private final long storeId;
-    private final Cache<Location, SlotTable> tables;
-    private final Cache<Location, Fingerprints> fingerprints;
+    private final ClockCache<Location, SlotTable> tables;
+    private final ClockCache<Location, Fingerprints> fingerprints;
     private final Deque<FrameReader> idleReaders = new ConcurrentLinkedDeque<>();
 
     private final Corrector corrector;
@@ -36,16 +37,8 @@ public final class ContainerFiles implements AutoCloseable {
         this.corrector = new Corrector(medium, listener);
         this.medium = medium;
         this.storeId = storeId;
-        this.tables = Caffeine.newBuilder()
-                .executor(Runnable::run)
-                .maximumWeight(cacheBytes * 3 / 4)
-                .weigher((Location location, SlotTable table) -> table.memoryBytes())
-                .build();
-        this.fingerprints = Caffeine.newBuilder()
-                .executor(Runnable::run)
-                .maximumWeight(cacheBytes / 4)
-                .weigher((Location location, Fingerprints section) -> section.memoryBytes())
-                .build();
+        this.tables = new ClockCache<>(cacheBytes * 3 / 4, SlotTable::memoryBytes);
+        this.fingerprints = new ClockCache<>(cacheBytes / 4, Fingerprints::memoryBytes);
     }
 
     /** A reader for one thread, until it is closed. */
@@ -55,15 +48,12 @@ public final class ContainerFiles implements AutoCloseable {
     }
 
     public Fingerprints fingerprints(Location location) throws IOException {
-        Fingerprints found = fingerprints.getIfPresent(location);
-        if (found == null) {
+        return requireNonNull(fingerprints.get(location, () -> {
             SlotTable table = table(location);
-            found = correcting(
+            return correcting(
                     location,
                     () -> checked(location, table, read(location, location.tableBytes(), location.fingerprintBytes())));
-            fingerprints.put(location, found);
-        }
-        return found;
+        }));
     }
 
     /** The same for a walk over many containers, which must not push out of the caches what requests need. */
@@ -102,15 +92,11 @@ public final class ContainerFiles implements AutoCloseable {
     }
 
     SlotTable table(Location location) throws IOException {
-        SlotTable table = tables.getIfPresent(location);
-        if (table == null) {
-            table = correcting(
-                    location,
-                    () -> SlotTable.read(
-                            read(location, 0, location.tableBytes()), storeId, location, describe(location)));
-            tables.put(location, table);
-        }
-        return table;
+        return requireNonNull(tables.get(location, () -> correcting(location, () -> readTable(location))));
+    }
+
+    private SlotTable readTable(Location location) throws IOException {
+        return SlotTable.read(read(location, 0, location.tableBytes()), storeId, location, describe(location));
     }
 
     private interface Reading<T> {
@@ -148,8 +134,8 @@ public final class ContainerFiles implements AutoCloseable {
 
     /** Drops what is cached of a container, so that it is next read from the medium. */
     public void forget(Location location) throws IOException {
-        tables.invalidate(location);
-        fingerprints.invalidate(location);
+        tables.changed(location, null);
+        fingerprints.changed(location, null);
         medium.forget(location.fileId());
     }
 

@@ -188,9 +188,9 @@ final class SlotTable {
         return frameBytes.get(frame);
     }
 
-    /** With its key and its entry in a cache. */
+    /** With its key in a cache. */
     int memoryBytes() {
-        return 192
+        return 88
                 + slotSteps.memoryBytes()
                 + chunkBytes.memoryBytes()
                 + frameChunks.memoryBytes()

@@ -2,13 +2,11 @@ package dev.hapax.engine.tables;
 
 import static java.util.Objects.requireNonNull;
 
-import com.github.benmanes.caffeine.cache.Cache;
-import com.github.benmanes.caffeine.cache.Caffeine;
 import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
+import dev.hapax.core.ClockCache;
 import java.io.IOException;
-import java.io.UncheckedIOException;
 import java.util.BitSet;
 import java.util.Collection;
 import java.util.List;
@@ -24,37 +22,25 @@ public final class ContainerTable {
 
     private final BlockIndex index;
     private final ConcurrentNavigableMap<Long, ContainerRecord> recent = new ConcurrentSkipListMap<>();
-    private final Cache<Long, ContainerRecord> cache;
+    private final ClockCache<Long, ContainerRecord> cache;
     private volatile Map<Long, BitSet> condemned = Map.of();
 
     ContainerTable(BlockIndex index, long cacheBytes) {
         this.index = index;
-        this.cache = Caffeine.newBuilder()
-                .executor(Runnable::run)
-                .maximumWeight(cacheBytes)
-                .weigher((Long id, ContainerRecord record) ->
-                        200 + record.lengths().memoryBytes())
-                .build();
+        this.cache =
+                new ClockCache<>(cacheBytes, record -> 96 + record.lengths().memoryBytes());
     }
 
     /** The container, or null if it is still in memory, or has no chunks left. */
     @Nullable
     public ContainerRecord get(long id) throws IOException {
         ContainerRecord record = recent.get(id);
-        try {
-            return record != null ? record : cache.get(id, this::load);
-        } catch (UncheckedIOException e) {
-            throw e.getCause();
-        }
+        return record != null ? record : cache.get(id, () -> load(id));
     }
 
-    private @Nullable ContainerRecord load(long id) {
-        try {
-            byte[] value = index.get(ContainerRecord.key(id));
-            return value == null ? null : ContainerRecord.decode(id, value);
-        } catch (IOException e) {
-            throw new UncheckedIOException(e);
-        }
+    private @Nullable ContainerRecord load(long id) throws IOException {
+        byte[] value = index.get(ContainerRecord.key(id));
+        return value == null ? null : ContainerRecord.decode(id, value);
     }
 
     /** The id of the first written container after {@code id}, or 0. */
@@ -84,7 +70,7 @@ public final class ContainerTable {
 
     /** Hears that a row of the container table has changed. */
     public void changed(long id) {
-        cache.invalidate(id);
+        cache.changed(id, null);
     }
 
     /** Says which chunks, by container, no filter may return from now on. */
