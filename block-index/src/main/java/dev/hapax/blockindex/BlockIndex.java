@@ -1,5 +1,6 @@
 package dev.hapax.blockindex;
 
+import java.util.concurrent.atomic.AtomicLongArray;
 import static com.google.common.base.Preconditions.checkState;
 
 import java.io.IOException;
@@ -18,10 +19,38 @@ public final class BlockIndex {
     private static final long ROW_OVERHEAD_BYTES = 128;
 
     private final Tree tree;
-    private volatile Layers layers = new Layers(new ConcurrentSkipListMap<>(), Collections.emptyNavigableMap());
+    private volatile Layers layers = new Layers(new Changes(), Changes.NONE);
     private final AtomicLong auxiliaryBytes = new AtomicLong();
 
-    private record Layers(NavigableMap<Key, Row> active, NavigableMap<Key, Row> frozen) {}
+    private record Layers(Changes active, Changes frozen) {}
+
+    /** Changed rows. Most lookups are for others, and a bit for each key's hash spares nearly all of those the search. */
+    private static final class Changes {
+        private static final int HASH_BITS = 20;
+        private static final Changes NONE = new Changes();
+
+        private final NavigableMap<Key, Row> rows = new ConcurrentSkipListMap<>();
+        private final AtomicLongArray hashes = new AtomicLongArray((1 << HASH_BITS) / Long.SIZE);
+
+        @Nullable
+        Row get(Key key) {
+            int hash = hash(key);
+            return (hashes.get(hash / Long.SIZE) & (1L << hash)) == 0 ? null : rows.get(key);
+        }
+
+        @Nullable
+        Row put(Row row) {
+            int hash = hash(row.key());
+            hashes.set(hash / Long.SIZE, hashes.get(hash / Long.SIZE) | (1L << hash));
+            return rows.put(row.key(), row);
+        }
+
+        /** Neighbouring rows share a cache line. */
+        private static int hash(Key key) {
+            long start = (key.table() * 0x9E3779B97F4A7C15L + (key.id() >>> 9)) * 0xD1342543DE82EF95L;
+            return (int) ((start >>> (Long.SIZE - HASH_BITS)) ^ (key.id() & 511));
+        }
+    }
 
     public BlockIndex(Tree tree) {
         this.tree = tree;
@@ -47,8 +76,8 @@ public final class BlockIndex {
             long horizon = toId;
             for (Collection<Row> source : List.of(
                     tree.scan(from, to, limit),
-                    now.frozen.subMap(from, to).values(),
-                    now.active.subMap(from, to).values())) {
+                    now.frozen.rows.subMap(from, to).values(),
+                    now.active.rows.subMap(from, to).values())) {
                 int count = 0;
                 for (Row row : source) {
                     merged.put(row.key().id(), row);
@@ -93,7 +122,7 @@ public final class BlockIndex {
     }
 
     public void apply(Row change) {
-        Row replaced = layers.active.put(change.key(), change);
+        Row replaced = layers.active.put(change);
         auxiliaryBytes.addAndGet(weight(change) - (replaced == null ? 0 : weight(replaced)));
     }
 
@@ -104,15 +133,15 @@ public final class BlockIndex {
 
     /** Sets the changes so far aside and returns them in order. They stay visible until {@link #thaw}. */
     public Collection<Row> freeze() {
-        checkState(layers.frozen.isEmpty(), "the last changes have not been stored");
-        layers = new Layers(new ConcurrentSkipListMap<>(), layers.active);
+        checkState(layers.frozen.rows.isEmpty(), "the last changes have not been stored");
+        layers = new Layers(new Changes(), layers.active);
         auxiliaryBytes.set(0);
-        return layers.frozen.values();
+        return layers.frozen.rows.values();
     }
 
     /** Forgets the frozen changes, once the tree has them. The thread that freezes also thaws. */
     public void thaw() {
-        layers = new Layers(layers.active, Collections.emptyNavigableMap());
+        layers = new Layers(layers.active, Changes.NONE);
     }
 
     private static long weight(Row row) {

@@ -1,5 +1,6 @@
 package dev.hapax.blockindex;
 
+import java.nio.ByteBuffer;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.collect.Iterables;
@@ -309,9 +310,13 @@ final class Mirror implements Closeable {
         }
     }
 
-    void writeJournal(long index, long number, byte[] page) throws IOException {
+    /** Writes pages, by number, at an index of the journals and those after it. */
+    void writeJournal(long index, Map<Long, byte[]> pages) throws IOException {
+        ByteBuffer sealed = ByteBuffer.allocate(pages.size() * Page.BYTES);
+        pages.forEach((number, page) -> sealed.put(Page.seal(page, number, files.storeId() + journalId)));
+        sealed.flip();
         for (Replica replica : whole) {
-            replica.writeJournal(index, journalId, number, page);
+            replica.writeJournal(index, sealed);
         }
     }
 

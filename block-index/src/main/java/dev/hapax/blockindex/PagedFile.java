@@ -1,5 +1,8 @@
 package dev.hapax.blockindex;
 
+import static java.util.Objects.requireNonNull;
+import java.util.HashMap;
+import java.util.List;
 import static com.google.common.base.Preconditions.checkState;
 
 import dev.hapax.core.NoSpaceException;
@@ -20,14 +23,15 @@ import org.jspecify.annotations.Nullable;
  * its writes at once and do not wait for its syncs.
  */
 final class PagedFile implements Closeable {
-    private static final int MAX_DIRTY_PAGES = 512;
+    private static final int MAX_DIRTY_PAGES = 256;
+    private static final int BATCH_PAGES = 32;
 
     private final ReadWriteLock lock = new ReentrantReadWriteLock();
 
     /** Changed pages: in memory, or by their index in the journal. */
     private final NavigableMap<Long, byte[]> dirty = new TreeMap<>();
 
-    private final NavigableMap<Long, Long> journalled = new TreeMap<>();
+    private final Map<Long, Long> journalled = new HashMap<>();
     private final Mirror mirror;
     private boolean journalFull;
 
@@ -140,22 +144,43 @@ final class PagedFile implements Closeable {
     }
 
     private void spill() throws IOException {
-        while (!dirty.isEmpty()) {
-            Map.Entry<Long, byte[]> first = dirty.firstEntry();
-            long number = first.getKey();
-            if (number <= mirror.pageCount()) {
-                long index = journalled.getOrDefault(number, journalled.size() + 1L);
-                mirror.writeJournal(index, number, first.getValue());
-                journalled.put(number, index);
+        Map<Long, byte[]> batch = new TreeMap<>();
+        for (long number : List.copyOf(dirty.keySet())) {
+            byte[] page = requireNonNull(dirty.get(number));
+            Long index = journalled.get(number);
+            if (index != null) {
+                mirror.writeJournal(index, Map.of(number, page));
+                dirty.remove(number);
+            } else if (number > mirror.pageCount()) {
+                writeNew(number, page);
+                dirty.remove(number);
             } else {
-                for (; pageCount + 1 < number; pageCount++) {
-                    mirror.writeNew(pageCount + 1, new byte[Page.BYTES]);
+                batch.put(number, page);
+                if (batch.size() == BATCH_PAGES) {
+                    appendToJournal(batch);
                 }
-                mirror.writeNew(number, first.getValue());
-                pageCount = Math.max(pageCount, number);
             }
-            dirty.remove(first.getKey());
         }
+        if (!batch.isEmpty()) {
+            appendToJournal(batch);
+        }
+    }
+
+    private void writeNew(long number, byte[] page) throws IOException {
+        for (; pageCount + 1 < number; pageCount++) {
+            mirror.writeNew(pageCount + 1, new byte[Page.BYTES]);
+        }
+        mirror.writeNew(number, page);
+        pageCount = Math.max(pageCount, number);
+    }
+
+    private void appendToJournal(Map<Long, byte[]> batch) throws IOException {
+        mirror.writeJournal(journalled.size() + 1L, batch);
+        for (long number : batch.keySet()) {
+            journalled.put(number, journalled.size() + 1L);
+            dirty.remove(number);
+        }
+        batch.clear();
     }
 
     /** Throws {@link NoSpaceException} only while nothing is in doubt, so that it can be called again. */

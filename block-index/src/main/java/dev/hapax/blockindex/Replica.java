@@ -167,8 +167,9 @@ final class Replica implements Closeable {
         return Page.read(journal, journalPath, index, storeId + commitId);
     }
 
-    void writeJournal(long index, long commitId, long number, byte[] page) throws IOException {
-        requireNonNull(journal).write(index * Page.BYTES, Page.seal(page, number, storeId + commitId));
+    /** Writes pages that are sealed already, from an index on. */
+    void writeJournal(long index, ByteBuffer pages) throws IOException {
+        requireNonNull(journal).write(index * Page.BYTES, pages.duplicate());
     }
 
     void syncJournal() throws IOException {
