@@ -25,10 +25,13 @@ final class Chart {
         chart.panel("Speed as a multiple of the peer's (longer is better)", Row.SPEEDS);
         chart.panel("Size as a multiple of borg's (shorter is better)", Row.SIZES);
         chart.legend();
-        return "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"" + WIDTH + "\" viewBox=\"0 0 " + WIDTH + " "
-                + chart.y
+        return page(WIDTH, chart.y, chart.shapes);
+    }
+
+    static String page(int width, int height, CharSequence shapes) {
+        return "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"" + width + "\" viewBox=\"0 0 " + width + " " + height
                 + "\" font-family=\"sans-serif\" font-size=\"13\" fill=\"#222\">\n"
-                + "<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n" + chart.shapes + "</svg>\n";
+                + "<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n" + shapes + "</svg>\n";
     }
 
     private void panel(String title, List<Row> all) {

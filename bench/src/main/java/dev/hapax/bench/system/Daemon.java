@@ -87,6 +87,15 @@ final class Daemon implements Closeable {
         }
     }
 
+    /** What it has made the disk write, or will. */
+    double writtenBytes() throws IOException {
+        return Lab.number(Path.of("/proc/" + process.pid() + "/io"), "write_bytes");
+    }
+
+    double cpuSeconds() {
+        return process.info().totalCpuDuration().orElseThrow().toMillis() / 1000.0;
+    }
+
     IOException failure(String what) throws IOException {
         return new IOException(log.getFileName() + ": the program " + what + "\n" + output());
     }

@@ -111,6 +111,14 @@ final class HapaxServer implements Contender {
         return new Json(JSON.std.mapFrom(command("stats", store, "--json")));
     }
 
+    double writtenBytes() throws IOException {
+        return daemon.writtenBytes();
+    }
+
+    double cpuSeconds() {
+        return daemon.cpuSeconds();
+    }
+
     /** Runs a {@code hapax} command that must succeed, and returns its output. */
     String command(Object... words) throws IOException {
         List<String> line = Stream.of(words).map(Object::toString).toList();

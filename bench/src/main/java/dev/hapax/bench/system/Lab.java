@@ -16,6 +16,7 @@ import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.OptionalInt;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
 
@@ -28,6 +29,10 @@ final class Lab {
     final Path checkout;
     final int rounds;
     final boolean hapaxOnly;
+
+    /** How far to fill a large store, in place of the usual size. */
+    OptionalInt sizeGib = OptionalInt.empty();
+
     private final Path corpus;
     private final Path scratch;
     private final double scale;

@@ -22,7 +22,9 @@ enum Part {
     OVERWRITE(Experiment.OVERWRITE),
     SNAPSHOTS(Experiment.SNAPSHOTS),
     AGEING(Experiment.AGEING),
-    FILTERS(Experiment.FILTERS);
+    FILTERS(Experiment.FILTERS),
+    LARGE(Experiment.LARGE),
+    TERABYTE(Experiment.TERABYTE);
 
     private final Experiment experiment;
 
@@ -47,7 +49,9 @@ enum Part {
         OVERWRITE,
         SNAPSHOTS,
         AGEING,
-        FILTERS;
+        FILTERS,
+        LARGE,
+        TERABYTE;
 
         void run(Lab lab) throws IOException {
             switch (this) {
@@ -63,6 +67,8 @@ enum Part {
                 case SNAPSHOTS -> new Snapshots(lab).run();
                 case AGEING -> new Ageing(lab).run();
                 case FILTERS -> new Filters(lab).run();
+                case LARGE -> new Scale(lab, Part.LARGE, Scale.LARGE_GIB).run();
+                case TERABYTE -> new Scale(lab, Part.TERABYTE, Scale.TERABYTE_GIB, "--set", "memory=1G").run();
             }
         }
     }

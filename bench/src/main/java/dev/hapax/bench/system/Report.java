@@ -17,6 +17,8 @@ import org.jspecify.annotations.Nullable;
 
 /** Turns saved samples into the tables and the chart of {@code docs/performance.md}. */
 final class Report {
+    private static final List<Part> SCALES = List.of(Part.LARGE, Part.TERABYTE);
+
     private final Map<Part, Samples> results;
 
     Report(Map<Part, Samples> results) {
@@ -39,6 +41,11 @@ final class Report {
             page = page.substring(0, start + begin.length()) + section.getValue() + page.substring(end);
         }
         Files.writeString(docs.resolve("performance.svg"), Chart.draw(results));
+        for (Part part : SCALES) {
+            if (results.containsKey(part)) {
+                Files.writeString(docs.resolve(Labels.of(part) + ".svg"), new ScaleReport(results.get(part)).chart());
+            }
+        }
         Files.writeString(file, page);
     }
 
@@ -48,6 +55,10 @@ final class Report {
         sections.put("speed", comparison(Row.SPEEDS, "nbdkit or tgt", Contender.QEMU_NBD));
         sections.put("size", comparison(Row.SIZES, Space.BORG, Space.RESTIC));
         sections.put("growth", growth());
+        for (Part part : SCALES) {
+            Samples samples = results.get(part);
+            sections.put(Labels.of(part), samples == null ? "" : scale(part, samples));
+        }
         sections.put("limits", limits());
         sections.put("ageing", ageing());
         sections.put("filters", filters());
@@ -70,6 +81,11 @@ final class Report {
                             row.target().judge(row.ratio(samples))));
         }
         return table.toString();
+    }
+
+    private static String scale(Part part, Samples samples) {
+        return new ScaleReport(samples).table() + "\n![Speed, writes and memory as the store fills](" + Labels.of(part)
+                + ".svg)\n";
     }
 
     private String growth() {
@@ -220,7 +236,7 @@ final class Report {
     }
 
     /** A Markdown table, which is nothing until it has a row. */
-    private static final class Table {
+    static final class Table {
         private final String head;
         private final StringBuilder body = new StringBuilder();
 

@@ -8,6 +8,7 @@ import java.util.EnumSet;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.OptionalInt;
 import java.util.Set;
 import java.util.concurrent.Callable;
 import java.util.stream.Stream;
@@ -34,9 +35,10 @@ public final class SystemBenchmark implements Callable<Integer> {
     @Parameters(
             paramLabel = "PART",
             description = {
-                "all (the default), speed, size, or any of:",
+                "all (the default, which leaves out terabyte), speed, size, or any of:",
                 "ingest again unique read random-write random-read flushed-write iscsi-read iscsi-random-read"
-                        + " size-disks size-backups corpus growth latency fairness overwrite snapshots ageing filters;",
+                        + " size-disks size-backups corpus growth latency fairness overwrite snapshots ageing filters"
+                        + " large terabyte;",
                 "report rewrites docs/performance.md and its chart from the saved results."
             })
     List<String> names = List.of("all");
@@ -50,6 +52,10 @@ public final class SystemBenchmark implements Callable<Integer> {
     @Option(names = "--scale", paramLabel = "SHARE", description = "Shrink sizes and times, such as to 0.1.")
     double scale = 1;
 
+    @Option(names = "--size", paramLabel = "GIB", description = "How far large and terabyte fill: a multiple of 16.")
+    @Nullable
+    Integer sizeGib;
+
     @Option(names = "--corpus", paramLabel = "DIR", description = "Built if missing. The default is bench/corpus.")
     @Nullable
     Path corpus;
@@ -61,7 +67,7 @@ public final class SystemBenchmark implements Callable<Integer> {
     @Option(
             names = "--results",
             paramLabel = "DIR",
-            description = "The default is bench/results, or bench/target/trials with --hapax-only or --scale.")
+            description = "The default is bench/results, or bench/target/trials with --hapax-only, --scale or --size.")
     @Nullable
     Path results;
 
@@ -87,13 +93,17 @@ public final class SystemBenchmark implements Callable<Integer> {
         if (rounds < 1 || !(scale > 0 && scale <= 1)) {
             throw new ParameterException(spec.commandLine(), "--rounds is at least 1; --scale is above 0, up to 1");
         }
+        if (sizeGib != null && (sizeGib <= 0 || sizeGib % Scale.STEP_GIB != 0)) {
+            throw new ParameterException(spec.commandLine(), "--size is a positive multiple of 16");
+        }
+        boolean trial = hapaxOnly || scale < 1 || sizeGib != null;
         Set<Part> parts = EnumSet.noneOf(Part.class);
         names.forEach(name -> parts.addAll(named(name)));
-        Results saved = new Results(folder(results, hapaxOnly || scale < 1 ? "bench/target/trials" : "bench/results"));
+        Results saved = new Results(folder(results, trial ? "bench/target/trials" : "bench/results"));
         if (!parts.isEmpty() && !measure(parts, saved)) {
             return 1;
         }
-        if (names.contains("report") || (names.contains("all") && !hapaxOnly && scale == 1)) {
+        if (names.contains("report") || (names.contains("all") && !trial)) {
             new Report(saved.load()).publish(folder(docs, "docs"));
         }
         return 0;
@@ -101,7 +111,7 @@ public final class SystemBenchmark implements Callable<Integer> {
 
     private Set<Part> named(String name) {
         return switch (name) {
-            case "all" -> EnumSet.allOf(Part.class);
+            case "all" -> EnumSet.complementOf(EnumSet.of(Part.TERABYTE));
             case "speed" -> EnumSet.range(Part.INGEST, Part.ISCSI_RANDOM_READ);
             case "size" -> EnumSet.of(Part.SIZE_DISKS, Part.SIZE_BACKUPS);
             case "report" -> Set.of();
@@ -118,6 +128,7 @@ public final class SystemBenchmark implements Callable<Integer> {
         Path work = Files.createTempDirectory(Files.createDirectories(folder(scratch, "bench/target")), "bench");
         Runtime.getRuntime().addShutdownHook(new Thread(() -> Lab.cleanUp(work)));
         Lab lab = new Lab(checkout, folder(corpus, "bench/corpus"), work, rounds, hapaxOnly, scale, parts);
+        lab.sizeGib = sizeGib == null ? OptionalInt.empty() : OptionalInt.of(sizeGib);
         String setup = lab.describe();
         boolean passed = true;
         for (Part.Experiment experiment :
