@@ -1,16 +1,15 @@
 package dev.hapax.blockindex;
 
-import java.util.concurrent.atomic.AtomicLongArray;
 import static com.google.common.base.Preconditions.checkState;
 
 import java.io.IOException;
 import java.util.Collection;
-import java.util.Collections;
 import java.util.List;
 import java.util.NavigableMap;
 import java.util.TreeMap;
 import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.atomic.AtomicLongArray;
 import org.jspecify.annotations.Nullable;
 
 /** The rows as they are now: the auxiliary index, then the changes that a checkpoint is storing, then the tree. */

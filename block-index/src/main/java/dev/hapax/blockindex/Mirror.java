@@ -1,6 +1,5 @@
 package dev.hapax.blockindex;
 
-import java.nio.ByteBuffer;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.collect.Iterables;
@@ -9,6 +8,7 @@ import dev.hapax.core.DamageException;
 import dev.hapax.core.NoSpaceException;
 import java.io.Closeable;
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;

@@ -1,13 +1,13 @@
 package dev.hapax.blockindex;
 
-import static java.util.Objects.requireNonNull;
-import java.util.HashMap;
-import java.util.List;
 import static com.google.common.base.Preconditions.checkState;
+import static java.util.Objects.requireNonNull;
 
 import dev.hapax.core.NoSpaceException;
 import java.io.Closeable;
 import java.io.IOException;
+import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
 import java.util.TreeMap;

@@ -104,7 +104,7 @@ final class Engine {
     /** Brings the derived data up to date, and starts the background jobs. A full disk stops none of it for good. */
     void start() throws IOException {
         try {
-            despiteFullDisk(commits.checkpointer()::run);
+            despiteFullDisk(commits::checkpointAfterRecovery);
         } catch (IOException e) {
             if (!context.health().hasFailedOfDamage()) {
                 throw e;

@@ -208,7 +208,7 @@ final class Life {
     /** One of the things that happen beside the workloads. */
     private void chore() throws IOException {
         Engine engine = rig.store.engine();
-        switch (choices.nextInt(22)) {
+        switch (choices.nextInt(23)) {
             case 0, 1 -> engine.indexes.indexer().flush();
             case 2, 3 -> engine.indexes.indexer().maintain();
             case 4 -> engine.indexes.maintain();

@@ -1,5 +1,6 @@
 package dev.hapax.engine.commit;
 
+import dev.hapax.containers.ContainerStore;
 import dev.hapax.blockindex.Row;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.io.Packer;
@@ -161,6 +162,22 @@ public final class Commits implements Closeable {
                 }
             }
             return unexplained;
+        }
+    }
+
+    /**
+     * Stores what recovery found, unless that would keep clients waiting: the checkpoint is then due, and runs beside
+     * them. Until it ends, each write is synced. An upgrade always waits for it.
+     */
+    public void checkpointAfterRecovery() throws IOException {
+        if (!throttle.isWorthDeferring() || !stamp.exists() || context.health().hasFailed()) {
+            checkpointer.run();
+        } else {
+            // The chunk index learns of their chunks from their files.
+            ContainerStore unwritten = containers.unwritten();
+            context.health()
+                    .guard(() -> space.withReserve(
+                            () -> unwritten.awaitWrittenBefore(unwritten.seal().containerId())));
         }
     }
 

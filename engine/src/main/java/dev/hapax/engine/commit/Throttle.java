@@ -29,6 +29,7 @@ public final class Throttle {
     private static final long MAX_DELAY_NANOS_PER_BYTE = 250;
 
     private static final double UNSLOWED_FILL = 0.5;
+    private static final double NEARLY_FULL = 1.9;
     private static final long SLOWING_NANOS = TimeUnit.MILLISECONDS.toNanos(250);
     private static final long MAX_PARK_NANOS = TimeUnit.MILLISECONDS.toNanos(5);
 
@@ -86,15 +87,29 @@ public final class Throttle {
      * The fuller it is, the longer after that checkpoint's start the next change may come.
      */
     private void keepStepWithCheckpoint() {
-        while (tuning.background() && fill() > UNSLOWED_FILL && !health.hasFailed()) {
+        if (!tuning.background() || fill() <= UNSLOWED_FILL) {
+            return;
+        }
+        long startNanos = System.nanoTime();
+        for (double fill = fill(); fill > UNSLOWED_FILL && !health.hasFailed(); fill = fill()) {
             long runningNanos = checkpointer.runningNanos();
-            double fill = fill();
-            double dueNanos = SLOWING_NANOS * (fill - UNSLOWED_FILL) / Math.max(0, 2 - fill);
-            if (runningNanos == 0 || runningNanos >= dueNanos) {
+            double waitNanos;
+            if (runningNanos > 0) {
+                waitNanos = SLOWING_NANOS * (fill - UNSLOWED_FILL) / Math.max(0, 2 - fill) - runningNanos;
+            } else {
+                // The job is about to start one. Failing that, the caller does.
+                waitNanos = fill > NEARLY_FULL ? startNanos + SLOWING_NANOS - System.nanoTime() : 0;
+            }
+            if (waitNanos <= 0) {
                 return;
             }
-            LockSupport.parkNanos((long) Math.min(dueNanos - runningNanos, MAX_PARK_NANOS));
+            LockSupport.parkNanos((long) Math.min(waitNanos, MAX_PARK_NANOS));
         }
+    }
+
+    /** Whether the next checkpoint is a long one, and due, and yet no larger than a single crash can leave it. */
+    boolean isWorthDeferring() {
+        return fill() > 1 && fill() <= 2 * 2;
     }
 
     /** Takes a checkpoint early, so that nobody has to wait for one later, and when changes have waited long. */
