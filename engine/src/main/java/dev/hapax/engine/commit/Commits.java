@@ -1,7 +1,7 @@
 package dev.hapax.engine.commit;
 
-import dev.hapax.containers.ContainerStore;
 import dev.hapax.blockindex.Row;
+import dev.hapax.containers.ContainerStore;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
