@@ -136,20 +136,17 @@ final class Mover {
         if (!rest.gains(minGain)) {
             return 0;
         }
-        List<Row> blocks = new ArrayList<>();
-        for (long block = window.firstBlock(); block < window.firstBlock() + Window.BLOCK_COUNT; block++) {
-            Row row = mappings.row(window.layer(), block);
-            if (row != null) {
-                blocks.add(row);
-            }
-        }
         List<Row> moved = moves.rowsWith(append(copies));
         // In one hold of the lock, so that no checkpoint has the moves and finds the new copies unused.
         journal.change(() -> {
             journal.rows(moved);
             Moves.Lookup lookup = moves.lookup();
-            for (Row row : blocks) {
-                remapper.remap(row.key(), row.value(), lookup);
+            for (long block = window.firstBlock(); block < window.firstBlock() + Window.BLOCK_COUNT; block++) {
+                // Looked for under the lock, since the cleaner may have taken it to another layer.
+                Row row = mappings.row(window.layer(), block);
+                if (row != null) {
+                    remapper.remap(row.key(), row.value(), lookup);
+                }
             }
         });
         return rest.sizeBytes();

@@ -99,12 +99,8 @@ final class Remapper {
     void settle(Progress progress) throws IOException {
         forgetFinished();
         for (int pass = 0; pass < MAX_PASSES && !moves.isEmpty(); pass++) {
-            long countBefore = remappedCount;
             remapAll(progress);
             forgetFinished();
-            if (remappedCount == countBefore) {
-                return;
-            }
         }
     }
 
