@@ -173,6 +173,32 @@ class ReorderTest {
         assertThat(rig.space().uniqueBytes()).isEqualTo(SIZE);
     }
 
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void aRowThatChangesUnderThePassKeepsTheWriteAndNamesNoDeadCopy(boolean newCopiesDie) throws IOException {
+        byte[] older = Rig.random(2, BLOCK);
+        rig.volume("older", older);
+        rig.volume("newer", older);
+        AtomicInteger batchCount = new AtomicInteger();
+        // The pass reports after it has read a batch of rows, and before it changes them.
+        Progress meddler = (stage, done, total) -> {
+            if (stage.startsWith("remapping") && batchCount.getAndIncrement() == 0) {
+                Arrays.fill(older, 0, CHUNK, (byte) 7);
+                rig.write("older", 0, Arrays.copyOf(older, CHUNK));
+                if (newCopiesDie) {
+                    rig.admin().delete("newer");
+                    rig.collect();
+                }
+            }
+        };
+
+        rig.store.engine().reorderer.compact(0, meddler, rig::collect);
+
+        assertThat(batchCount).hasPositiveValue();
+        rig.assertHolds("older", older);
+        assertSettled(newCopiesDie ? BLOCK : BLOCK + CHUNK);
+    }
+
     @Test
     void theBackgroundSpendsHalfOfWhatClientsWroteOnTheWorstWindowsAndThenRests() throws IOException {
         rig.volume("a", content);
