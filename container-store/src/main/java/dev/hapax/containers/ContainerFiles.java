@@ -9,6 +9,7 @@ import dev.hapax.core.io.Checksums;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.Deque;
+import java.util.List;
 import java.util.concurrent.ConcurrentLinkedDeque;
 
 /** Reads written containers from their medium, corrects what their parity can, and caches their directories. */
@@ -124,6 +125,36 @@ public final class ContainerFiles implements AutoCloseable {
     public boolean verifyFile(Location location) throws IOException {
         medium.forget(location.fileId());
         return corrector.verify(location);
+    }
+
+    /** Reads the file that holds some images, at once and past all caches. It corrects nothing: any damage is thrown. */
+    @Internal
+    public ByteBuffer readStored(List<Location> images) throws IOException {
+        Location any = images.get(0);
+        ByteBuffer file = ByteBuffer.allocate(
+                any.hasParity()
+                        ? any.fileBytes() + Parity.sizeBytes(any.fileBytes())
+                        : images.stream()
+                                .mapToInt(image -> image.offset() + image.imageBytes())
+                                .max()
+                                .orElseThrow());
+        medium.readStored(any.fileId(), file);
+        if (any.hasParity() && !Parity.isIntact(file.flip(), any.fileBytes())) {
+            throw new DamageException(describe(any), "it fails the checksums of its parity");
+        }
+        return file.rewind();
+    }
+
+    /** Shows each chunk of an image in such a file, with the fingerprint that its directory lists. */
+    @Internal
+    public void forEachChunk(ByteBuffer file, Location location, ContainerStore.ChunkVisitor visitor)
+            throws IOException {
+        ByteBuffer image = file.slice(location.offset(), location.imageBytes());
+        SlotTable table = SlotTable.read(image.slice(0, location.tableBytes()), storeId, location, describe(location));
+        Fingerprints listed = checked(location, table, image.slice(location.tableBytes(), location.fingerprintBytes()));
+        try (FrameReader reader = reader()) {
+            reader.forEachChunk(location, table, listed, image, visitor);
+        }
     }
 
     /** Reads from the frames of a container, unchecked. */

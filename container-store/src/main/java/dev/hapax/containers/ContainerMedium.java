@@ -26,6 +26,13 @@ public interface ContainerMedium extends Closeable {
         read(fileId, offset, target);
     }
 
+    /** The same from a file's start, of what is really stored. It should leave alone the caches that requests use. */
+    @Internal
+    default void readStored(long fileId, ByteBuffer target) throws IOException {
+        forget(fileId);
+        read(fileId, 0, target);
+    }
+
     /** Waits until the medium wants more files. A put never waits for that, since a flush may be waiting for the put. */
     default void awaitRoom() throws IOException {}
 

@@ -7,6 +7,7 @@ import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.RemovalCause;
 import com.google.common.base.Strings;
 import dev.hapax.core.DamageException;
+import dev.hapax.core.Internal;
 import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.DiskFile;
@@ -90,6 +91,14 @@ public final class FolderMedium implements ContainerMedium {
             try (DiskFile file = open(fileId)) {
                 file.read(offset, target.position(start));
             }
+        }
+    }
+
+    @Override
+    @Internal
+    public void readStored(long fileId, ByteBuffer target) throws IOException {
+        try (DiskFile file = open(fileId)) {
+            file.read(0, target);
         }
     }
 

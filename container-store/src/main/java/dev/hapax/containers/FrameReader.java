@@ -1,5 +1,7 @@
 package dev.hapax.containers;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Internal;
@@ -92,6 +94,33 @@ public final class FrameReader implements AutoCloseable {
         lastLocation = location;
         lastTable = table;
         return table;
+    }
+
+    /** Shows all the chunks of an image that is in memory. */
+    void forEachChunk(
+            Location location,
+            SlotTable table,
+            Fingerprints listed,
+            ByteBuffer image,
+            ContainerStore.ChunkVisitor visitor)
+            throws IOException {
+        windowTable = null;
+        int index = 0;
+        for (int number = 0; index < location.chunkCount(); number++) {
+            int start = location.directoryBytes() + table.frameOffset(number);
+            if (start + table.storedBytes(number) > image.limit()) {
+                throw new DamageException(files.describe(location), "its frames reach past its image");
+            }
+            window.clear().put(image.slice(start, table.storedBytes(number))).flip();
+            windowFirst = number;
+            Frame frame = expand(location, table, number);
+            for (; table.isInFrame(index, number); index++) {
+                visitor.accept(
+                        new ChunkAddress(location.containerId(), table.slot(index)),
+                        requireNonNull(listed.get(table.slot(index))),
+                        frame.buffer.slice(table.offsetInFrame(index, number), table.lengthBytes(index)));
+            }
+        }
     }
 
     private @Nullable Frame kept(SlotTable table, int index) {

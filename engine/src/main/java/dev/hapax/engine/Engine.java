@@ -97,7 +97,7 @@ final class Engine {
     List<Long> resume(Commits.Replay replay) throws IOException {
         List<Long> unexplained = replay.resume();
         volumes.recover();
-        checker.scrub().recover();
+        checker.recover();
         return unexplained;
     }
 
@@ -154,6 +154,7 @@ final class Engine {
         context.health().stop();
         refuseWaits();
         maintenance.close();
+        checker.awaitEnd();
         if (context.health().isReadOnly()) {
             return;
         }

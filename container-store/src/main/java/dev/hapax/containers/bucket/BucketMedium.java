@@ -170,6 +170,20 @@ public final class BucketMedium implements ContainerMedium {
         }
     }
 
+    @Override
+    @Internal
+    public void readStored(long fileId, ByteBuffer target) throws IOException {
+        spool.forget(fileId);
+        if (!spool.read(fileId, 0, target)) {
+            triage.forget(ContainerObjects.name(fileId));
+            byte[] content = download(fileId, 0, target.remaining());
+            if (content == null || content.length < target.remaining()) {
+                throw missing(fileId);
+            }
+            target.put(content);
+        }
+    }
+
     private boolean readSpooled(long fileId, long offset, ByteBuffer target) throws IOException {
         int start = target.position();
         try {

@@ -1,6 +1,5 @@
 package dev.hapax.engine.check;
 
-import dev.hapax.blockindex.Mapping;
 import dev.hapax.blockindex.Tree;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Progress;
@@ -15,32 +14,38 @@ import dev.hapax.engine.commit.Containers;
 import dev.hapax.engine.offsite.Offsite;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
-import dev.hapax.engine.runtime.InFlight;
 import dev.hapax.engine.runtime.Io;
-import dev.hapax.engine.tables.Catalog;
-import dev.hapax.engine.tables.Mappings;
+import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.engine.tables.Metadata;
-import dev.hapax.engine.tables.Volume;
 import java.io.IOException;
-import java.util.Map;
-import java.util.Optional;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.locks.Lock;
+import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/** Checks a whole store, while it is in use, and names the bytes that any damage affects. */
+/** Checks a whole store, while it is in use and is being collected, and names the bytes that any damage affects. */
 public final class Checker {
+    private static final long TREE_TASK_BYTES = 1 << 20;
+
     private final Tree tree;
-    private final Catalog catalog;
-    private final Mappings mappings;
-    private final InFlight inFlight;
     private final ContainerCheck containers;
+    private final Supplier<IndexAudit> audits;
     private final UsageCheck usage;
     private final LineCheck lines;
+    private final AffectedRanges ranges;
+    private final Scratch scratch;
     private final Scrub scrub;
     private final BloomKeeper bloom;
 
     private final Collector collector;
     private final Checkpointer checkpointer;
     private final Health health;
+    private final Tuning tuning;
+
+    /** Admits one check, or one step of the scrub, whose work a check does too. */
+    private final Lock lock = new ReentrantLock(true);
 
     public Checker(
             Context context,
@@ -52,65 +57,99 @@ public final class Checker {
             Collector collector,
             @Nullable Offsite offsite) {
         this.tree = metadata.tree();
-        this.catalog = metadata.catalog();
-        this.mappings = metadata.mappings();
-        this.inFlight = context.inFlight();
         FileCheck files = new FileCheck(context, metadata, containers, commits, chunks, collector);
-        this.containers = new ContainerCheck(context, metadata, indexes, files);
-        this.scrub = new Scrub(context, metadata, commits, collector, files, offsite);
-        this.usage = new UsageCheck(context, metadata, commits);
+        MappingScan scan = new MappingScan(context, metadata, commits);
+        this.containers = new ContainerCheck(context, metadata, files);
+        this.audits = () -> new IndexAudit(
+                context,
+                metadata,
+                containers,
+                chunks,
+                indexes,
+                commits.ledger().totals().chunkCount());
+        this.scratch = new Scratch(context);
+        this.scrub = new Scrub(context, metadata, commits, collector, files, offsite, lock);
+        this.usage = new UsageCheck(context, metadata, commits, collector, scan, scratch);
         this.lines = new LineCheck(metadata, commits);
+        this.ranges = new AffectedRanges(context, metadata, commits, scan);
         this.bloom = indexes.bloom();
 
         this.collector = collector;
         this.checkpointer = commits.checkpointer();
         this.health = context.health();
+        this.tuning = context.tuning();
     }
 
     public Scrub scrub() {
         return scrub;
     }
 
+    /** Takes up the last run's scrub, and deletes its temporary files. */
+    public void recover() throws IOException {
+        scrub.recover();
+        if (!health.isReadOnly()) {
+            scratch.clear();
+        }
+    }
+
+    /** Waits for a check that is running. Once the store is stopping, that ends at its next safe point. */
+    public void awaitEnd() {
+        lock.lock();
+        lock.unlock();
+    }
+
     public CheckReport check(boolean repair, Progress progress) throws IOException {
-        Progress stoppable = health.stoppable(progress);
-        return collector.exclusively(() -> {
-            Findings findings = new Findings();
-            inTree(findings, () -> verifyTree(findings));
-            inTree(findings, () -> lines.run(repair, findings, stoppable));
-            inTree(findings, () -> {
-                checkpointer.run();
-                usage.run(repair, findings, stoppable);
-                if (repair) {
-                    // With the counts known to be right, damage to chunks that nothing uses can simply be dropped.
-                    collector.cleanAllLayers(stoppable);
-                    checkpointer.run();
-                    collector.sweep(stoppable);
-                }
-            });
-            inTree(findings, () -> containers.run(checkpointer.last(), repair, findings, stoppable));
-            if (findings.affectsData()) {
-                for (Map.Entry<String, Volume> volume : catalog.byName().entrySet()) {
-                    stoppable.report("finding affected ranges", 0, 0);
-                    findRanges(volume.getKey(), findings);
-                }
+        lock.lock();
+        try {
+            health.requireRunning();
+            return run(repair, health.stoppable(progress));
+        } finally {
+            lock.unlock();
+        }
+    }
+
+    private CheckReport run(boolean repair, Progress progress) throws IOException {
+        Findings findings = new Findings();
+        inTree(findings, () -> verifyTree(findings, progress));
+        inTree(findings, () -> lines.run(repair, findings, progress));
+        inTree(findings, () -> {
+            checkpointer.run();
+            usage.run(repair, findings, progress);
+            if (repair) {
+                dropUnused(progress);
             }
-            if (repair && !findings.treeDamaged) {
-                checkpointer.run();
-                if (findings.hasRepairs()) {
-                    // It lacks the chunks of any directory that was unreadable when it was filled.
-                    bloom.rebuild();
-                }
+        });
+        long endId = checkpointer.last().next().containerId();
+        inTree(findings, () -> containers.run(endId, audits.get(), repair, findings, progress));
+        if (findings.affectsData()) {
+            ranges.find(findings, progress);
+        }
+        if (repair && !findings.treeDamaged) {
+            checkpointer.run();
+            if (findings.hasRepairs()) {
+                // It lacks the chunks of any directory that was unreadable when it was filled.
+                bloom.rebuild();
             }
-            CheckReport report = findings.report();
-            health.replaceDamage(report.problems());
-            if (report.problems().isEmpty()) {
-                scrub.damageGone();
-            }
-            return report;
+        }
+        CheckReport report = findings.report();
+        health.replaceDamage(report.problems());
+        if (report.problems().isEmpty()) {
+            scrub.damageGone();
+        }
+        return report;
+    }
+
+    /** With the counts known to be right, damage to chunks that nothing uses can simply be dropped. */
+    private void dropUnused(Progress progress) throws IOException {
+        collector.exclusively(() -> {
+            collector.cleanAllLayers(progress);
+            checkpointer.run();
+            collector.sweep(progress);
+            return true;
         });
     }
 
-    private void verifyTree(Findings findings) throws IOException {
+    private void verifyTree(Findings findings, Progress progress) throws IOException {
         if (!health.isReadOnly() && !health.hasFailed()) {
             checkpointer.mendTree();
         }
@@ -119,19 +158,42 @@ public final class Checker {
                         copy -> findings.problem(
                                 copy
                                         + " is missing or incomplete; no data is affected, and it is made again when the store has room and takes writes"));
-        try {
-            tree.verify(0, tree.sizeBytes(), (damage, written) -> {
-                if (written) {
-                    findings.repaired(damage + "; wrote it anew from the other copy");
-                } else {
-                    findings.problem(damage + "; no data is affected, and it is mended when the store takes writes");
-                }
-            });
-        } catch (DamageException e) {
-            findings.problem(e.getMessage()
-                    + "; on the stopped store, --repair --discard-lost-pages gives up the ranges that such pages map");
-            findings.treeDamaged = true;
+        try (Crew crew = new Crew(tuning)) {
+            long endBytes = tree.sizeBytes();
+            for (long offset = 0; offset < endBytes; offset += TREE_TASK_BYTES) {
+                progress.report("reading the block index", offset, endBytes);
+                long from = offset;
+                crew.submit(() -> verifyPages(from, findings));
+            }
+            crew.finish();
         }
+    }
+
+    private Io.Action verifyPages(long from, Findings findings) throws IOException {
+        List<Runnable> notes = new ArrayList<>();
+        try {
+            tree.verify(
+                    from,
+                    from + TREE_TASK_BYTES,
+                    (damage, written) -> notes.add(() -> {
+                        if (written) {
+                            findings.repaired(damage + "; wrote it anew from the other copy");
+                        } else {
+                            findings.problem(
+                                    damage + "; no data is affected, and it is mended when the store takes writes");
+                        }
+                    }));
+        } catch (DamageException e) {
+            notes.add(() -> {
+                if (!findings.treeDamaged) {
+                    findings.problem(
+                            e.getMessage()
+                                    + "; on the stopped store, --repair --discard-lost-pages gives up the ranges that such pages map");
+                }
+                findings.treeDamaged = true;
+            });
+        }
+        return () -> notes.forEach(Runnable::run);
     }
 
     /** Damage that escapes a step is the tree's. The other steps still run, as far as they can. */
@@ -146,79 +208,5 @@ public final class Checker {
                 throw e;
             }
         }
-    }
-
-    private void findRanges(String name, Findings findings) throws IOException {
-        long next = 0;
-        while (next >= 0) {
-            long block = next;
-            next = inFlight.get(() -> {
-                Optional<Volume> volume = catalog.find(name);
-                return volume.isEmpty() ? -1 : examine(name, volume.get(), block, findings);
-            });
-        }
-    }
-
-    /** Looks at some blocks, and returns the next one, or -1 at the end. */
-    private long examine(String name, Volume volume, long firstBlock, Findings findings) throws IOException {
-        long endBlock = Mappings.blockFrom(volume.sizeBytes());
-        long block = firstBlock;
-        for (int count = 0; count < 1024 && block < endBlock; count++) {
-            try {
-                Mapping mapping = mappings.block(volume.layer(), block);
-                mapping.pieces().stream()
-                        .filter(piece -> findings.isUnreadable(piece.chunk()))
-                        .forEach(piece -> findings.range(name, piece.start(), piece.end()));
-                block = mapping.isEmpty() ? skipHole(volume, block, endBlock) : block + 1;
-            } catch (DamageException e) {
-                long end = endOfRun(block, endBlock, probe -> !isReadable(volume, probe));
-                findings.range(name, Mappings.startOf(block), Math.min(volume.sizeBytes(), Mappings.startOf(end)));
-                block = end;
-            }
-        }
-        return block < endBlock ? block : -1;
-    }
-
-    private long skipHole(Volume volume, long block, long endBlock) throws IOException {
-        try {
-            return mappings.nextBlock(mappings.chain(volume.layer()), block + 1, endBlock);
-        } catch (DamageException e) {
-            // The scan met a damaged node, which may lie before or after the next block.
-            return endOfRun(
-                    block,
-                    endBlock,
-                    probe -> isReadable(volume, probe)
-                            && mappings.block(volume.layer(), probe).isEmpty());
-        }
-    }
-
-    private boolean isReadable(Volume volume, long block) throws IOException {
-        try {
-            mappings.block(volume.layer(), block);
-            return true;
-        } catch (DamageException e) {
-            return false;
-        }
-    }
-
-    @FunctionalInterface
-    private interface BlockTest {
-        boolean holds(long block) throws IOException;
-    }
-
-    /** Where the run of blocks that pass a test ends, found by doubling the stride and then halving it. */
-    private static long endOfRun(long first, long endBlock, BlockTest test) throws IOException {
-        long inside = first;
-        long stride = 1;
-        while (inside + stride < endBlock && test.holds(inside + stride)) {
-            inside += stride;
-            stride *= 2;
-        }
-        for (stride /= 2; stride > 0; stride /= 2) {
-            if (inside + stride < endBlock && test.holds(inside + stride)) {
-                inside += stride;
-            }
-        }
-        return inside + 1;
     }
 }

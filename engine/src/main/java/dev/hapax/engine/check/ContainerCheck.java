@@ -1,91 +1,111 @@
 package dev.hapax.engine.check;
 
 import dev.hapax.blockindex.BlockIndex;
-import dev.hapax.core.ChunkAddress;
-import dev.hapax.core.Fingerprint;
+import dev.hapax.blockindex.Key;
 import dev.hapax.core.Progress;
-import dev.hapax.engine.chunks.ChunkIndexer;
-import dev.hapax.engine.chunks.Chunks;
-import dev.hapax.engine.chunks.Indexes;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
-import dev.hapax.engine.tables.Checkpoint;
+import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.engine.tables.ContainerRecord;
 import dev.hapax.engine.tables.ContainerTable;
 import dev.hapax.engine.tables.FileRecord;
 import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Tables;
-import dev.hapax.filters.StoredChunks;
 import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Collections;
 import java.util.List;
+import java.util.NavigableMap;
+import java.util.TreeMap;
 
-/** Checks every container file, and holds the chunk index against their chunks. */
+/**
+ * Checks the file of every container, on all cores. It goes by containers because they keep their ids: a merge may move
+ * one to a new file at any time.
+ */
 final class ContainerCheck {
+    private static final int MAP_ENTRY_BYTES = 96;
+
     private final BlockIndex index;
     private final ContainerTable table;
     private final FileCheck files;
-    private final ChunkIndexer indexer;
     private final Health health;
+    private final Tuning tuning;
 
-    ContainerCheck(Context context, Metadata metadata, Indexes indexes, FileCheck files) {
+    ContainerCheck(Context context, Metadata metadata, FileCheck files) {
         this.index = metadata.index();
         this.table = metadata.containers();
         this.files = files;
-        this.indexer = indexes.indexer();
         this.health = context.health();
+        this.tuning = context.tuning();
     }
 
-    /** Checks the files of a checkpoint. The caller holds the collector's lock. */
-    void run(Checkpoint checkpoint, boolean repair, Findings findings, Progress progress) throws IOException {
-        long endId = checkpoint.next().fileId();
-        IndexAudit audit = new IndexAudit();
-        // Where no checkpoint can be taken, the newest files are known from the log alone.
-        boolean frozen = health.isReadOnly() || health.hasFailed();
-        for (ContainerRecord recent : frozen ? table.recent(0, Long.MAX_VALUE) : List.<ContainerRecord>of()) {
-            files.run(FileRecord.of(recent.location().fileId(), List.of(recent.location())), false, findings, audit);
+    /** Checks the containers before an id, which a checkpoint must hold. */
+    void run(long endId, IndexAudit audit, boolean repair, Findings findings, Progress progress) throws IOException {
+        try (Crew crew = new Crew(tuning)) {
+            Walk walk = new Walk(crew, audit, findings);
+            index.forEach(Tables.CONTAINERS, 0, endId, row -> {
+                progress.report("reading containers", row.key().id(), endId);
+                walk.visit(ContainerRecord.decode(row.key().id(), row.value()), repair);
+            });
+            if (health.isReadOnly() || health.hasFailed()) {
+                // Where no checkpoint can be taken, the newest files are known from the log alone.
+                for (ContainerRecord recent : table.recent(endId, Long.MAX_VALUE)) {
+                    progress.report("reading containers", endId, endId);
+                    walk.visit(recent, false);
+                }
+            }
+            crew.finish();
         }
-        index.forEach(Tables.FILES, 0, frozen ? Tables.END : endId, row -> {
-            progress.report("reading containers", Math.min(row.key().id(), endId), endId);
-            files.run(FileRecord.decode(row.key().id(), row.value()), repair, findings, audit);
-            indexer.makeRoom();
-        });
-        IOException fault = indexer.fault();
-        String wrong = fault != null
-                ? fault.getMessage()
-                : audit.wrongCount > 0
-                        ? indexer.describe() + " has " + audit.wrongCount + " entries that name the wrong chunk"
-                        : null;
-        if (wrong != null && repair) {
-            indexer.rebuild(indexer.settings(), progress);
-            findings.repaired(wrong + "; rebuilt the chunk index");
-        } else if (wrong != null) {
-            findings.problem(wrong + "; no data is affected, and --repair rebuilds it");
-        } else if (audit.missingCount > 0) {
-            findings.repaired("added " + audit.missingCount + " chunks that the chunk index lacked");
-        }
+        audit.conclude(repair, findings, progress);
     }
 
-    /** A missing entry is no damage: collecting one of two copies of a chunk leaves one. It is put back. */
-    private final class IndexAudit implements FileCheck.Audit {
-        private long missingCount;
-        private long wrongCount;
+    private final class Walk {
+        private final Crew crew;
+        private final IndexAudit audit;
+        private final Findings findings;
+        /** The files that have been read and have containers yet to come, by the last of those. Forgetting one costs a read. */
+        private final NavigableMap<Long, Long> readFiles = new TreeMap<>();
 
-        @Override
-        public void check(Fingerprint fingerprint, ChunkAddress address, Chunks.Reader reader) throws IOException {
-            ChunkAddress entry = indexer.find(fingerprint);
-            if (address.equals(entry)) {
-                return;
+        Walk(Crew crew, IndexAudit audit, Findings findings) {
+            this.crew = crew;
+            this.audit = audit;
+            this.findings = findings;
+        }
+
+        void visit(ContainerRecord container, boolean repair) throws IOException {
+            findings.containerCount++;
+            findings.chunkCount += FileCheck.heldSlots(container).length;
+            long fileId = container.location().fileId();
+            byte[] file = index.get(new Key(Tables.FILES, fileId));
+            List<Long> ids = file == null
+                    ? List.of(container.id())
+                    : FileRecord.decode(fileId, file).containerIds();
+            readFiles.headMap(container.id()).clear();
+            Long earlier = readFiles.put(Collections.max(ids), fileId);
+            if (readFiles.size() > tuning.cacheBytes() / MAP_ENTRY_BYTES) {
+                readFiles.pollLastEntry();
             }
-            ContainerRecord target = entry == null ? null : table.get(entry.containerId());
-            if (entry != null && reader.compareFingerprint(entry, fingerprint) != StoredChunks.Match.DIFFERENT) {
-                return;
+            if (earlier == null || earlier != fileId) {
+                submit(ids.stream().filter(id -> id >= container.id()).toList(), repair);
             }
-            if (entry != null && target != null && target.holds(entry.slot())) {
-                wrongCount++;
-            } else if (indexer.isComplete()) {
-                missingCount++;
-                indexer.add(fingerprint, address);
-            }
+        }
+
+        private void submit(List<Long> containerIds, boolean repair) throws IOException {
+            crew.submit(() -> {
+                List<FileCheck.Chunk> doubts = new ArrayList<>();
+                FileCheck.Audit sample = intact -> doubts.addAll(audit.doubts(intact));
+                boolean intact = files.areIntact(containerIds, sample);
+                return () -> {
+                    if (!intact) {
+                        doubts.clear();
+                        files.examine(containerIds, repair, findings, sample);
+                    }
+                    for (FileCheck.Chunk chunk : doubts) {
+                        audit.settle(chunk);
+                    }
+                    audit.makeRoom();
+                };
+            });
         }
     }
 }

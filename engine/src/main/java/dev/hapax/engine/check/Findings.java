@@ -39,6 +39,7 @@ final class Findings {
         unreadable.computeIfAbsent(address.containerId(), id -> new BitSet()).set(address.slot());
     }
 
+    /** Any thread may ask, once no more are marked. */
     boolean isUnreadable(ChunkAddress address) {
         BitSet slots = unreadable.get(address.containerId());
         return slots != null && slots.get(address.slot());
@@ -60,6 +61,11 @@ final class Findings {
         } else if (ranges.size() < CheckReport.MAX_ENTRIES) {
             ranges.add(new CheckReport.Range(volume, from, to - from));
         }
+    }
+
+    /** Whether there is no room for the ranges of another volume. */
+    boolean hasAllRanges() {
+        return ranges.size() == CheckReport.MAX_ENTRIES;
     }
 
     CheckReport report() {

@@ -2,6 +2,7 @@ package dev.hapax.engine.check;
 
 import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Mapping;
+import dev.hapax.blockindex.Row;
 import dev.hapax.core.Progress;
 import dev.hapax.engine.collect.Collector;
 import dev.hapax.engine.collect.LayerGraph;
@@ -10,23 +11,38 @@ import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.commit.Journal;
 import dev.hapax.engine.commit.Ledger;
 import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Health;
 import dev.hapax.engine.tables.Catalog;
 import dev.hapax.engine.tables.ContainerRecord;
+import dev.hapax.engine.tables.Layer;
 import dev.hapax.engine.tables.Metadata;
+import dev.hapax.engine.tables.Tables;
 import dev.hapax.engine.tables.Volume;
 import java.io.IOException;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeSet;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.stream.IntStream;
 
 /** Works out what deleting volumes would free: the chunks whose every use is in a row that nobody would see. */
 public final class Forecast {
+    private static final int BATCH_ROWS = 256;
+    /** About a leaf of the tree. */
+    private static final int PROBE_ROWS = 16;
+
     private final BlockIndex index;
     private final Catalog catalog;
     private final Journal journal;
     private final Ledger ledger;
     private final Collector collector;
     private final Checkpointer checkpointer;
+    private final Health health;
+    private final Scratch scratch;
     private final long memoryBytes;
 
     public Forecast(Context context, Metadata metadata, Commits commits, Collector collector) {
@@ -36,6 +52,8 @@ public final class Forecast {
         this.ledger = commits.ledger();
         this.collector = collector;
         this.checkpointer = commits.checkpointer();
+        this.health = context.health();
+        this.scratch = new Scratch(context);
         this.memoryBytes = context.tuning().cacheBytes();
     }
 
@@ -43,29 +61,98 @@ public final class Forecast {
     public long bytesFreedWithout(List<Volume> doomed) throws IOException {
         collector.cleanAllLayers(Progress.NONE);
         checkpointer.run();
-        LayerGraph graph = journal.atomically(() -> new LayerGraph(index, catalog, doomed));
+        Plan plan = journal.atomically(() -> new Plan(doomed));
         AtomicLong freedBytes = new AtomicLong();
-        Tally.eachWindow(checkpointer.last().next().containerId(), memoryBytes, tally -> {
-            for (long layer : graph.hidden()) {
-                index.forEach(layer, row -> {
-                    if (!graph.isSeen(layer, row.key().id())) {
-                        tally.add(Mapping.decode(row.value(), 0), 1);
-                    }
-                });
+        try (Tally tally = new Tally(scratch, memoryBytes)) {
+            for (long layer : plan.losers) {
+                plan.addLostUses(layer, tally);
             }
-            for (long id : tally.containerIds()) {
+            tally.drain((id, lostUses) -> {
+                health.requireRunning();
                 ContainerRecord container = ledger.container(id);
-                freedBytes.addAndGet(container == null ? 0 : freedBytes(container, tally.usage(container)));
-            }
-        });
+                freedBytes.addAndGet(container == null ? 0 : freedBytes(container, lostUses));
+            });
+        }
         return freedBytes.get();
     }
 
     private long freedBytes(ContainerRecord container, long[] lostUses) throws IOException {
         long[] usage = ledger.usage(container);
-        return container.storedShare(IntStream.range(0, usage.length)
-                .filter(slot -> lostUses[slot] > 0 && lostUses[slot] >= usage[slot])
-                .mapToLong(container::lengthBytes)
-                .sum());
+        long rawBytes = 0;
+        for (int slot = 0; slot < Math.min(usage.length, lostUses.length); slot++) {
+            rawBytes += lostUses[slot] > 0 && lostUses[slot] >= usage[slot] ? container.lengthBytes(slot) : 0;
+        }
+        return container.storedShare(rawBytes);
+    }
+
+    /** The layers as the delete would leave them. It is made under the journal's lock. */
+    private final class Plan {
+        private final LayerGraph graph;
+        /** The layers that may lose rows: those that only a doomed volume shows, and their hidden ancestors. */
+        private final Set<Long> losers = new TreeSet<>();
+        /** By hidden layer: the child on its shortest way to one that is shown, if it has such a way. */
+        private final Map<Long, Long> heirs = new HashMap<>();
+
+        Plan(List<Volume> doomed) {
+            graph = new LayerGraph(index, catalog, doomed);
+            Set<Long> hidden = graph.hidden();
+            Map<Long, Long> parents = new HashMap<>();
+            Deque<Long> reached = new ArrayDeque<>();
+            for (Layer layer : catalog.layers()) {
+                parents.put(layer.id(), layer.parent());
+                if (!hidden.contains(layer.id())) {
+                    reached.add(layer.id());
+                }
+            }
+            while (!reached.isEmpty()) {
+                long child = reached.remove();
+                long parent = parents.getOrDefault(child, 0L);
+                if (hidden.contains(parent) && heirs.putIfAbsent(parent, child) == null) {
+                    reached.add(parent);
+                }
+            }
+            for (Volume volume : doomed) {
+                // A layer that stays shown sees all that its descendants see above it.
+                long layer = volume.layer();
+                while (hidden.contains(layer) && losers.add(layer)) {
+                    layer = parents.getOrDefault(layer, 0L);
+                }
+            }
+        }
+
+        /**
+         * A row that an heir could see goes only if a row on the way to that heir hides it. So this skips to such blocks,
+         * and the oldest snapshot of a large volume costs what has changed since.
+         */
+        void addLostUses(long layer, Tally tally) throws IOException {
+            List<Long> way = new ArrayList<>();
+            for (Long heir = heirs.get(layer); heir != null; heir = heirs.get(heir)) {
+                way.add(heir);
+            }
+            long next = 0;
+            while (next != Tables.END) {
+                health.requireRunning();
+                List<Row> rows = way.isEmpty()
+                        ? index.scan(layer, next, Tables.END, BATCH_ROWS)
+                        : index.scan(layer, firstBlock(way, next), Tables.END, PROBE_ROWS);
+                next = Tables.END;
+                for (Row row : rows) {
+                    if (way.isEmpty() || !graph.isSeen(layer, row.key().id())) {
+                        tally.add(Mapping.decode(row.value(), 0), 1);
+                    }
+                    next = row.key().id() + 1;
+                }
+            }
+        }
+
+        private long firstBlock(List<Long> layers, long fromBlock) throws IOException {
+            long first = Tables.END;
+            for (long layer : layers) {
+                for (Row row : index.scan(layer, fromBlock, first, 1)) {
+                    first = row.key().id();
+                }
+            }
+            return first;
+        }
     }
 }

@@ -1,7 +1,6 @@
 package dev.hapax.engine.check;
 
 import dev.hapax.blockindex.BlockIndex;
-import dev.hapax.blockindex.Row;
 import dev.hapax.blockindex.Tree;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Progress;
@@ -12,15 +11,18 @@ import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.offsite.Offsite;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
+import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.engine.tables.FileRecord;
 import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.ScrubRecord;
 import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
 import java.time.InstantSource;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.concurrent.locks.Lock;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -44,7 +46,11 @@ public final class Scrub {
     private final InstantSource clock;
     private final long intervalSeconds;
 
-    /** They change under the collector's lock. */
+    private final Tuning tuning;
+    /** The checker's. */
+    private final Lock lock;
+
+    /** They change under that lock. */
     private volatile ScrubRecord state = ScrubRecord.first(0);
 
     private ScrubRecord saved = state;
@@ -56,7 +62,10 @@ public final class Scrub {
             Commits commits,
             Collector collector,
             FileCheck files,
-            @Nullable Offsite offsite) {
+            @Nullable Offsite offsite,
+            Lock lock) {
+        this.lock = lock;
+        this.tuning = context.tuning();
         this.offsite = offsite;
         this.tree = metadata.tree();
         this.index = metadata.index();
@@ -69,7 +78,7 @@ public final class Scrub {
     }
 
     /** Finds out where the last run left off. A store's first interval starts when it is first opened. */
-    public void recover() throws IOException {
+    void recover() throws IOException {
         ScrubRecord found = ScrubRecord.read(index);
         state = Objects.requireNonNullElseGet(found, () -> ScrubRecord.first(now()));
         saved = found == null ? saved : found;
@@ -90,7 +99,8 @@ public final class Scrub {
                 || (!state.isRunning() && Math.abs(now() - state.startedSeconds()) < intervalSeconds)) {
             return false;
         }
-        return collector.exclusively(() -> {
+        lock.lock();
+        try {
             if (!state.isRunning()) {
                 commits.checkpointer().run();
                 long totalBytes = tree.sizeBytes() + commits.ledger().totals().fileBytes();
@@ -102,13 +112,15 @@ public final class Scrub {
                 save();
             }
             return state.isRunning();
-        });
+        } finally {
+            lock.unlock();
+        }
     }
 
     private void read(ScrubRecord from) throws IOException {
         long correctedBefore = health.corrections().count();
         Findings findings = new Findings();
-        ScrubRecord next = from.nextFileId() == 0 ? readTree(from, findings) : readFile(from, findings);
+        ScrubRecord next = from.nextFileId() == 0 ? readTree(from, findings) : readFiles(from, findings);
         CheckReport found = findings.report();
         found.problems().forEach(health::damageFound);
         if (found.problems().isEmpty() && health.corrections().count() == correctedBefore) {
@@ -129,9 +141,21 @@ public final class Scrub {
         return from.advanced(end, end < tree.sizeBytes() ? 0 : 1, Math.min(end, tree.sizeBytes()) - from.treeOffset());
     }
 
-    private ScrubRecord readFile(ScrubRecord from, Findings findings) throws IOException {
-        List<Row> rows = index.scan(Tables.FILES, from.nextFileId(), from.endFileId(), 1);
-        if (rows.isEmpty()) {
+    /** Reads one file while clients are busy, and otherwise enough for all cores. It stops at one that is not intact. */
+    private ScrubRecord readFiles(ScrubRecord from, Findings findings) throws IOException {
+        List<FileRecord> intact = new ArrayList<>();
+        List<FileRecord> batch;
+        try (Crew crew = new Crew(tuning)) {
+            int count = commits.throttle().isIdle() ? crew.capacity() : 1;
+            batch = index.scan(Tables.FILES, from.nextFileId(), from.endFileId(), count).stream()
+                    .map(row -> FileRecord.decode(row.key().id(), row.value()))
+                    .toList();
+            for (FileRecord file : batch) {
+                crew.submit(() -> files.areIntact(file.containerIds(), chunks -> {}) ? () -> intact.add(file) : () -> {});
+            }
+            crew.finish();
+        }
+        if (batch.isEmpty()) {
             if (offsite != null) {
                 Offsite.Verdict points = offsite.checkPoints(Progress.NONE);
                 points.problems().forEach(findings::problem);
@@ -139,18 +163,35 @@ public final class Scrub {
             }
             return from.finished(now());
         }
-        FileRecord file = FileRecord.decode(rows.get(0).key().id(), rows.get(0).value());
         commits.throttle().makeRoom();
-        files.run(file, true, findings, (fingerprint, address, reader) -> {});
-        if (!file.hasParity() && !commits.space().isLow()) {
+        ScrubRecord next = from;
+        for (FileRecord file : batch) {
+            next = next.advanced(next.treeOffset(), file.id() + 1, file.sizeBytes());
+            boolean damaged = !intact.contains(file);
+            if (damaged) {
+                files.examine(file.containerIds(), true, findings, chunks -> {});
+            }
+            if (!file.hasParity() && !commits.space().isLow()) {
+                addParity(file);
+            }
+            if (damaged) {
+                // A step counts as one place of damage.
+                break;
+            }
+        }
+        return next;
+    }
+
+    private void addParity(FileRecord file) throws IOException {
+        collector.exclusively(() -> {
             for (long containerId : file.containerIds()) {
                 collector.rewriteSoon(containerId);
             }
-        }
-        return from.advanced(from.treeOffset(), file.id() + 1, file.sizeBytes());
+            return true;
+        });
     }
 
-    /** Puts the progress into the journal. The caller holds the collector's lock, or no job runs. */
+    /** Puts the progress into the journal. The caller holds the lock, or no job and no check runs. */
     public void save() {
         if (!state.equals(saved)) {
             saved = state;
@@ -159,7 +200,7 @@ public final class Scrub {
         savedSeconds = now();
     }
 
-    /** Hears that a check has found no damage. The caller holds the collector's lock. */
+    /** Hears that a check has found no damage. The caller holds the lock. */
     void damageGone() {
         state = state.withCounts(state.correctedCount(), 0);
         save();

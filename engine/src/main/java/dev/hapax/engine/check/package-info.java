@@ -3,11 +3,14 @@
  * the bytes that damage affects. The {@link Scrub} reads the same files, a step at a time. The {@link
  * Forecast} says what a delete would free.
  *
- * <p>A repair never gives up data; only {@link LostPages} does, when asked to. Counts are made a window of containers at a time ({@code Tally}), so their memory does
- * not grow with the store.
+ * <p>A repair never gives up data; only {@link LostPages} does, when asked to. Time is linear, and memory does not grow
+ * with the store: a {@code Balance} finds where usage counts are wrong, and a {@code Tally} counts exactly, in a temporary
+ * file if it must.
  *
- * <p>It has no threads and no locks of its own. A check holds the collector's lock throughout, and the checkpointer's for
- * a batch of rows at a time. The job {@code scrub} holds the collector's for one file at a time.
+ * <p>It owns the job {@code scrub}, and the {@code hapax-check-N} threads of a {@code Crew}, which last as long as one stage of
+ * the work. The checker's lock admits one check or one step of the scrub, and comes before all others. The checkpointer's is
+ * held for a batch of rows at a time. The collector's is held only for a file that is damaged or lacks parity, and for a
+ * repair's recount and sweep.
  */
 @Internal
 @NullMarked

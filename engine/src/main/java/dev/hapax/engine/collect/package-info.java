@@ -9,7 +9,7 @@
  * name it.
  *
  * <p>It runs on the {@code collect} job, or on the thread of whoever asks. The collector's lock admits one collection or
- * one check; the cleaner's lock comes after it. Requests take neither.
+ * one repair; the cleaner's lock comes after it. Requests take neither.
  */
 @Internal
 @NullMarked
