@@ -65,7 +65,7 @@ class BucketTest {
     @Test
     void aPointSendsOnlyWhatChangedEvenAfterARestartAndOldOnesDoNotPileUp() throws IOException {
         rig.create().volume("a", Rig.random(3, 8 * SIZE));
-        rig.crash();
+        forceAScan();
         rig.restart();
         Map<String, byte[]> base = bucket.objects("metadata/");
         rig.write("a", 0, Rig.random(4, 4096));
@@ -85,7 +85,7 @@ class BucketTest {
     void checkpointsGoOnWhileAScanIsUploadedAndThePointHasTheirChanges() throws IOException {
         byte[] content = Rig.random(3, 8 * SIZE);
         rig.create().volume("a", content);
-        rig.crash();
+        forceAScan();
         AtomicInteger count = new AtomicInteger();
         bucket.beforeEachRequest(request -> {
             if (request.startsWith("put metadata/") && count.incrementAndGet() <= 2) {
@@ -306,6 +306,12 @@ class BucketTest {
         bucket.setDown(false);
         rig.open(Store.Mode.OPEN).close();
         assertRestores("a", first);
+    }
+
+    private void forceAScan() throws IOException {
+        rig.cutPower();
+        rig.disk.deleteTree(Rig.FOLDER.resolve("index/changes"));
+        rig.open(Store.Mode.OPEN);
     }
 
     private void awaitFullSpool() {

@@ -123,7 +123,8 @@ final class AffectedRanges {
     }
 
     /** Looks at some blocks, and returns the next one, or -1 at the end. */
-    private long examine(String name, Volume volume, long firstBlock, Suspects suspects, Findings findings) throws IOException {
+    private long examine(String name, Volume volume, long firstBlock, Suspects suspects, Findings findings)
+            throws IOException {
         long endBlock = Mappings.blockFrom(volume.sizeBytes());
         long block = suspects.firstFrom(firstBlock);
         for (int count = 0; count < 1024 && block < endBlock; count++) {

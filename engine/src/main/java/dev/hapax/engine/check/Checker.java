@@ -93,6 +93,7 @@ public final class Checker {
     }
 
     /** Waits for a check that is running. Once the store is stopping, that ends at its next safe point. */
+    @SuppressWarnings("LockNotBeforeTry") // Getting the lock is all that there is to do.
     public void awaitEnd() {
         lock.lock();
         lock.unlock();

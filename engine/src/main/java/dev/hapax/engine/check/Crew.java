@@ -1,5 +1,7 @@
 package dev.hapax.engine.check;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.common.base.Throwables;
 import com.google.common.util.concurrent.ThreadFactoryBuilder;
 import com.google.common.util.concurrent.Uninterruptibles;
@@ -64,7 +66,8 @@ final class Crew implements AutoCloseable {
     private void finishAllBut(int count) throws IOException {
         while (tasks.size() > count) {
             try {
-                Uninterruptibles.getUninterruptibly(tasks.remove()).run();
+                requireNonNull(Uninterruptibles.getUninterruptibly(tasks.remove()))
+                        .run();
             } catch (ExecutionException e) {
                 if (e.getCause() instanceof IOException cause) {
                     throw cause;

@@ -130,7 +130,9 @@ final class FileCheck {
     }
 
     static int[] heldSlots(ContainerRecord container) {
-        return IntStream.range(0, container.slotCount()).filter(container::holds).toArray();
+        return IntStream.range(0, container.slotCount())
+                .filter(container::holds)
+                .toArray();
     }
 
     /**
@@ -139,12 +141,15 @@ final class FileCheck {
      */
     void examine(List<Long> containerIds, boolean repair, Findings findings, Audit audit) throws IOException {
         collector.exclusively(() -> {
-            for (Map.Entry<Long, List<ContainerRecord>> file : byFile(containerIds).entrySet()) {
+            for (Map.Entry<Long, List<ContainerRecord>> file :
+                    byFile(containerIds).entrySet()) {
                 byte[] row = index.get(new Key(Tables.FILES, file.getKey()));
                 // No checkpoint holds a file that has no row, so it has one container.
                 examine(
                         row == null
-                                ? FileRecord.of(file.getKey(), List.of(file.getValue().get(0).location()))
+                                ? FileRecord.of(
+                                        file.getKey(),
+                                        List.of(file.getValue().get(0).location()))
                                 : FileRecord.decode(file.getKey(), row),
                         repair,
                         findings,

@@ -43,7 +43,12 @@ final class IndexAudit {
     private long wrongCount;
 
     IndexAudit(
-            Context context, Metadata metadata, Containers containers, Chunks chunks, Indexes indexes, long chunkCount) {
+            Context context,
+            Metadata metadata,
+            Containers containers,
+            Chunks chunks,
+            Indexes indexes,
+            long chunkCount) {
         this.indexer = indexes.indexer();
         this.table = metadata.containers();
         this.files = containers.files();

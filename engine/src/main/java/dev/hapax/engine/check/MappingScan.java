@@ -78,7 +78,8 @@ final class MappingScan {
         List<Row> rows = new ArrayList<>();
         checkpointer.exclusively(() -> {
             rows.addAll(tree.scan(cursor, LAST, batchRowCount() + 1));
-            cursor = rows.size() > batchRowCount() ? rows.remove(rows.size() - 1).key() : LAST;
+            cursor =
+                    rows.size() > batchRowCount() ? rows.remove(rows.size() - 1).key() : LAST;
         });
         return rows;
     }

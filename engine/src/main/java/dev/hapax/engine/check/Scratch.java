@@ -101,7 +101,8 @@ final class Scratch {
                     for (; next < numbers.size() && block.sizeBytes() < FULL_BYTES; next++) {
                         block.number(numbers.get(next) - (next == 0 ? 0 : numbers.get(next - 1)));
                     }
-                    ByteBuffer content = ByteBuffer.allocate(BLOCK_BYTES + Checksums.BYTES).put(new Packer().bytes(block.toArray()).view());
+                    ByteBuffer content = ByteBuffer.allocate(BLOCK_BYTES + Checksums.BYTES)
+                            .put(new Packer().bytes(block.toArray()).view());
                     Checksums.append(id + sizeBytes, content.position(BLOCK_BYTES), 0);
                     write(content);
                 }

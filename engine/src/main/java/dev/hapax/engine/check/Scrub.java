@@ -151,7 +151,8 @@ public final class Scrub {
                     .map(row -> FileRecord.decode(row.key().id(), row.value()))
                     .toList();
             for (FileRecord file : batch) {
-                crew.submit(() -> files.areIntact(file.containerIds(), chunks -> {}) ? () -> intact.add(file) : () -> {});
+                crew.submit(
+                        () -> files.areIntact(file.containerIds(), chunks -> {}) ? () -> intact.add(file) : () -> {});
             }
             crew.finish();
         }

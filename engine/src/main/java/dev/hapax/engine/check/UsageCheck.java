@@ -190,8 +190,9 @@ final class UsageCheck {
                     progress);
             IOException failure = tally.failure();
             if (failure != null && !repair) {
-                findings.problem(treeFile + " has mappings and usage counts that disagree, and finding out which failed: "
-                        + failure.getMessage());
+                findings.problem(
+                        treeFile + " has mappings and usage counts that disagree, and finding out which failed: "
+                                + failure.getMessage());
                 return;
             }
             Map<Long, long[]> errors = new TreeMap<>();

@@ -32,7 +32,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
 import java.util.concurrent.locks.ReentrantLock;
 
-/** Decides when to collect garbage and which files are worth merging. One collection, or one check, runs at a time. */
+/** Decides when to collect garbage and which files are worth merging. One collection, or one repair, runs at a time. */
 public final class Collector implements AutoCloseable {
     /** A file is merged when less than this percentage of it is held. */
     private static final int BUSY_PERCENT = 60;

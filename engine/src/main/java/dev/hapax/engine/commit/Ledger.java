@@ -18,6 +18,7 @@ import dev.hapax.engine.tables.Totals;
 import java.io.IOException;
 import java.util.Collection;
 import java.util.List;
+import java.util.concurrent.ThreadLocalRandom;
 import org.eclipse.collections.impl.list.mutable.primitive.LongArrayList;
 import org.jspecify.annotations.Nullable;
 
@@ -71,7 +72,10 @@ public final class Ledger {
     void commit() throws IOException {
         tree.apply(staged.row());
         long next = version + 1;
-        tree.apply(new Row(Tables.VERSION, new Packer().number(next).toArray()));
+        // The last row of a commit. Its nonce tells it from that of a crash, or a copy, which had the same number.
+        long nonce = ThreadLocalRandom.current().nextLong();
+        tree.apply(
+                new Row(Tables.VERSION, new Packer().number(next).fixed64(nonce).toArray()));
         tree.commit();
         committed = staged;
         version = next;

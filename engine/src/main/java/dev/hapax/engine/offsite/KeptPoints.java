@@ -28,6 +28,7 @@ import org.slf4j.LoggerFactory;
 final class KeptPoints {
     private static final Logger LOG = LoggerFactory.getLogger(KeptPoints.class);
     private static final int MAX_DAMAGE_LINES = 100;
+    private static final int NAMES_PER_REQUEST = 1000;
 
     private final ObjectStore objects;
     private final Triage triage;
@@ -41,6 +42,7 @@ final class KeptPoints {
 
     private final Set<String> damage = new LinkedHashSet<>();
     private boolean sweptAbandoned;
+    private int pointsSinceSurvey;
 
     private static final class Kept {
         private final RecoveryPoint point;
@@ -128,11 +130,17 @@ final class KeptPoints {
         return points.size() == 2 && points.get(1).isRepeatedBy(points.get(0).name()) && areSound();
     }
 
+    /** A survey takes a request for so many names. Spread over as many points, it costs each of them one. */
+    boolean isSurveyDue() {
+        return pointsSinceSurvey >= listed.size() / NAMES_PER_REQUEST;
+    }
+
     /** Lists the bucket's metadata, notes what the points lack, and says whether a chain and its twins are all there. */
     boolean survey(List<Segment> chain) throws IOException {
         int nextEpoch = ownership.epoch() + 1;
         List<String> points = objects.list(RecoveryPoint.FOLDER, "", RecoveryPoint.name(nextEpoch, 0));
         List<String> segments = objects.list(Segment.FOLDER, "", new Segment(nextEpoch, 0, 0).name());
+        pointsSinceSurvey = 0;
         listed.clear();
         points.stream().filter(RecoveryPoint.NAME.asMatchPredicate()).forEach(listed::add);
         segments.stream().filter(Segment.NAME.asMatchPredicate()).forEach(listed::add);
@@ -188,6 +196,7 @@ final class KeptPoints {
                 .limit(2)
                 .toList();
         listed.addAll(point.objectNames());
+        pointsSinceSurvey++;
     }
 
     /** Releases the files that neither point names, given those that the newest does not, and deletes other metadata. */

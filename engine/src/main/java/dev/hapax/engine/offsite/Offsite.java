@@ -139,9 +139,6 @@ public final class Offsite {
                 ownership.epoch(),
                 segmentBytes,
                 () -> Math.max(128L * segmentBytes, 2 * tree.sizeBytes()));
-        if (!health.isReadOnly()) {
-            changes.restart();
-        }
     }
 
     /** Refuses settings that would have a store look for its containers in the wrong place. */

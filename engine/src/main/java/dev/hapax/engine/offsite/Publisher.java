@@ -1,7 +1,5 @@
 package dev.hapax.engine.offsite;
 
-import static java.util.Objects.requireNonNull;
-
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
 import dev.hapax.blockindex.Tree;
@@ -25,7 +23,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Makes recovery points. A point is a scan of the tree, made while checkpoints go on, and then every change since the
- * scan began, up to one commit. The next point adds the changes since. No request to the bucket is made under the
+ * scan began, up to one commit. The next point adds the changes since, after a crash too. No request to the bucket is made under the
  * checkpoint lock, and an attempt that fails is taken up where it stopped.
  *
  * <p>Each segment is stored as two twins, and points name the one and the other in turn. So a point shares no object with
@@ -81,10 +79,13 @@ final class Publisher {
         this.checkpointer = checkpointer;
         kept = new KeptPoints(offsite, ledger.version());
         RecoveryPoint newest = kept.newest();
-        if (newest != null && newest.version() == ledger.version()) {
+        long mark = ChangeLog.markOf(tree.get(Tables.VERSION));
+        if (newest != null && (newest.mark() == mark || newest.version() < ledger.version())) {
+            changes.resume(newest.mark(), mark);
             chain.addAll(newest.segments());
             baseCount = newest.baseCount();
         } else {
+            changes.resume(mark, mark);
             scanFrom = FIRST_KEY;
         }
         broken = !kept.survey(chain);
@@ -149,12 +150,26 @@ final class Publisher {
      * @param settle whether to make a point even if it only repeats the newest, so that the earlier one lacks nothing
      */
     synchronized Instant publish(boolean settle) throws IOException {
-        broken |= !kept.survey(chain);
+        if (settle || kept.isSurveyDue()) {
+            broken |= !kept.survey(chain);
+        }
         Instant time = makePoint(settle);
         return isSound() ? time : makePoint(settle);
     }
 
+    /** A gap in the changes may show only once they are read. The second try then starts from a scan. */
     private Instant makePoint(boolean settle) throws IOException {
+        for (int attempt = 0; attempt < 2; attempt++) {
+            Instant time = tryPoint(settle);
+            if (time != null) {
+                return time;
+            }
+        }
+        throw new UnavailableException("the changes for a recovery point could not be kept; starting it anew", null);
+    }
+
+    /** Returns null if it meets a gap. */
+    private @Nullable Instant tryPoint(boolean settle) throws IOException {
         if (cut != null && !changes.hasGap() && !broken) {
             finish(cut);
         }
@@ -171,8 +186,7 @@ final class Publisher {
         Instant time = Instant.now();
         checkpointer.run();
         checkpointer.betweenCheckpoints(() -> cut = cut(time, settle));
-        finish(requireNonNull(cut));
-        return time;
+        return cut != null && finish(cut) ? time : null;
     }
 
     /** Whether the changes have outgrown the scan, so that a restore would mostly read rows that are replaced. */
@@ -199,7 +213,8 @@ final class Publisher {
         scanFrom = next;
     }
 
-    private Cut cut(Instant time, boolean settle) throws IOException {
+    /** Returns null if the changes have a gap. */
+    private @Nullable Cut cut(Instant time, boolean settle) throws IOException {
         RecoveryPoint last = kept.newest();
         boolean same = last != null
                 && (settle ? isSettled() : isSound())
@@ -217,8 +232,7 @@ final class Publisher {
             checkpointer.commitCorrections();
             batch = changes.take();
             if (batch == null) {
-                throw new UnavailableException(
-                        "the changes for a recovery point could not be kept; starting it anew", null);
+                return null;
             }
         }
         // The file of a merge is doomed at first, and may have come into use since it was released.
@@ -226,16 +240,16 @@ final class Publisher {
         return new Cut(ledger.version(), time, checkpointer.last().next().fileId(), doomed, batch);
     }
 
-    private void finish(Cut unfinished) throws IOException {
+    /** Returns false if the changes have a gap. */
+    private boolean finish(Cut unfinished) throws IOException {
         ChangeLog.Batch batch = unfinished.changes;
         if (batch != null) {
-            while (!batch.filed().isEmpty()) {
-                upload(new Segment.Sealed(
-                        batch.filed().getFirst(), changes.read(batch.filed().getFirst())));
-                changes.delete(batch.filed().removeFirst());
+            for (Segment.Sealed next = batch.peek(); next != null; next = batch.peek()) {
+                upload(next);
+                batch.advance();
             }
-            if (!chain.contains(batch.tail().segment())) {
-                upload(batch.tail());
+            if (batch.hasGap()) {
+                return false;
             }
             medium.awaitUploadedBefore(unfinished.nextFileId);
             RecoveryPoint point = new RecoveryPoint(
@@ -246,12 +260,15 @@ final class Publisher {
                     settings,
                     published().map(RecoveryPoint::abandoned).orElse(List.of()),
                     baseCount,
-                    unsharedSegments());
+                    unsharedSegments(),
+                    batch.endMark());
             point.put(objects);
             kept.add(point);
+            changes.release();
         }
         cut = null;
         kept.releaseRest(unfinished.doomed);
+        return true;
     }
 
     /** The chain or its twins, whichever the newest point does not name. */

@@ -23,6 +23,7 @@ import java.util.stream.Stream;
  * @param epochSeconds every write that was flushed before this time is included
  * @param abandoned the files that earlier writers may have uploaded after the points from which they were restored
  * @param baseCount how many of the segments are a scan of the whole tree; the rest are the changes since it began
+ * @param mark what the {@link ChangeLog} knows that commit by
  */
 record RecoveryPoint(
         Identity store,
@@ -32,13 +33,14 @@ record RecoveryPoint(
         String settings,
         List<FileRange> abandoned,
         int baseCount,
-        List<Segment> segments) {
+        List<Segment> segments,
+        long mark) {
     static final String FOLDER = Ownership.POINT_FOLDER;
     static final Pattern NAME = Pattern.compile(FOLDER + "[0-7][0-9a-f]{5}-[0-9a-f]{16}(-2)?");
 
     private static final String SECOND = "-2";
 
-    /** Laid out as in format 1. The version keeps release 1 from restoring rows that it would misread. */
+    /** Laid out as in format 1, and then the mark. The version keeps release 1 from restoring rows that it would misread. */
     private static final FileHeader HEADER = new FileHeader("HAPAXPNT", 2);
 
     private static final int MAX_BYTES = 64 << 20;
@@ -88,10 +90,13 @@ record RecoveryPoint(
     }
 
     private static RecoveryPoint parse(Unpacker in) {
+        Identity store = new Identity(in.number(), FingerprintKind.valueOf(in.text()));
+        int epoch = in.upTo(Integer.MAX_VALUE);
+        long version = in.number();
         return new RecoveryPoint(
-                new Identity(in.number(), FingerprintKind.valueOf(in.text())),
-                in.upTo(Integer.MAX_VALUE),
-                in.number(),
+                store,
+                epoch,
+                version,
                 in.number(),
                 in.text(),
                 Stream.generate(() -> new FileRange(in.number(), in.number()))
@@ -100,7 +105,8 @@ record RecoveryPoint(
                 in.upTo(Integer.MAX_VALUE),
                 Stream.generate(() -> new Segment(in.upTo(Integer.MAX_VALUE), in.number(), in.upTo(MAX_BYTES)))
                         .limit(in.number())
-                        .toList());
+                        .toList(),
+                in.hasMore() ? in.fixed64() : version);
     }
 
     void put(ObjectStore objects) throws IOException {
@@ -111,6 +117,7 @@ record RecoveryPoint(
         out.number(baseCount).number(segments.size());
         segments.forEach(
                 segment -> out.number(segment.epoch()).number(segment.id()).number(segment.sizeBytes()));
+        out.fixed64(mark);
         for (String name : objectNames()) {
             objects.put(name, Envelope.wrap(HEADER, name.hashCode(), out));
         }
@@ -124,7 +131,7 @@ record RecoveryPoint(
     RecoveryPoint adoptedBy(int newEpoch, FileRange unused) {
         List<FileRange> ranges =
                 Stream.concat(abandoned.stream(), Stream.of(unused)).toList();
-        return new RecoveryPoint(store, newEpoch, version, epochSeconds, settings, ranges, baseCount, segments);
+        return new RecoveryPoint(store, newEpoch, version, epochSeconds, settings, ranges, baseCount, segments, mark);
     }
 
     /** Whether the point of this name holds the same: each takes a commit of its own, and there was no other. */

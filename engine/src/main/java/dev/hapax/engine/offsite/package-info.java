@@ -1,6 +1,6 @@
 /**
  * Keeps a store restorable from its bucket alone. {@link Offsite} builds the bucket's medium and the {@code Publisher},
- * which makes recovery points from a scan of the tree and the {@code ChangeLog}. {@link Adoption} gives a bucket to a store
+ * which makes recovery points from a scan of the tree and the {@code ChangeLog}, which outlives a crash. {@link Adoption} gives a bucket to a store
  * that is being created or restored, and {@link Rehearsal} tries a restore; both read through a {@code PointReader}.
  *
  * <p>A point is published only when all that it names is in the bucket, as far as the spool can be read. Two points
