@@ -1,5 +1,6 @@
 package dev.hapax.engine.check;
 
+import com.google.common.collect.Streams;
 import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Mapping;
 import dev.hapax.blockindex.Row;
@@ -13,21 +14,21 @@ import dev.hapax.engine.commit.Ledger;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
 import dev.hapax.engine.tables.Catalog;
+import dev.hapax.engine.tables.Chain;
 import dev.hapax.engine.tables.ContainerRecord;
-import dev.hapax.engine.tables.Layer;
 import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Tables;
 import dev.hapax.engine.tables.Volume;
 import java.io.IOException;
-import java.util.ArrayDeque;
-import java.util.ArrayList;
-import java.util.Deque;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.Collectors;
 
 /** Works out what deleting volumes would free: the chunks whose every use is in a row that nobody would see. */
 public final class Forecast {
@@ -90,34 +91,29 @@ public final class Forecast {
         private final LayerGraph graph;
         /** The layers that may lose rows: those that only a doomed volume shows, and their hidden ancestors. */
         private final Set<Long> losers = new TreeSet<>();
-        /** By hidden layer: the child on its shortest way to one that is shown, if it has such a way. */
-        private final Map<Long, Long> heirs = new HashMap<>();
+        /** By loser: the layers on the way down to the oldest one that is shown, if there is any. */
+        private final Map<Long, Chain> ways = new HashMap<>();
 
         Plan(List<Volume> doomed) {
             graph = new LayerGraph(index, catalog, doomed);
             Set<Long> hidden = graph.hidden();
-            Map<Long, Long> parents = new HashMap<>();
-            Deque<Long> reached = new ArrayDeque<>();
-            for (Layer layer : catalog.layers()) {
-                parents.put(layer.id(), layer.parent());
-                if (!hidden.contains(layer.id())) {
-                    reached.add(layer.id());
-                }
-            }
-            while (!reached.isEmpty()) {
-                long child = reached.remove();
-                long parent = parents.getOrDefault(child, 0L);
-                if (hidden.contains(parent) && heirs.putIfAbsent(parent, child) == null) {
-                    reached.add(parent);
-                }
-            }
-            for (Volume volume : doomed) {
+            for (Volume volume : catalog.current(doomed.stream().map(Volume::id).collect(Collectors.toSet()))) {
                 // A layer that stays shown sees all that its descendants see above it.
                 long layer = volume.layer();
                 while (hidden.contains(layer) && losers.add(layer)) {
-                    layer = parents.getOrDefault(layer, 0L);
+                    layer = catalog.layer(layer).parent();
                 }
             }
+            Map<Long, Long> heirs = new HashMap<>();
+            for (long layer : graph.hidden().descendingSet()) {
+                Streams.stream(catalog.children(layer))
+                        .map(child -> hidden.contains(child) ? heirs.get(child) : child)
+                        .filter(Objects::nonNull)
+                        .min(Comparator.naturalOrder())
+                        .ifPresent(heir -> heirs.put(layer, heir));
+            }
+            heirs.keySet().retainAll(losers);
+            heirs.forEach((layer, heir) -> ways.put(layer, Chain.of(index, catalog, heir, layer)));
         }
 
         /**
@@ -125,34 +121,21 @@ public final class Forecast {
          * and the oldest snapshot of a large volume costs what has changed since.
          */
         void addLostUses(long layer, Tally tally) throws IOException {
-            List<Long> way = new ArrayList<>();
-            for (Long heir = heirs.get(layer); heir != null; heir = heirs.get(heir)) {
-                way.add(heir);
-            }
+            Chain way = ways.get(layer);
             long next = 0;
             while (next != Tables.END) {
                 health.requireRunning();
-                List<Row> rows = way.isEmpty()
+                List<Row> rows = way == null
                         ? index.scan(layer, next, Tables.END, BATCH_ROWS)
-                        : index.scan(layer, firstBlock(way, next), Tables.END, PROBE_ROWS);
+                        : index.scan(layer, way.nextBlock(next, Tables.END), Tables.END, PROBE_ROWS);
                 next = Tables.END;
                 for (Row row : rows) {
-                    if (way.isEmpty() || !graph.isSeen(layer, row.key().id())) {
+                    if (way == null || !graph.isSeen(layer, row.key().id())) {
                         tally.add(Mapping.decode(row.value(), 0), 1);
                     }
                     next = row.key().id() + 1;
                 }
             }
-        }
-
-        private long firstBlock(List<Long> layers, long fromBlock) throws IOException {
-            long first = Tables.END;
-            for (long layer : layers) {
-                for (Row row : index.scan(layer, fromBlock, first, 1)) {
-                    first = row.key().id();
-                }
-            }
-            return first;
         }
     }
 }
