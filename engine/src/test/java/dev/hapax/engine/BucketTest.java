@@ -108,6 +108,15 @@ class BucketTest {
     }
 
     @Test
+    void noUploadBeginsBeforeACheckpointHoldsWhatRecoveryFound() throws IOException {
+        rig.create().volume("a", Rig.random(3, 3 * SIZE / 2));
+        rig.kill();
+        rig.open(Store.Mode.OPEN);
+        assertThat(rig.commits().checkpointer().last().lastContainerId()).isEqualTo(12);
+        rig.close();
+    }
+
+    @Test
     void collectionLeavesWhatThePointNeedsUntilTheNextPoint() throws IOException {
         rig.create().volume("a", first);
         rig.store.engine().publish();

@@ -167,10 +167,14 @@ public final class Commits implements Closeable {
 
     /**
      * Stores what recovery found, unless that would keep clients waiting: the checkpoint is then due, and runs beside
-     * them. Until it ends, each write is synced. An upgrade always waits for it.
+     * them. Until it ends, each write is synced. An upgrade always waits for it, and so does a store with a bucket:
+     * the id of a file must be spent for good before an upload of it can be under way.
      */
     public void checkpointAfterRecovery() throws IOException {
-        if (!throttle.isWorthDeferring() || !stamp.exists() || context.health().hasFailed()) {
+        if (!throttle.isWorthDeferring()
+                || !stamp.exists()
+                || context.settings().bucket() != null
+                || context.health().hasFailed()) {
             checkpointer.run();
         } else {
             // The chunk index learns of their chunks from their files.
