@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.common.primitives.Bytes;
+import dev.hapax.blockindex.Mapping;
 import dev.hapax.core.Progress;
 import dev.hapax.testkit.schedule.Scenario;
 import dev.hapax.testkit.schedule.Weaver;
@@ -44,10 +45,20 @@ public class ReorderWindowTest {
     }
 
     public static class CleaningOfARowBeingRemapped extends HalfMoved {
+        private static final byte[] GAP = new byte[Mapping.BLOCK_BYTES - 8192];
+
+        /** With as many rows as its parent, the child has the parent's handed down. */
+        @Override
+        void prepare() throws IOException {
+            super.prepare();
+            rig.admin().resize("older", Mapping.BLOCK_BYTES + NEW.length, false);
+            rig.write("older", Mapping.BLOCK_BYTES, NEW);
+        }
+
         @Override
         void stalled() throws IOException {
             rig.store.engine().collector.cleanAllLayers(Progress.NONE);
-            rig.assertHolds("older", Bytes.concat(FIRST, SECOND));
+            rig.assertHolds("older", Bytes.concat(FIRST, SECOND, GAP, NEW));
         }
 
         @Override
