@@ -15,8 +15,8 @@ public final class Threadless {
 
     public static Store open(StoreSettings settings, SimulatedDisk disk, boolean readOnly, Instant now)
             throws IOException {
-        Tuning tuning =
-                new Tuning(4 << 20, 2, 32 << 20, 1 << 20, 1 << 20, 8, 4096, 1 << 20, 1000, IndexTuning.DEFAULT, 4, false);
+        Tuning tuning = new Tuning(
+                4 << 20, 2, 32 << 20, 1 << 20, 1 << 20, 8, 4096, 1 << 20, 1000, IndexTuning.DEFAULT, 4, false);
         Environment environment = new Environment(
                 disk,
                 tuning,

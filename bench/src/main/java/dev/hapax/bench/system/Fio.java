@@ -35,6 +35,11 @@ record Fio(String options) {
         return new Fio(options + " " + more);
     }
 
+    /** Chunks that are all distinct and shrink to about 50 bytes, so that a large store fits a small disk. */
+    Fio compressible() {
+        return with("--buffer_compress_percentage=99 --buffer_compress_chunk=4096");
+    }
+
     Fio lasting(int seconds) {
         return with("--time_based --runtime=" + seconds);
     }

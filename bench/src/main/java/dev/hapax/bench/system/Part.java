@@ -20,6 +20,7 @@ enum Part {
     LATENCY(Experiment.LATENCY),
     FAIRNESS(Experiment.FAIRNESS),
     OVERWRITE(Experiment.OVERWRITE),
+    YEAR(Experiment.YEAR),
     SNAPSHOTS(Experiment.SNAPSHOTS),
     AGEING(Experiment.AGEING),
     FILTERS(Experiment.FILTERS),
@@ -47,6 +48,7 @@ enum Part {
         LATENCY,
         FAIRNESS,
         OVERWRITE,
+        YEAR,
         SNAPSHOTS,
         AGEING,
         FILTERS,
@@ -64,6 +66,7 @@ enum Part {
                 case LATENCY -> new Pressure(lab).latency();
                 case FAIRNESS -> new Pressure(lab).fairness();
                 case OVERWRITE -> new Pressure(lab).overwrite();
+                case YEAR -> new Year(lab).run();
                 case SNAPSHOTS -> new Snapshots(lab).run();
                 case AGEING -> new Ageing(lab).run();
                 case FILTERS -> new Filters(lab).run();

@@ -59,6 +59,8 @@ final class Report {
             Samples samples = results.get(part);
             sections.put(Labels.of(part), samples == null ? "" : scale(part, samples));
         }
+        sections.put("snapshots", snapshots());
+        sections.put("year", year());
         sections.put("limits", limits());
         sections.put("ageing", ageing());
         sections.put("filters", filters());
@@ -121,6 +123,54 @@ final class Report {
         table.add(title, samples.summary(small), samples.summary(large), target.judge(worst));
     }
 
+    private String snapshots() {
+        Table table = new Table("reading the", "work", "seconds", "÷ none", "server's CPU seconds", "÷ none", "target");
+        with(Part.SNAPSHOTS, samples -> {
+            for (String view : Snapshots.VIEWS) {
+                for (String work : Snapshots.WORKS) {
+                    List<String> cells = new ArrayList<>(List.of(view, work));
+                    double worst = 0;
+                    for (String measure : List.of("seconds", "cpu")) {
+                        String layered = Snapshots.series(Snapshots.LAYERED, view, work, measure);
+                        double ratio = samples.median(layered)
+                                / samples.median(Snapshots.series(Snapshots.FLAT, view, work, measure));
+                        cells.addAll(List.of(samples.summary(layered), Samples.format(ratio)));
+                        worst = Math.max(worst, ratio);
+                    }
+                    cells.add(Target.under(3).judge(worst));
+                    table.add(cells.toArray(String[]::new));
+                }
+            }
+        });
+        return table.toString();
+    }
+
+    private String year() {
+        List<String> titles = new ArrayList<>(List.of("measure"));
+        Year.DAYS.forEach(day -> titles.add("day " + day));
+        titles.addAll(List.of("last ÷ day " + Year.DAYS.get(1), "target"));
+        Table table = new Table(titles.toArray(String[]::new));
+        with(Part.YEAR, samples -> {
+            yearRow(table, samples, "metadata, MiB", "metadata");
+            yearRow(table, samples, "one copy of the tree, MiB", "tree");
+            yearRow(table, samples, "a day, seconds", "seconds");
+            yearRow(table, samples, "a day, server's CPU seconds", "cpu");
+            yearRow(table, samples, "a day, MiB written", "written");
+        });
+        return table.toString();
+    }
+
+    private static void yearRow(Table table, Samples samples, String title, String measure) {
+        List<Double> values = Year.DAYS.stream()
+                .map(day -> samples.median(Year.series(measure, day)))
+                .toList();
+        double ratio = values.get(values.size() - 1) / values.get(1);
+        List<String> cells = new ArrayList<>(List.of(title));
+        values.forEach(value -> cells.add(Samples.format(value)));
+        cells.addAll(List.of(Samples.format(ratio), Target.under(1.25).judge(ratio)));
+        table.add(cells.toArray(String[]::new));
+    }
+
     private String limits() {
         Table table = new Table("part", "measure", "result", "target");
         limit(table, Part.CORPUS, Space.WHOLE_STORE, "whole store after `kill -9`, MiB", Target.under(600));
@@ -139,17 +189,7 @@ final class Report {
             limit(table, Part.GROWTH, large, large + ", ms", Target.under(100));
             limit(table, Part.SNAPSHOTS, Growth.series(verb, 1), Growth.series(verb, 1) + ", ms", Target.under(100));
         }
-        with(Part.SNAPSHOTS, samples -> {
-            for (String order : List.of("sequential", "random")) {
-                double ratio =
-                        samples.median(Snapshots.LAYERED + " " + order) / samples.median(Snapshots.FLAT + " " + order);
-                table.add(
-                        "`snapshots`",
-                        order + " reads through 100 snapshots ÷ through none",
-                        Samples.format(ratio),
-                        Target.atLeast(0.5).judge(ratio));
-            }
-        });
+        limit(table, Part.SNAPSHOTS, Snapshots.DROP, "written to delete a snapshot, MiB", Target.under(5));
         return table.toString();
     }
 

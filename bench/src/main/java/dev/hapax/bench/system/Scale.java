@@ -15,10 +15,8 @@ final class Scale {
     static final String SMALL = "small ";
     static final String LARGE = "large ";
 
-    /** Chunks that are all distinct and shrink to about 50 bytes, so that a large store fits a small disk. */
-    private static final String SLIGHT = "--buffer_compress_percentage=99 --buffer_compress_chunk=4096";
-
     private static final int CHUNK_BYTES = 4096;
+
     private static final String VOLUME = "data";
 
     private final Lab lab;
@@ -63,13 +61,13 @@ final class Scale {
     }
 
     private Fio fill(int seed, int step) {
-        return Fio.fill(stepBytes, seed).with(SLIGHT + " --offset=" + step * stepBytes);
+        return Fio.fill(stepBytes, seed).compressible().with("--offset=" + step * stepBytes);
     }
 
     private void fillInSteps(Subject subject) throws IOException {
         HapaxServer server = subject.server;
         // Without a warm-up the compiler would slow the first step, and so flatter the last.
-        Fio.fill(stepBytes / 4, 1).with(SLIGHT).run(server.create("warm-up", stepBytes));
+        Fio.fill(stepBytes / 4, 1).compressible().run(server.create("warm-up", stepBytes));
         server.command("volume", "delete", server.store, "warm-up");
         server.command("gc", server.store);
         server.create(VOLUME, subject.sizeBytes);
@@ -94,7 +92,7 @@ final class Scale {
     private void verifyStartOf(Subject subject, int step) throws IOException {
         long sizeBytes = stepBytes / 64 / Lab.MIB * Lab.MIB + Lab.MIB;
         Path reference = lab.newImage(sizeBytes);
-        Fio.fill(sizeBytes, 2 + step).with(SLIGHT).replay(reference);
+        Fio.fill(sizeBytes, 2 + step).compressible().replay(reference);
         Lab.run(
                 "qemu-img",
                 "compare",
@@ -147,7 +145,7 @@ final class Scale {
     }
 
     private static Fio scatter(Subject subject, int seed) {
-        return Fio.scatter(subject.sizeBytes, seed).with(SLIGHT + " --norandommap");
+        return Fio.scatter(subject.sizeBytes, seed).compressible().with("--norandommap");
     }
 
     private void delete(Subject subject) throws IOException {

@@ -37,8 +37,8 @@ public final class SystemBenchmark implements Callable<Integer> {
             description = {
                 "all (the default, which leaves out terabyte), speed, size, or any of:",
                 "ingest again unique read random-write random-read flushed-write iscsi-read iscsi-random-read"
-                        + " size-disks size-backups corpus growth latency fairness overwrite snapshots ageing filters"
-                        + " large terabyte;",
+                        + " size-disks size-backups corpus growth latency fairness overwrite year snapshots ageing"
+                        + " filters large terabyte;",
                 "report rewrites docs/performance.md and its chart from the saved results."
             })
     List<String> names = List.of("all");
@@ -52,7 +52,10 @@ public final class SystemBenchmark implements Callable<Integer> {
     @Option(names = "--scale", paramLabel = "SHARE", description = "Shrink sizes and times, such as to 0.1.")
     double scale = 1;
 
-    @Option(names = "--size", paramLabel = "GIB", description = "How far large and terabyte fill: a multiple of 16.")
+    @Option(
+            names = "--size",
+            paramLabel = "GIB",
+            description = "How far large, terabyte and snapshots fill: a multiple of 16.")
     @Nullable
     Integer sizeGib;
 
