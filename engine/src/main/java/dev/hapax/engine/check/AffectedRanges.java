@@ -145,7 +145,7 @@ final class AffectedRanges {
 
     private long skipHole(Volume volume, long block, long endBlock) throws IOException {
         try {
-            return mappings.nextBlock(mappings.chain(volume.layer()), block + 1, endBlock);
+            return mappings.chain(volume.layer()).nextBlock(block + 1, endBlock);
         } catch (DamageException e) {
             // The scan met a damaged node, which may lie before or after the next block.
             return endOfRun(

@@ -1,6 +1,5 @@
 package dev.hapax.engine.collect;
 
-import com.google.common.collect.ImmutableList;
 import com.google.common.collect.Iterables;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Progress;
@@ -18,13 +17,13 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
 import java.util.HashSet;
+import java.util.Iterator;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.concurrent.locks.Lock;
 import java.util.concurrent.locks.ReentrantLock;
-import org.jspecify.annotations.Nullable;
 
 /**
  * Keeps the layers few and quick to read. A pass merges each hidden layer that has at most one child, takes from the
@@ -136,9 +135,9 @@ final class LayerCleaner {
     /** Plans the next merge, going from children to parents; or, if there is none, the rest of the pass. */
     private boolean planMerge(long highestId) throws IOException {
         for (long layer : catalog.hidden().headSet(highestId, true).descendingSet()) {
-            List<Long> children = journal.atomically(() -> childrenIfHidden(layer));
-            if (children != null && children.size() < 2) {
-                long child = Iterables.getOnlyElement(children, 0L);
+            if (journal.atomically(() -> canBeMerged(layer))) {
+                Iterator<Long> children = catalog.children(layer).iterator();
+                long child = children.hasNext() ? children.next() : 0;
                 // Whichever of the two is left has new rows.
                 pruned.remove(layer);
                 pruned.remove(child);
@@ -154,11 +153,9 @@ final class LayerCleaner {
         return false;
     }
 
-    /** Two of them at most. A hidden layer gains no child. */
-    private @Nullable List<Long> childrenIfHidden(long layer) {
-        return catalog.hidden().contains(layer)
-                ? ImmutableList.copyOf(Iterables.limit(catalog.children(layer), 2))
-                : null;
+    /** Once true under the journal's lock, it stays so: a hidden layer gains no child. */
+    private boolean canBeMerged(long layer) {
+        return catalog.hidden().contains(layer) && Iterables.size(Iterables.limit(catalog.children(layer), 2)) < 2;
     }
 
     private void planPruning() throws IOException {

@@ -103,7 +103,7 @@ public final class Throttle {
             if (waitNanos <= 0) {
                 return;
             }
-            LockSupport.parkNanos((long) Math.min(waitNanos, MAX_PARK_NANOS));
+            LockSupport.parkNanos(Math.min((long) waitNanos, MAX_PARK_NANOS));
         }
     }
 

@@ -145,7 +145,7 @@ final class Survey {
         long nextBlock = firstBlock + Window.BLOCK_COUNT;
         if (window.blocks().isEmpty()) {
             long endBlock = Mappings.blockFrom(volume.sizeBytes());
-            long used = mappings.nextBlock(mappings.chain(volume.layer()), nextBlock, endBlock);
+            long used = mappings.chain(volume.layer()).nextBlock(nextBlock, endBlock);
             return new Step(used >= endBlock ? Long.MAX_VALUE : used - used % Window.BLOCK_COUNT, null);
         }
         surveyedBytes += window.mappedBytes();

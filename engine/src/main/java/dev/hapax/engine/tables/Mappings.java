@@ -127,11 +127,6 @@ public final class Mappings {
         return Math.min(one, other);
     }
 
-    /** Where to look next for a row, from {@code fromBlock} on. It may be early, and is {@code toBlock} at most. */
-    public long nextBlock(Chain layers, long fromBlock, long toBlock) throws IOException {
-        return layers.nextBlock(fromBlock, toBlock);
-    }
-
     /** The copy that stands in for an unreadable chunk, if there is one. */
     @Nullable
     public ChunkAddress standIn(ChunkAddress address) throws IOException {
