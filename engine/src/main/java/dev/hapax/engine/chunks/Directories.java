@@ -1,8 +1,5 @@
 package dev.hapax.engine.chunks;
 
-import com.google.common.base.Throwables;
-import com.google.common.util.concurrent.ThreadFactoryBuilder;
-import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.Fingerprint;
 import dev.hapax.engine.commit.Checkpointer;
@@ -16,17 +13,15 @@ import dev.hapax.engine.tables.Metadata;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.concurrent.ExecutionException;
-import java.util.concurrent.FutureTask;
-import java.util.concurrent.LinkedBlockingQueue;
-import java.util.concurrent.ThreadPoolExecutor;
-import java.util.concurrent.TimeUnit;
+import java.util.Map;
+import java.util.Queue;
+import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.concurrent.locks.Lock;
 
 /** Reads the directories of the containers, from which the chunk index and the Bloom filter can be rebuilt. */
 final class Directories implements AutoCloseable {
-    /** They mostly wait, for a disk or a bucket. */
-    private static final int THREAD_COUNT = 16;
+    private static final int MAX_BATCH_COUNT = 32;
 
     private final ContainerTable table;
     private final Chunks chunks;
@@ -36,16 +31,7 @@ final class Directories implements AutoCloseable {
     private final Health health;
     private final boolean parallel;
     private final long batchCount;
-    private final ThreadPoolExecutor threads = new ThreadPoolExecutor(
-            THREAD_COUNT,
-            THREAD_COUNT,
-            1,
-            TimeUnit.SECONDS,
-            new LinkedBlockingQueue<>(),
-            new ThreadFactoryBuilder()
-                    .setNameFormat("hapax-directory-%d")
-                    .setDaemon(true)
-                    .build());
+    private final Fetchers fetchers = new Fetchers();
 
     /** A chunk that a container holds. */
     record Entry(ChunkAddress address, Fingerprint fingerprint) {}
@@ -64,8 +50,7 @@ final class Directories implements AutoCloseable {
         this.parallel = tuning.background();
         // A batch must leave clients their room in the auxiliary index, even with chunks of half the usual size.
         long fitting = tuning.auxiliaryChunkCount() * 2048L / tuning.containerBytes();
-        this.batchCount = Math.max(1, Math.min(2 * THREAD_COUNT, fitting));
-        threads.allowCoreThreadTimeOut(true);
+        this.batchCount = Math.max(1, Math.min(MAX_BATCH_COUNT, fitting));
     }
 
     Directory read(long id) throws IOException {
@@ -78,28 +63,18 @@ final class Directories implements AutoCloseable {
     /** The directories of the next few written containers after an id, in order, which it reads side by side. */
     List<Directory> readAfter(long afterId) throws IOException {
         health.requireRunning();
-        List<FutureTask<Directory>> reads = new ArrayList<>();
-        for (long id = table.idAfter(afterId); id != 0 && reads.size() < batchCount; id = table.idAfter(id)) {
-            long wanted = id;
-            reads.add(new FutureTask<>(() -> read(wanted)));
+        List<Long> ids = new ArrayList<>();
+        for (long id = table.idAfter(afterId); id != 0 && ids.size() < batchCount; id = table.idAfter(id)) {
+            ids.add(id);
         }
-        reads.forEach(parallel ? threads::execute : Runnable::run);
-        List<Directory> batch = new ArrayList<>();
-        Throwable failure = null;
-        // All are waited for, so that none outlives the store.
-        for (FutureTask<Directory> read : reads) {
-            try {
-                batch.add(Uninterruptibles.getUninterruptibly(read));
-            } catch (ExecutionException e) {
-                failure = e.getCause();
+        Map<Long, Directory> batch = new ConcurrentSkipListMap<>();
+        Queue<Long> left = new ConcurrentLinkedQueue<>(ids);
+        fetchers.share(parallel ? ids.size() - 1 : 0, () -> {
+            for (Long id = left.poll(); id != null; id = left.poll()) {
+                batch.put(id, read(id));
             }
-        }
-        if (failure != null) {
-            Throwables.throwIfInstanceOf(failure, IOException.class);
-            Throwables.throwIfUnchecked(failure);
-            throw new IOException(failure);
-        }
-        return batch;
+        });
+        return List.copyOf(batch.values());
     }
 
     boolean hasAfter(long id) throws IOException {
@@ -119,6 +94,6 @@ final class Directories implements AutoCloseable {
 
     @Override
     public void close() {
-        threads.shutdown();
+        fetchers.close();
     }
 }

@@ -14,7 +14,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicReference;
 import org.jspecify.annotations.Nullable;
 
-/** Threads that wait for a slow medium beside a request's own. Nothing queues: if all are busy, it does without. */
+/** Threads that wait for a slow medium beside the caller's own. Nothing queues: if all are busy, it does without. */
 final class Fetchers implements AutoCloseable {
     private static final int THREAD_COUNT = 32;
     private static final int MAX_PER_REQUEST = 15;
