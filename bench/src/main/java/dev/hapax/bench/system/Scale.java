@@ -98,7 +98,8 @@ final class Scale {
                 "compare",
                 "--image-opts",
                 "driver=raw,file.filename=" + reference.toString().replace(",", ",,"),
-                "driver=raw,offset=" + step * stepBytes + ",size=" + sizeBytes + ",file.filename=" + subject.uri());
+                "driver=raw,offset=" + step * stepBytes + ",size=" + sizeBytes + ",file.driver=nbd,file.filename="
+                        + subject.uri());
     }
 
     private void check(Subject subject) throws IOException {
