@@ -21,7 +21,6 @@ import java.util.Set;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
-import org.junit.jupiter.params.provider.ValueSource;
 
 /** Folders of one store that do not belong together: backups, and copies that have gone their own ways. */
 class CopiesTest {
@@ -142,14 +141,19 @@ class CopiesTest {
 
     /** A checkpoint takes a container that the log never hears of, and a later commit names its chunks. */
     @ParameterizedTest
-    @ValueSource(booleans = {false, true})
-    void aLogThatIsNewerThanItsIndexIsNotReplayedPastAGap(boolean containersAreOldToo) throws IOException {
+    @CsvSource({"false, false", "false, true", "true, false", "true, true"})
+    void aLogThatIsNewerThanItsIndexIsNotReplayedPastAGap(boolean containersAreOldToo, boolean reordered)
+            throws IOException {
         rig.create().volume("early", early);
         rig.close();
         SimulatedDisk backup = rig.disk.imageAfterKill(0);
         rig.open(Store.Mode.OPEN);
         try (BlockDevice device = rig.attach("early")) {
-            device.write(0, ByteBuffer.wrap(late, 0, 8192));
+            if (reordered) {
+                rig.reorderEverything();
+            } else {
+                device.write(0, ByteBuffer.wrap(late, 0, 8192));
+            }
             rig.commits().checkpointer().run();
             device.flush();
         }

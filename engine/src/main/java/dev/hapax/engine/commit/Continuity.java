@@ -53,6 +53,10 @@ final class Continuity implements LogRecords.Visitor {
     @Override
     public void map(long number, long layer, long from, long to, Mapping mapping) {
         rows(number, List.of());
+        requireKnown(mapping);
+    }
+
+    private void requireKnown(Mapping mapping) {
         for (Piece piece : mapping.pieces()) {
             checkArgument(PendingEntry.ADDRESS_ORDER.compare(piece.chunk(), next) < 0);
         }
@@ -62,5 +66,11 @@ final class Continuity implements LogRecords.Visitor {
     public void rows(long number, List<Row> rows) {
         checkArgument(number <= lastNumber + 1);
         lastNumber = Math.max(number, lastNumber);
+        for (Row row : rows) {
+            // Reordering names its new chunks in whole rows.
+            if (row.key().table() > 0) {
+                requireKnown(Mapping.decode(row.valueOrNull(), 0));
+            }
+        }
     }
 }
