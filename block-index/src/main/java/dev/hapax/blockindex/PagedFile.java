@@ -183,8 +183,8 @@ final class PagedFile implements Closeable {
         batch.clear();
     }
 
-    /** Throws {@link NoSpaceException} only while nothing is in doubt, so that it can be called again. */
-    void commit(long rowBytes) throws IOException {
+    /** Writes the pages that wait in memory, or throws {@link NoSpaceException}. */
+    void flush() throws IOException {
         checkState(mirror.wasSettled(), "the tree has not been settled");
         lock.writeLock().lock();
         try {
@@ -193,6 +193,11 @@ final class PagedFile implements Closeable {
         } finally {
             lock.writeLock().unlock();
         }
+    }
+
+    /** Throws {@link NoSpaceException} only while nothing is in doubt, so that it can be called again. */
+    void commit(long rowBytes) throws IOException {
+        flush();
         if (hasSpilled()) {
             mirror.commit(pageCount, journalled.size(), rowBytes);
             try {

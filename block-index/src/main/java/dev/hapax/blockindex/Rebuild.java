@@ -46,13 +46,18 @@ final class Rebuild implements Closeable {
             next = rows.size() > SCAN_ROWS ? rows.get(SCAN_ROWS).key() : null;
         }
         if (next != null || !source.isCommitted()) {
-            // Or the last step would have to wait for all of them.
+            // Or the last step would have to wait for all of them, and on a full disk they would stay in memory.
+            draft.file().flush();
             draft.file().mirror().syncPages();
             return false;
         }
         draft.commit();
         draft.file().mirror().succeed(source.file().mirror().state());
         return true;
+    }
+
+    long copiedBytes() {
+        return draft.rowBytes();
     }
 
     /** Puts the drafts in place, the first copy's first. After a crash between the two, {@link Mirror} finds the second. */

@@ -37,6 +37,9 @@ public final class Tree implements Closeable {
     /** After a fault that may last, so that the same work is not done in vain again and again. */
     private volatile boolean rebuildFailed;
 
+    /** How far the last rebuild came, if it was given up. A tree that began in format 1 undercounts its rows. */
+    private long abandonedAtBytes;
+
     private Tree(TreeFiles files, PagedTree.Start start, long cacheBytes) throws IOException {
         this.files = files;
         this.cacheBytes = cacheBytes;
@@ -171,7 +174,7 @@ public final class Tree implements Closeable {
     @Internal
     public boolean rebuildSome(long maxBytes) throws IOException {
         try {
-            if (!lackingCopies().isEmpty() || (rebuild == null && !hasRoomForDrafts())) {
+            if (!lackingCopies().isEmpty() || !hasRoomForDrafts()) {
                 throw new NoSpaceException("no space left for a rebuild");
             }
             rebuild = rebuild != null ? rebuild : new Rebuild(files, current, cacheBytes / 8);
@@ -188,6 +191,7 @@ public final class Tree implements Closeable {
             current = PagedTree.start(files, PagedTree.Start.OPEN, cacheBytes);
             old.close();
             rebuild = null;
+            abandonedAtBytes = 0;
             Rebuild.deleteDrafts(files);
             return false;
         } catch (NoSpaceException e) {
@@ -195,10 +199,13 @@ public final class Tree implements Closeable {
         }
     }
 
-    /** Both drafts may be on one disk. They are to leave at least as much free as they take. */
+    /** Both drafts may be on one disk. They are to leave as much free as they take, and must leave half of that. */
     private boolean hasRoomForDrafts() throws IOException {
+        long neededBytes = rebuild == null
+                ? 4 * (Math.max(current.rowBytes(), abandonedAtBytes) + TOLERATED_BYTES)
+                : rebuild.copiedBytes() + TOLERATED_BYTES;
         for (Path copy : files.paths()) {
-            if (files.disk().freeBytes(requireNonNull(copy.getParent())) < 4 * (current.rowBytes() + TOLERATED_BYTES)) {
+            if (files.disk().freeBytes(requireNonNull(copy.getParent())) < neededBytes) {
                 return false;
             }
         }
@@ -213,6 +220,7 @@ public final class Tree implements Closeable {
         Rebuild abandoned = rebuild;
         rebuild = null;
         if (abandoned != null) {
+            abandonedAtBytes = abandoned.copiedBytes();
             abandoned.close();
         }
         Rebuild.deleteDrafts(files);

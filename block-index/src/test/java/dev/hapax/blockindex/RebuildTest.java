@@ -133,6 +133,50 @@ class RebuildTest {
         assertOpensWhole(disk.powerCut());
     }
 
+    private void addMegabytes(int count) throws IOException {
+        for (int id = 0; id < count * 256; id++) {
+            tree.apply(new Row(new Key(10, id), new byte[4000]));
+        }
+        tree.commit();
+    }
+
+    @Test
+    void pagesThatTheDraftsCannotTakeDoNotPileUpInMemory() throws IOException {
+        addMegabytes(4);
+        assertThat(tree.rebuildSome(1)).isTrue();
+        disk.beforeEachStep(step -> {
+            if (step.matches("write .*\\.new")) {
+                disk.failAtStep(disk.stepCount(), SimulatedDisk.Fault.NO_SPACE);
+            }
+        });
+
+        assertThat(tree.rebuildSome(2 << 20)).isFalse();
+
+        assertThat(disk.files(Path.of("/"))).hasSize(4);
+    }
+
+    @Test
+    void aTreeThatDoesNotKnowTheSizeOfItsRowsNeitherFillsTheDiskNorTriesAgain() throws IOException {
+        addMegabytes(10);
+        tree.close();
+        // As after an upgrade from format 1.
+        try (PagedFile file = new PagedFile(files(disk), 0)) {
+            file.settle();
+            file.mirror().commit(file.mirror().pageCount(), 0, 0);
+        }
+        tree = Tree.inspect(files(disk), 64 << 10);
+        tree.settle();
+        disk.setCapacityBytes(disk.treeBytes(Path.of("/")) + (17 << 20));
+
+        while (tree.rebuildSome(1)) {
+            assertThat(disk.freeBytes(Path.of("/"))).isGreaterThan(4 << 20);
+        }
+        assertThat(tree.rebuildSome(1)).isFalse();
+
+        disk.setCapacityBytes(Long.MAX_VALUE);
+        assertThat(tree.rebuildSome(1)).isTrue();
+    }
+
     @Test
     void readersGoOnWhileTheFilesAreReplaced() throws Exception {
         AtomicBoolean done = new AtomicBoolean();
