@@ -133,10 +133,10 @@ final class SlotTable {
                 : null;
     }
 
-    /** The index of the chunk in a slot, or a negative number if the image lacks it. */
+    /** The index of the chunk in a slot, or, if the image lacks it, -1 less the number of chunks before it. */
     int indexOf(int slot) {
         int index = slot < chunkCount() && slot(slot) == slot ? slot : slotSteps.indexAt(slot);
-        return index < chunkCount() && slot(index) == slot ? index : -1;
+        return index < chunkCount() && slot(index) == slot ? index : -1 - index;
     }
 
     int slot(int index) {

@@ -10,6 +10,8 @@ import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Map;
 import java.util.Random;
 import java.util.TreeMap;
@@ -17,6 +19,7 @@ import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class ContainerImageTest {
     private static final Fingerprinter SHA = FingerprintKind.SHA256.newFingerprinter();
@@ -77,6 +80,22 @@ class ContainerImageTest {
         Location location = write(compression, 0xFF);
         assertThat(readAll(location, 3)).isZero();
         assertThat(location).isEqualTo(write(Compression.NONE, 0xFF));
+    }
+
+    @ParameterizedTest
+    @ValueSource(ints = {58, 57, 99})
+    void aRunTakesOneReadEvenIfItsLastSlotIsNotThere(int lastSlot) throws IOException {
+        Location location = write(Compression.ZSTD, 1);
+        try (ContainerFiles files = new ContainerFiles(medium, 3, 1 << 20);
+                FrameReader reader = files.reader()) {
+            reader.chunkOfRun(location, 40, lastSlot);
+            List<Path> reads = new ArrayList<>();
+            disk.beforeEachRead(reads::add);
+            for (int slot = 42; slot <= 56; slot += 2) {
+                assertThat(reader.chunkOfRun(location, slot, lastSlot)).isEqualTo(chunks.get(slot));
+            }
+            assertThat(reads).isEmpty();
+        }
     }
 
     @Test
