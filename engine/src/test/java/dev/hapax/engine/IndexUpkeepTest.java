@@ -166,6 +166,18 @@ class IndexUpkeepTest {
     }
 
     @Test
+    void theFiguresKnowTheSizeOfLevelsWithoutOpeningItsFiles() throws IOException {
+        rig.create().volume("first", chunks(0, MANY));
+        rig.restart();
+        long bytes = rig.disk.treeBytes(LEVELS);
+        rig.disk.deleteTree(LEVELS.resolve(rig.disk.list(LEVELS).stream()
+                .filter(name -> name.endsWith(".pages"))
+                .findFirst()
+                .orElseThrow()));
+        assertThat(indexes().diskBytes()).isBetween(bytes - 64, bytes);
+    }
+
+    @Test
     void onlyALargeHashIndexIsAdvisedToSwitch() throws IOException {
         assertThat(rig.create().admin().stats().index().advice()).isEmpty();
         assertThat(new StoreStats.Index(IndexKind.HASH, 1 << 20, 0, 0, 0, 0).advice())

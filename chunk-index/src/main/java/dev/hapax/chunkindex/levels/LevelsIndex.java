@@ -50,6 +50,7 @@ public final class LevelsIndex implements ChunkIndex {
     private volatile Node root;
     private volatile long entryCount;
     private volatile long memoryBytes;
+    private volatile long diskBytes;
     private @Nullable Purge purge;
 
     private LevelsIndex(IndexFolder folder, ByteBuffer state, long cacheBytes, IndexTuning tuning) throws IOException {
@@ -273,6 +274,13 @@ public final class LevelsIndex implements ChunkIndex {
         List<Run> runs = nodes.stream().flatMap(node -> node.runs().stream()).toList();
         entryCount = runs.stream().mapToLong(Run::entryCount).sum();
         memoryBytes = runs.stream().mapToLong(Run::memoryBytes).sum();
+        diskBytes = runs.stream().mapToLong(run -> run.file().sizeBytes()).sum()
+                + nodes.stream().mapToLong(Node::stateBytes).sum();
+    }
+
+    /** About the size of its files, which are too many to look at. Any thread may ask. */
+    public long diskBytes() {
+        return diskBytes;
     }
 
     /** The entries in its files, with those that are dead or that newer ones hide. Any thread may ask. */

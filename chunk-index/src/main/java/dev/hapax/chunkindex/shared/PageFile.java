@@ -55,6 +55,10 @@ public final class PageFile implements Closeable {
         return pageCount;
     }
 
+    public long sizeBytes() {
+        return offsetOf(pageCount);
+    }
+
     /** What a page's checksums cover beside its bytes, so that a page in the wrong place fails them. */
     public long placeOf(int page) {
         return (id << 32) | page;

@@ -427,7 +427,7 @@ public final class ChunkIndexer implements Closeable {
     }
 
     long diskBytes() throws IOException {
-        return disk.treeBytes(folder(settings.kind()));
+        return persistent instanceof LevelsIndex levels ? levels.diskBytes() : disk.treeBytes(folder(settings.kind()));
     }
 
     StoreStats.Index stats(long chunkCount, long bloomBytes) {
