@@ -2,6 +2,7 @@ package dev.hapax.bench.system;
 
 import com.google.common.util.concurrent.Uninterruptibles;
 import java.io.IOException;
+import java.net.URI;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -98,8 +99,9 @@ final class Scale {
                 "compare",
                 "--image-opts",
                 "driver=raw,file.filename=" + reference.toString().replace(",", ",,"),
-                "driver=raw,offset=" + step * stepBytes + ",size=" + sizeBytes + ",file.driver=nbd,file.filename="
-                        + subject.uri());
+                "driver=raw,offset=" + step * stepBytes + ",size=" + sizeBytes + ",file.driver=nbd,file.export="
+                        + VOLUME + ",file.server.type=inet,file.server.host=127.0.0.1,file.server.port="
+                        + URI.create(subject.uri()).getPort());
     }
 
     private void check(Subject subject) throws IOException {
