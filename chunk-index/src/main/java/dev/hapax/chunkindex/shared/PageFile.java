@@ -8,6 +8,7 @@ import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.channels.ClosedChannelException;
+import java.nio.file.FileSystemException;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.util.concurrent.atomic.LongAdder;
@@ -141,6 +142,12 @@ public final class PageFile implements Closeable {
             open = disk.open(path);
         } catch (NoSuchFileException e) {
             throw new DamageException(path, "it is missing", e);
+        } catch (FileSystemException e) {
+            // A lack of descriptors says nothing about this file. Java gives no errno, only its text.
+            if (String.valueOf(e.getReason()).startsWith("Too many open files")) {
+                throw e;
+            }
+            throw new DamageException(path, "it cannot be opened: " + e, e);
         }
         if (verified) {
             return open;
