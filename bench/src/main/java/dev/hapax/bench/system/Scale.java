@@ -120,8 +120,9 @@ final class Scale {
         Lab.run("bash", "-c", "find \"$0\" -type f -print0 | xargs -0 -P4 -n512 cat >/dev/null", server.store);
         server.start();
         String ramp = "--ramp_time=" + lab.count(10);
-        Json reads = Fio.randomReads(subject.sizeBytes, lab.count(10))
-                .with(ramp + " --randrepeat=0")
+        Fio reading = new Fio("--rw=randread --bs=4k --iodepth=32 --norandommap --randrepeat=0 " + ramp);
+        Json reads = reading.with("--size=" + subject.sizeBytes)
+                .lasting(lab.count(10))
                 .run(subject.uri());
         lab.note(part, subject.name + "reads", reads.number("read", "iops"));
         Json writes = scatter(subject, 1000 + 2 * round)
