@@ -158,6 +158,14 @@ public final class ChunkIndexer implements Closeable {
         auxiliary.put(IndexKey.of(fingerprint), address);
     }
 
+    /** Enters chunks again, durably, in place of newer copies that have been dropped. No catching up would do that. */
+    public synchronized void restore(Map<ChunkAddress, Fingerprint> chunks) throws IOException {
+        // In the auxiliary index the newer address would stay.
+        flush();
+        chunks.forEach((address, fingerprint) -> add(fingerprint, address));
+        flush();
+    }
+
     /** Waits, if the auxiliary index is full, until it has been emptied. */
     public void makeRoom() throws IOException {
         flushAbove(2 * tuning.auxiliaryChunkCount());

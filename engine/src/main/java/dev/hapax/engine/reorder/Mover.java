@@ -1,5 +1,6 @@
 package dev.hapax.engine.reorder;
 
+import com.google.common.collect.Maps;
 import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Mapping;
 import dev.hapax.blockindex.Piece;
@@ -136,6 +137,8 @@ final class Mover {
         if (!rest.gains(minGain)) {
             return 0;
         }
+        // If the copies are left half made, they die, and the chunk index has to hear of the originals again.
+        journal.rows(moves.rowsWith(Maps.asMap(readable.keySet(), address -> Moves.NOWHERE)));
         List<Row> moved = moves.rowsWith(append(copies));
         // In one hold of the lock, so that no checkpoint has the moves and finds the new copies unused.
         journal.change(() -> {

@@ -40,6 +40,9 @@ final class Moves {
     /** Container ids start at 1, so the ids below this are free. */
     static final long FIRST_GROUP = ChunkAddress.MAX_SLOTS / GROUP_SLOTS;
 
+    /** Where a move leads until its copy has been made. No store comes near that container. */
+    static final long NOWHERE = new ChunkAddress(1L << 50, 0).pack();
+
     private final BlockIndex index;
     private final ContainerTable table;
     private final ContainerStore unwritten;

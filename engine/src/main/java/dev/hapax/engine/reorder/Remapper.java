@@ -6,6 +6,7 @@ import dev.hapax.blockindex.Mapping;
 import dev.hapax.blockindex.Row;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.DamageException;
+import dev.hapax.core.Fingerprint;
 import dev.hapax.core.Progress;
 import dev.hapax.engine.chunks.ChunkIndexer;
 import dev.hapax.engine.chunks.Chunks;
@@ -28,7 +29,9 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.BitSet;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 
 /** Makes rows name the newest copies of their chunks, until nothing uses the old ones, and then forgets the moves. */
 final class Remapper {
@@ -150,37 +153,42 @@ final class Remapper {
     private void forgetFinished(List<Row> rows) throws IOException {
         indexer.makeRoom();
         List<Row> changes = new ArrayList<>();
+        Map<ChunkAddress, Fingerprint> survivors = new LinkedHashMap<>();
         inFlight.run(() -> {
             Moves.Lookup lookup = moves.lookup();
             for (Row row : rows) {
-                long[] targets = unfinished(row, lookup);
+                long[] targets = unfinished(row, lookup, survivors);
                 if (!Arrays.equals(targets, Moves.decode(row.value()))) {
                     changes.add(Moves.row(row.key().id(), targets));
                 }
             }
         });
+        if (!survivors.isEmpty()) {
+            indexer.restore(survivors);
+        }
         if (!changes.isEmpty()) {
             journal.rows(changes);
         }
     }
 
-    private long[] unfinished(Row row, Moves.Lookup lookup) throws IOException {
+    private long[] unfinished(Row row, Moves.Lookup lookup, Map<ChunkAddress, Fingerprint> survivors)
+            throws IOException {
         ChunkAddress first = Moves.firstAddress(row);
         ContainerRecord container = table.get(first.containerId());
         long[] targets = Moves.decode(row.value());
-        BitSet survivors = new BitSet();
+        BitSet slots = new BitSet();
         for (int place = 0; place < targets.length; place++) {
             long address = first.pack() + place;
             boolean held = targets[place] != 0 && container != null && container.holds(first.slot() + place);
             long newest = held ? lookup.newest(address) : 0;
-            survivors.set(first.slot() + place, newest == address);
+            slots.set(first.slot() + place, newest == address);
             targets[place] = newest == address ? 0 : newest;
         }
-        if (!survivors.isEmpty()) {
+        if (!slots.isEmpty()) {
             // Their new copies died first, and took their entries in the chunk index with them.
             chunks.forEachFingerprint(first.containerId(), (slot, fingerprint) -> {
-                if (survivors.get(slot)) {
-                    indexer.add(fingerprint, new ChunkAddress(first.containerId(), slot));
+                if (slots.get(slot)) {
+                    survivors.put(new ChunkAddress(first.containerId(), slot), fingerprint);
                 }
             });
         }
