@@ -11,6 +11,7 @@ import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Fingerprint;
 import dev.hapax.core.Fingerprinter;
+import dev.hapax.core.Progress;
 import dev.hapax.engine.chunks.Chunks;
 import dev.hapax.engine.chunks.Indexes;
 import dev.hapax.engine.commit.Commits;
@@ -33,7 +34,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 
-/** Stores the chunks of a window again, in order. Callers are {@link InFlight}, but for {@link #makeRoom}. */
+/** Stores the chunks of a window again, in order. Callers are {@link InFlight}, but for {@link #makeRoom} and {@link #secureEntries}. */
 final class Mover {
     /** Chunks are moved whole, however little of them is mapped. This bounds the memory for one window's. */
     private static final int MAX_BYTES = 2 * Window.BYTES;
@@ -125,6 +126,15 @@ final class Mover {
         indexes.indexer().makeRoom();
         space.refresh();
         return !space.isLow() && space.freeBytes() >= bytes;
+    }
+
+    /**
+     * Has the chunk index store the entries of all checkpointed chunks. In memory, a copy's entry takes the place of its
+     * original's, which would then be lost with the copy in a crash.
+     */
+    void secureEntries(Progress progress) throws IOException {
+        indexes.catchUp(progress);
+        indexes.indexer().flush();
     }
 
     /** Moves the chunks that can be read, if that still gains enough, and returns their size. */

@@ -33,6 +33,7 @@ final class Survey {
     private final Claims claims;
     private final int minGain;
     private long surveyedBytes;
+    private boolean entriesSecured;
 
     /** Hears of a scattered window, and says whether to go on. */
     private interface Visitor {
@@ -86,6 +87,10 @@ final class Survey {
         return walk(progress, (volumeId, found) -> {
             if (!mover.makeRoom(found.sizeBytes())) {
                 return false;
+            }
+            if (!entriesSecured) {
+                mover.secureEntries(progress);
+                entriesSecured = true;
             }
             // The addresses that were found may be gone by now.
             return inFlight.get(() -> rewrite(volumeId, found.window().firstBlock(), payer));
