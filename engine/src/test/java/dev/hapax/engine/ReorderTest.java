@@ -3,6 +3,8 @@ package dev.hapax.engine;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.hapax.chunkindex.IndexKind;
+import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.containers.Compression;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.NoSpaceException;
@@ -12,6 +14,8 @@ import dev.hapax.core.device.BlockDevice;
 import dev.hapax.core.device.Extent;
 import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.engine.tables.Tables;
+import dev.hapax.filters.FilterKind;
+import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
@@ -55,6 +59,34 @@ class ReorderTest {
     @AfterEach
     void close() throws IOException {
         rig.close();
+    }
+
+    @Test
+    void copiesThatWereLeftHalfMadeCostTheirOriginalsNoEntryInTheIndex() throws IOException {
+        // Its entries are replaced at once, and not at a later merge.
+        rig.index = IndexSettings.of(IndexKind.HASH);
+        rig.filters = List.of(FilterKind.CHUNK_INDEX, FilterKind.BYTE_COMPARE);
+        rig.restart();
+        rig.volume("a", content);
+        scatter("a", content, 0, SIZE, 2);
+        rig.commits().checkpointer().run();
+        // The first containers of a window's copies are written, and then the disk is full.
+        AtomicInteger fileCount = new AtomicInteger();
+        rig.disk.beforeEachStep(step -> {
+            if (step.matches("create .*hpx") && fileCount.incrementAndGet() == 3) {
+                rig.disk.failAtStep(rig.disk.stepCount() + 1, SimulatedDisk.Fault.NO_SPACE);
+            }
+        });
+        assertThatThrownBy(this::compact).isInstanceOf(NoSpaceException.class);
+        rig.commits().checkpointer().run();
+        rig.store.engine().indexes.indexer().flush();
+
+        rig.store.engine().reorderer.maintain();
+        rig.collect();
+        rig.crash();
+
+        rig.volume("again", content);
+        assertThat(rig.space().uniqueBytes()).isEqualTo(SIZE);
     }
 
     @Test
