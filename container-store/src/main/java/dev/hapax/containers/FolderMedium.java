@@ -1,10 +1,5 @@
 package dev.hapax.containers;
 
-import static java.util.Objects.requireNonNull;
-
-import com.github.benmanes.caffeine.cache.Cache;
-import com.github.benmanes.caffeine.cache.Caffeine;
-import com.github.benmanes.caffeine.cache.RemovalCause;
 import com.google.common.base.Strings;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Internal;
@@ -12,9 +7,7 @@ import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.DiskFile;
 import java.io.IOException;
-import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
-import java.nio.channels.ClosedChannelException;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -22,13 +15,9 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.regex.Pattern;
-import org.jspecify.annotations.Nullable;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
 /** Keeps container files in a local folder, 4096 to a subfolder. */
 public final class FolderMedium implements ContainerMedium {
-    private static final Logger LOG = LoggerFactory.getLogger(FolderMedium.class);
     private static final int MAX_OPEN_FILES = 2048;
     private static final int GROUP_BITS = 12;
     private static final String SUFFIX = ".hpx";
@@ -37,11 +26,7 @@ public final class FolderMedium implements ContainerMedium {
 
     private final Disk disk;
     private final Path folder;
-    private final Cache<Long, DiskFile> openFiles = Caffeine.newBuilder()
-            .executor(Runnable::run)
-            .maximumSize(MAX_OPEN_FILES)
-            .removalListener(FolderMedium::closeEvicted)
-            .build();
+    private final OpenFiles openFiles = new OpenFiles(MAX_OPEN_FILES, this::open);
     private long durableGroup = -1;
 
     public FolderMedium(Disk disk, Path folder) {
@@ -81,17 +66,7 @@ public final class FolderMedium implements ContainerMedium {
 
     @Override
     public void read(long fileId, long offset, ByteBuffer target) throws IOException {
-        int start = target.position();
-        try {
-            openFiles.get(fileId, this::openUnchecked).read(offset, target);
-        } catch (UncheckedIOException e) {
-            throw e.getCause();
-        } catch (ClosedChannelException e) {
-            // The cache closed it under this reader.
-            try (DiskFile file = open(fileId)) {
-                file.read(offset, target.position(start));
-            }
-        }
+        openFiles.read(fileId, offset, target);
     }
 
     @Override
@@ -99,14 +74,6 @@ public final class FolderMedium implements ContainerMedium {
     public void readStored(long fileId, ByteBuffer target) throws IOException {
         try (DiskFile file = open(fileId)) {
             file.read(0, target);
-        }
-    }
-
-    private DiskFile openUnchecked(long fileId) {
-        try {
-            return open(fileId);
-        } catch (IOException e) {
-            throw new UncheckedIOException(e);
         }
     }
 
@@ -169,7 +136,7 @@ public final class FolderMedium implements ContainerMedium {
 
     @Override
     public void forget(long fileId) {
-        openFiles.invalidate(fileId);
+        openFiles.forget(fileId);
     }
 
     @Override
@@ -179,7 +146,7 @@ public final class FolderMedium implements ContainerMedium {
 
     @Override
     public void close() {
-        openFiles.invalidateAll();
+        openFiles.close();
     }
 
     private Path group(long fileId) {
@@ -192,13 +159,5 @@ public final class FolderMedium implements ContainerMedium {
 
     private static String hex(long number, int minDigits) {
         return Strings.padStart(Long.toHexString(number), minDigits, '0');
-    }
-
-    private static void closeEvicted(@Nullable Long fileId, @Nullable DiskFile file, RemovalCause cause) {
-        try {
-            requireNonNull(file).close();
-        } catch (IOException e) {
-            LOG.warn("closing container file {} ({}) failed: {}", fileId, cause, e.getMessage());
-        }
     }
 }
