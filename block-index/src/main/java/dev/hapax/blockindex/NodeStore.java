@@ -10,6 +10,8 @@ import java.util.Arrays;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.locks.ReadWriteLock;
+import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.function.LongConsumer;
 import kotlin.collections.LongIterator;
 import org.jspecify.annotations.Nullable;
@@ -30,6 +32,12 @@ final class NodeStore implements Store {
     /** About what the arrays of a decoded node add to its bytes. */
     private static final int NODE_OVERHEAD_BYTES = 512;
 
+    /**
+     * Keeps readers out of {@link #records} for a whole batch. With only the locks inside, a checkpoint would spend half
+     * its time waiting for them, once for each record and again for each page.
+     */
+    private final ReadWriteLock lock = new ReentrantReadWriteLock();
+
     private final Store records;
     private final ClockCache<Long, Loaded> clean;
     private final Map<Long, Changed<?>> dirty = new ConcurrentHashMap<>();
@@ -37,13 +45,19 @@ final class NodeStore implements Store {
     private @Nullable LongConsumer lostNodes;
     private long lastId;
 
+    private final ThreadLocal<long[]> visitCounts = ThreadLocal.withInitial(() -> new long[1]);
+
     private record Loaded(Object node, int sizeBytes) {}
 
     private record Changed<R>(R node, Serializer<R> serializer) {
         /** MapDB reuses freed space only for a record of the same size, so sizes come in eight steps a doubling. */
-        byte[] encode() throws IOException {
+        byte[] encode() {
             DataOutput2 out = new DataOutput2();
-            serializer.serialize(out, node);
+            try {
+                serializer.serialize(out, node);
+            } catch (IOException e) {
+                throw new UncheckedIOException(e);
+            }
             int step = Math.max(32, Integer.highestOneBit(out.pos) / 8);
             return Arrays.copyOf(out.copyBytes(), (out.pos + step - 1) / step * step);
         }
@@ -57,6 +71,7 @@ final class NodeStore implements Store {
     @Override
     @SuppressWarnings("unchecked") // The tree reads each record with the serializer that wrote it.
     public <R> R get(long id, Serializer<R> serializer) {
+        visitCounts.get()[0]++;
         Changed<?> changed = dirty.get(id);
         LongConsumer listener = lostNodes;
         if (listener != null) {
@@ -71,6 +86,11 @@ final class NodeStore implements Store {
             listener.accept(id);
             return emptyLeaf(serializer);
         }
+    }
+
+    /** How many nodes the calling thread has asked for. */
+    long visitCount() {
+        return visitCounts.get()[0];
     }
 
     /** From now on a node that cannot be read is reported, and taken for an empty last leaf. One thread may then call. */
@@ -92,11 +112,20 @@ final class NodeStore implements Store {
     private Loaded loaded(long id, Serializer<?> serializer) {
         try {
             return requireNonNull(clean.get(id, () -> {
-                byte[] bytes = requireNonNull(records.get(id, Serializer.BYTE_ARRAY_NOSIZE));
+                byte[] bytes = stored(id);
                 return new Loaded(serializer.deserialize(new DataInput2.ByteArray(bytes), bytes.length), bytes.length);
             }));
         } catch (IOException e) {
             throw new UncheckedIOException(e);
+        }
+    }
+
+    private byte[] stored(long id) {
+        lock.readLock().lock();
+        try {
+            return requireNonNull(records.get(id, Serializer.BYTE_ARRAY_NOSIZE));
+        } finally {
+            lock.readLock().unlock();
         }
     }
 
@@ -122,16 +151,18 @@ final class NodeStore implements Store {
     }
 
     private void writeBack() {
-        for (Map.Entry<Long, Changed<?>> entry : new TreeMap<>(dirty).entrySet()) {
-            try {
-                byte[] bytes = entry.getValue().encode();
-                records.update(entry.getKey(), bytes, Serializer.BYTE_ARRAY_NOSIZE);
+        Map<Long, byte[]> encoded = new TreeMap<>();
+        dirty.forEach((id, changed) -> encoded.put(id, changed.encode()));
+        lock.writeLock().lock();
+        try {
+            encoded.forEach((id, bytes) -> {
+                records.update(id, bytes, Serializer.BYTE_ARRAY_NOSIZE);
                 // In this order a reader always finds the newest node.
-                clean.changed(entry.getKey(), new Loaded(entry.getValue().node, bytes.length));
-                dirty.remove(entry.getKey());
-            } catch (IOException e) {
-                throw new UncheckedIOException(e);
-            }
+                clean.changed(id, new Loaded(requireNonNull(dirty.get(id)).node, bytes.length));
+                dirty.remove(id);
+            });
+        } finally {
+            lock.writeLock().unlock();
         }
     }
 

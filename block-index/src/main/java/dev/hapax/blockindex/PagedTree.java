@@ -11,6 +11,7 @@ import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
 import java.util.UUID;
+import java.util.concurrent.atomic.LongAdder;
 import org.jspecify.annotations.Nullable;
 import org.mapdb.BTreeMap;
 import org.mapdb.Serializer;
@@ -29,6 +30,10 @@ final class PagedTree implements Closeable {
     /** An empty tree is two records: its root, and then the one that points at the root. */
     static final long ROOT_POINTER = 2;
 
+    /** More than a scan needs to come down to its first leaf and to look past its last. */
+    private static final int SCAN_OVERHEAD_NODES = 24;
+
+    private final LongAdder emptyVisitCount = new LongAdder();
     private final PagedFile file;
     private final NodeStore nodes;
 
@@ -120,6 +125,7 @@ final class PagedTree implements Closeable {
     /** The first {@code limit} rows from {@code from}, and before {@code to} if there is one. */
     List<Row> scan(Key from, @Nullable Key to, int limit) throws IOException {
         try {
+            long visitsBefore = nodes.visitCount();
             List<Row> rows = new ArrayList<>();
             Iterator<Map.Entry<UUID, byte[]>> entries =
                     map.entryIterator(pair(from), true, to == null ? null : pair(to), false);
@@ -131,6 +137,7 @@ final class PagedTree implements Closeable {
                                 entry.getKey().getLeastSignificantBits()),
                         entry.getValue()));
             }
+            emptyVisitCount.add(Math.max(0, nodes.visitCount() - visitsBefore - rows.size() - SCAN_OVERHEAD_NODES));
             return rows;
         } catch (UncheckedIOException e) {
             throw e.getCause();
@@ -161,6 +168,11 @@ final class PagedTree implements Closeable {
         }
         file.commit(rowBytes());
         changed = false;
+    }
+
+    /** At least so many empty leaves have scans walked through since the files were opened. */
+    long emptyVisitCount() {
+        return emptyVisitCount.sum();
     }
 
     boolean isCommitted() {

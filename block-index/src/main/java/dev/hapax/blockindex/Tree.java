@@ -28,6 +28,9 @@ public final class Tree implements Closeable {
     /** Twice the size of an empty tree. */
     private static final long TOLERATED_BYTES = 4 << 20;
 
+    /** Rebuilding a page takes about as long as walking through so many empty leaves. */
+    private static final long VISITS_PER_PAGE = 64;
+
     private final TreeFiles files;
     private final long cacheBytes;
     private volatile PagedTree current;
@@ -158,12 +161,16 @@ public final class Tree implements Closeable {
         }
     }
 
-    /** Whether a rebuild is under way, or the files are over twice what the rows need. */
+    /**
+     * Whether a rebuild is under way, or the files are over twice what the rows need, or scans have lost as much time in
+     * empty leaves as a rebuild takes.
+     */
     @Internal
     public boolean wantsRebuild() {
         Superblock last = current.file().mirror().state();
-        return rebuild != null
-                || (!rebuildFailed && last.pageCount() * Page.BYTES > 2 * last.rowBytes() + TOLERATED_BYTES);
+        boolean wasteful = last.pageCount() * Page.BYTES > 2 * last.rowBytes() + TOLERATED_BYTES
+                || current.emptyVisitCount() > last.pageCount() * VISITS_PER_PAGE;
+        return rebuild != null || (!rebuildFailed && wasteful);
     }
 
     /**

@@ -95,6 +95,36 @@ class RebuildTest {
     }
 
     @Test
+    void scansThatKeepWalkingThroughEmptyLeavesCallForARebuild() throws IOException {
+        for (int id = 0; id < 8000; id++) {
+            tree.apply(new Row(new Key(10, id), new byte[0]));
+        }
+        tree.commit();
+        assertThat(scanOften()).isEqualTo(8000);
+        assertThat(tree.wantsRebuild()).isFalse();
+
+        for (int id = 1; id < 7999; id++) {
+            tree.apply(Row.removal(new Key(10, id)));
+        }
+        tree.commit();
+        assertThat(tree.wantsRebuild()).isFalse();
+        assertThat(scanOften()).isEqualTo(2);
+        assertThat(tree.wantsRebuild()).isTrue();
+
+        assertThat(tree.rebuildSome(1 << 20)).isFalse();
+        assertThat(scanOften()).isEqualTo(2);
+        assertThat(tree.wantsRebuild()).isFalse();
+    }
+
+    private int scanOften() throws IOException {
+        int rowCount = 0;
+        for (int round = 0; round < 200; round++) {
+            rowCount = tree.scan(new Key(10, 0), new Key(11, 0), 9000).size();
+        }
+        return rowCount;
+    }
+
+    @Test
     void aCrashAtAnyStepLeavesTwoCopiesOfWhichEitherWillDo() throws IOException {
         List<SimulatedDisk> images = new ArrayList<>();
         List<SimulatedDisk> renaming = new ArrayList<>();
