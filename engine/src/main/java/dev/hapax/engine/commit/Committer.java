@@ -88,6 +88,10 @@ public final class Committer {
     private void write() throws IOException {
         // The records come first, so that the containers, looked at later, have every chunk that they name.
         Journal.Batch batch = journal.unlogged();
+        if (checkpointer.runningNanos() > 0 && log.usedBytes() > log.capacityBytes() * 5 / 8) {
+            // The rest of the log is for records, or a flush would soon have to wait until that checkpoint ends.
+            containers.seal();
+        }
         Packer chunks = new Packer();
         ChunkAddress next = containers.visitOpen(
                 loggedBefore, (address, fingerprint, bytes) -> LogRecords.chunk(chunks, address, fingerprint, bytes));
