@@ -12,7 +12,7 @@ import org.slf4j.LoggerFactory;
 
 /**
  * Reads files by id, and keeps a bounded number open. An id has one place, which it takes from another only if it is
- * asked for twice in a row. So random reads of a large store, which nearly all miss, open and close a file and no more.
+ * asked for three times in a row, which is more than one small read does. So random reads of a large store, which nearly all miss, open and close a file and no more.
  */
 final class OpenFiles implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(OpenFiles.class);
@@ -66,12 +66,14 @@ final class OpenFiles implements AutoCloseable {
         private @Nullable DiskFile file;
         private long keptId;
         private long askedId;
+        private long askCount;
 
         synchronized @Nullable DiskFile fileFor(long fileId) throws IOException {
-            if (keptId != fileId && askedId == fileId) {
+            askCount = askedId == fileId ? askCount + 1 : 1;
+            askedId = fileId;
+            if (keptId != fileId && askCount >= 3) {
                 clear();
             }
-            askedId = fileId;
             if (file == null) {
                 file = opener.open(fileId);
                 keptId = fileId;

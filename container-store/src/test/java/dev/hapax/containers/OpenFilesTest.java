@@ -70,11 +70,11 @@ class OpenFilesTest {
     }
 
     @Test
-    void onlyAFileThatIsReadTwiceInARowTakesAnothersPlace() throws IOException {
-        read(1, 5, 1, 9, 1);
-        assertThat(opened).hasSize(3);
-        read(5, 5, 5, 5);
-        assertThat(opened).hasSize(5);
+    void onlyAFileThatIsReadThriceInARowTakesAnothersPlace() throws IOException {
+        read(1, 5, 5, 1, 9, 1);
+        assertThat(opened).hasSize(4);
+        read(5, 5, 5, 5, 5);
+        assertThat(opened).hasSize(7);
     }
 
     @Test
