@@ -20,7 +20,7 @@ import org.slf4j.LoggerFactory;
  *
  * <p>MapDB keeps the leaves that removals empty, and a scan walks through them until it meets a row. An owner that
  * empties tables puts a row after each one that it scans. MapDB never shrinks its file either, so a tree that is mostly
- * waste is {@linkplain #rebuildSome rebuilt} in new files, while it is in use.
+ * waste, or whose empty leaves slow scans, is {@linkplain #rebuildSome rebuilt} in new files, while it is in use.
  */
 public final class Tree implements Closeable {
     private static final Logger LOG = LoggerFactory.getLogger(Tree.class);

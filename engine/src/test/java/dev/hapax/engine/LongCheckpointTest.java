@@ -2,6 +2,7 @@ package dev.hapax.engine;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
 import java.time.Duration;
@@ -9,23 +10,27 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.FutureTask;
-import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class LongCheckpointTest {
-    private static final int STEP_BYTES = 64 << 10;
-
-    @Test
-    void moreThanTheLogHoldsIsFlushedWithoutWaitingForIt() throws IOException {
-        byte[] content = Rig.random(1, 10 * STEP_BYTES);
+    /** Large writes of more than the log holds; and small ones that nearly fill it, too many for a container each. */
+    @ParameterizedTest
+    @CsvSource({"512, 64, 10", "2048, 4, 150"})
+    void flushesDoNotWaitForIt(int logKib, int stepKib, int stepCount) throws IOException {
+        int stepBytes = stepKib << 10;
+        Tuning tuning = Rig.tuning(128 << 10, logKib << 10, false);
+        byte[] content = Rig.random(1, stepCount * stepBytes);
         List<SimulatedDisk> images = new ArrayList<>();
-        try (Rig rig = Rig.created()) {
-            assertThat((long) content.length).isGreaterThan(rig.tuning.logBytes());
+        try (Rig rig = new Rig(1)) {
+            rig.tuning = tuning;
+            rig.create();
             rig.volume("b", new byte[content.length]);
             rig.commits().checkpointer().run();
             rig.volume("a", Rig.random(2, 4096));
             FutureTask<SimulatedDisk> client = new FutureTask<>(() -> {
-                for (int offset = 0; offset < content.length; offset += STEP_BYTES) {
-                    rig.write("b", offset, Arrays.copyOfRange(content, offset, offset + STEP_BYTES));
+                for (int offset = 0; offset < content.length; offset += stepBytes) {
+                    rig.write("b", offset, Arrays.copyOfRange(content, offset, offset + stepBytes));
                 }
                 return rig.disk.imageAfterPowerCut(1);
             });
@@ -39,6 +44,7 @@ class LongCheckpointTest {
         }
 
         try (Rig recovered = new Rig(2)) {
+            recovered.tuning = tuning;
             recovered.disk = images.get(0);
             recovered.open(Store.Mode.OPEN).assertHolds("b", content);
             recovered.assertSound();

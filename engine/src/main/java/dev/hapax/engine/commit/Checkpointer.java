@@ -132,7 +132,7 @@ public final class Checkpointer {
         exclusively(() -> health.guard(tree::settle));
     }
 
-    /** Rebuilds the tree, a step at a time between checkpoints, if it is mostly waste. */
+    /** Rebuilds the tree, a step at a time between checkpoints, if it {@linkplain Tree#wantsRebuild wants} that. */
     public void shrinkTree(Progress progress) throws IOException {
         for (long doneBytes = 0; tree.wantsRebuild() && rebuildTreeSome(); doneBytes += rebuildStepBytes) {
             health.requireRunning();

@@ -88,13 +88,12 @@ public final class Committer {
     private void write() throws IOException {
         // The records come first, so that the containers, looked at later, have every chunk that they name.
         Journal.Batch batch = journal.unlogged();
-        if (checkpointer.runningNanos() > 0 && log.usedBytes() > log.capacityBytes() * 5 / 8) {
-            // The rest of the log is for records, or a flush would soon have to wait until that checkpoint ends.
-            containers.seal();
-        }
         Packer chunks = new Packer();
         ChunkAddress next = containers.visitOpen(
                 loggedBefore, (address, fingerprint, bytes) -> LogRecords.chunk(chunks, address, fingerprint, bytes));
+        if (wouldCrowdLog(chunks.sizeBytes())) {
+            next = new ChunkAddress(containers.seal().containerId(), 0);
+        }
         containers.awaitWrittenBefore(next.containerId());
         // If it can, so that the pending files lack nothing that the log has.
         keeper.keep(batch.lastNumber());
@@ -103,7 +102,10 @@ public final class Committer {
         Packer commit = new Packer(chunks.sizeBytes() + batch.records().remaining() + 128);
         table.recent(loggedBefore.containerId(), next.containerId())
                 .forEach(record -> LogRecords.container(commit, record));
-        commit.raw(chunks.view()).raw(batch.records());
+        if (next.slot() > 0) {
+            commit.raw(chunks.view());
+        }
+        commit.raw(batch.records());
         if (log.fits(commit.sizeBytes())) {
             append(commit);
         } else {
@@ -114,6 +116,17 @@ public final class Committer {
         journal.logged(batch);
         loggedBefore = next;
         durableNumber = batch.lastNumber();
+    }
+
+    /**
+     * Whether chunks had better go to a small container, since a full log makes flushes wait for the running checkpoint.
+     * For a few chunks that is worse: the number of containers that may wait for a checkpoint is bounded too.
+     */
+    private boolean wouldCrowdLog(long chunkBytes) {
+        return chunkBytes >= log.capacityBytes() / 256
+                && log.usedBytes() > log.capacityBytes() * 5 / 8
+                && checkpointer.runningNanos() > 0
+                && space.freeBytes() > 0;
     }
 
     private void append(Packer commit) throws IOException {
