@@ -177,6 +177,7 @@ public final class Commits implements Closeable {
                 || context.health().hasFailed()) {
             checkpointer.run();
         } else {
+            throttle.defer();
             // The chunk index learns of their chunks from their files.
             ContainerStore unwritten = containers.unwritten();
             context.health()

@@ -30,6 +30,7 @@ public final class Throttle {
 
     private static final double UNSLOWED_FILL = 0.5;
     private static final double NEARLY_FULL = 1.9;
+    private static final double DEFERRED_FROM_FILL = 0.125;
     private static final long SLOWING_NANOS = TimeUnit.MILLISECONDS.toNanos(250);
     private static final long MAX_PARK_NANOS = TimeUnit.MILLISECONDS.toNanos(5);
 
@@ -49,6 +50,7 @@ public final class Throttle {
     private volatile long baseBytes = Long.MAX_VALUE;
 
     private volatile long lastRequestNanos = System.nanoTime();
+    private volatile boolean deferred;
 
     Throttle(
             Context context,
@@ -107,14 +109,22 @@ public final class Throttle {
         }
     }
 
-    /** Whether the next checkpoint is a long one, and due, and yet no larger than a single crash can leave it. */
+    /** Whether the first checkpoint is a long one, and yet no larger than a single crash can leave it. */
     boolean isWorthDeferring() {
-        return fill() > 1 && fill() <= 2 * 2;
+        // The free space is not known yet.
+        double fill = fill(tuning.auxiliaryBlockBytes());
+        return fill > DEFERRED_FROM_FILL && fill <= 2 * 2;
+    }
+
+    /** Makes the first checkpoint due. */
+    void defer() {
+        deferred = true;
     }
 
     /** Takes a checkpoint early, so that nobody has to wait for one later, and when changes have waited long. */
     public void checkpointIfDue() throws IOException {
         checkpointer.runIf(() -> fill() > 1
+                || (deferred && checkpointer.checkpointCount() == 0)
                 || log.usedBytes() > log.capacityBytes() / 2
                 || keeper.waitingBytes() > log.capacityBytes() / 2
                 || hasWaitedLong());
@@ -128,7 +138,10 @@ public final class Throttle {
     /** How much waits for a checkpoint: at 1 it is due, and at 2 nothing more is let in. */
     private double fill() {
         // On a full disk a checkpoint has to fit the reserve.
-        long blockBytes = tuning.auxiliaryBlockBytes() / (space.freeBytes() == 0 ? LOW_SPACE_DIVISOR : 1);
+        return fill(tuning.auxiliaryBlockBytes() / (space.freeBytes() == 0 ? LOW_SPACE_DIVISOR : 1));
+    }
+
+    private double fill(long blockBytes) {
         return Math.max(
                 (double) index.auxiliaryBytes() / blockBytes,
                 (double) (containers.lastContainerId() - checkpointer.lastCutContainerId())
