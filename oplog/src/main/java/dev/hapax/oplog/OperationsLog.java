@@ -19,7 +19,7 @@ import java.util.Optional;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/** Appends commits and reads them back. A commit fills whole pages, so none is rewritten while it is needed. */
+/** Appends commits and reads them back. A commit fills whole pages, so writing one cannot harm another. */
 public final class OperationsLog implements Closeable {
     /** The position of a new store's first commit. */
     public static final long FIRST_POSITION = Ring.PAGE_BYTES;
@@ -27,6 +27,10 @@ public final class OperationsLog implements Closeable {
     private final Ring ring;
     private volatile long tail;
     private volatile long head;
+
+    /** Where the last commit that was replayed starts, or 0. */
+    private long replayedPosition;
+
     private final List<String> corrections = new ArrayList<>();
 
     private OperationsLog(Ring ring, long position) {
@@ -75,6 +79,7 @@ public final class OperationsLog implements Closeable {
         Attempt attempt = read(position);
         while (attempt.commit != null) {
             reader.accept(position, attempt.commit);
+            replayedPosition = position;
             if (attempt.corrected) {
                 corrections.add("in the commit at position " + position);
             }
@@ -127,13 +132,36 @@ public final class OperationsLog implements Closeable {
 
     /** Writes a commit that {@link #fits}, and syncs. After a failure the log must not be used again. */
     public void append(ByteBuffer commit) throws IOException {
+        checkArgument(fits(commit.remaining()), "the log is full");
+        long position = head;
+        head = position + write(position, commit);
+    }
+
+    /**
+     * Writes the last replayed commit again, and says whether it could. If its sync had failed, it may be readable and yet
+     * never reach the disk. So nothing may build on the replay before either this or a release of all of it.
+     */
+    @Internal
+    public boolean secureReplayed() throws IOException {
+        if (replayedPosition == 0) {
+            return true;
+        }
+        byte[] commit = read(replayedPosition).commit;
+        if (commit == null || replayedPosition + Payload.spanBytes(commit.length, true) != head) {
+            return false;
+        }
+        write(replayedPosition, ByteBuffer.wrap(commit));
+        return true;
+    }
+
+    private long write(long position, ByteBuffer commit) throws IOException {
         int lengthBytes = commit.remaining();
-        checkArgument(fits(lengthBytes), "the log is full");
-        Sector sector = new Sector(head, lengthBytes, true, Checksums.of(0, commit, commit.position(), lengthBytes));
+        Sector sector =
+                new Sector(position, lengthBytes, true, Checksums.of(0, commit, commit.position(), lengthBytes));
         long spanBytes = Payload.spanBytes(lengthBytes, true);
         ring.write(sector.position(), spanBytes, sector, Payload.of(commit));
         ring.sync();
-        head = sector.position() + spanBytes;
+        return spanBytes;
     }
 
     /** Where the next commit, or the one being written, starts. */

@@ -3,6 +3,7 @@ package dev.hapax.engine.commit;
 import dev.hapax.blockindex.Row;
 import dev.hapax.containers.ContainerStore;
 import dev.hapax.core.DamageException;
+import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
 import dev.hapax.engine.api.StoreStats;
@@ -174,7 +175,8 @@ public final class Commits implements Closeable {
         if (!throttle.isWorthDeferring()
                 || !stamp.exists()
                 || context.settings().bucket() != null
-                || context.health().hasFailed()) {
+                || context.health().hasFailed()
+                || !secureLog()) {
             checkpointer.run();
         } else {
             throttle.defer();
@@ -183,6 +185,14 @@ public final class Commits implements Closeable {
             context.health()
                     .guard(() -> space.withReserve(
                             () -> unwritten.awaitWrittenBefore(unwritten.seal().containerId())));
+        }
+    }
+
+    private boolean secureLog() throws IOException {
+        try {
+            return log.secureReplayed();
+        } catch (NoSpaceException e) {
+            return false;
         }
     }
 
