@@ -13,6 +13,7 @@ import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.commit.Containers;
 import dev.hapax.engine.offsite.Offsite;
 import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Crew;
 import dev.hapax.engine.runtime.Health;
 import dev.hapax.engine.runtime.Io;
 import dev.hapax.engine.runtime.Tuning;

@@ -4,6 +4,7 @@ import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Key;
 import dev.hapax.core.Progress;
 import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Crew;
 import dev.hapax.engine.runtime.Health;
 import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.engine.tables.ContainerRecord;

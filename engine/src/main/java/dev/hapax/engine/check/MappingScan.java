@@ -8,6 +8,7 @@ import dev.hapax.engine.commit.Checkpointer;
 import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.commit.Ledger;
 import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Crew;
 import dev.hapax.engine.runtime.Io;
 import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.engine.tables.Metadata;

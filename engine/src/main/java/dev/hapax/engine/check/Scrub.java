@@ -10,6 +10,7 @@ import dev.hapax.engine.collect.Collector;
 import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.offsite.Offsite;
 import dev.hapax.engine.runtime.Context;
+import dev.hapax.engine.runtime.Crew;
 import dev.hapax.engine.runtime.Health;
 import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.engine.tables.FileRecord;

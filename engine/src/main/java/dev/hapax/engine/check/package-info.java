@@ -7,8 +7,8 @@
  * with the store: a {@code Balance} finds where usage counts are wrong, and a {@code Tally} counts exactly, in a temporary
  * file if it must.
  *
- * <p>It owns the job {@code scrub}, and the {@code hapax-check-N} threads of a {@code Crew}, which last as long as one stage of
- * the work. The checker's lock admits one check or one step of the scrub, and comes before all others. The checkpointer's is
+ * <p>It owns the job {@code scrub}, and has a {@code Crew} for each stage of the work.
+ * The checker's lock admits one check or one step of the scrub, and comes before all others. The checkpointer's is
  * held for a batch of rows at a time. The collector's is held only for a file that is damaged or lacks parity, and for a
  * repair's recount and sweep.
  */

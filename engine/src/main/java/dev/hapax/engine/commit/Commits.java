@@ -61,9 +61,16 @@ public final class Commits implements Closeable {
 
     /** Replays the log and the pending files in memory. Nothing is written before {@link Replay#resume}. */
     public Replay replay() throws IOException {
+        try (MapBacklog backlog = new MapBacklog(context.tuning(), journal, metadata.mappings())) {
+            return replay(backlog);
+        }
+    }
+
+    private Replay replay(MapBacklog backlog) throws IOException {
         Recovery recovery = new Recovery(
                 checkpointer.last(),
                 journal,
+                backlog,
                 metadata.containers(),
                 context.environment().fingerprinter());
         List<Long> strays = new ArrayList<>();
@@ -81,6 +88,7 @@ public final class Commits implements Closeable {
             pending.sync();
             recovery.replayPending(pending, pendingSalt());
         }
+        backlog.apply();
         Stamp.Reading stamped = stamp.read();
         if (stamped == null && stamp.exists()) {
             context.health().corrected(stamp + " is damaged");
@@ -150,7 +158,7 @@ public final class Commits implements Closeable {
                         new Packer().fixed64(context.environment().newNonce()).toArray())));
             }
             keeper.start(pendingSalt());
-            DamageException lost = journal.replayDamage();
+            DamageException lost = recovery.damage();
             if (lost != null) {
                 context.health().writeFailed(lost);
             }
@@ -172,6 +180,7 @@ public final class Commits implements Closeable {
      * the id of a file must be spent for good before an upload of it can be under way.
      */
     public void checkpointAfterRecovery() throws IOException {
+        assessSpace();
         if (!throttle.isWorthDeferring()
                 || !stamp.exists()
                 || context.settings().bucket() != null

@@ -6,7 +6,6 @@ import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Mapping;
 import dev.hapax.blockindex.Row;
-import dev.hapax.core.DamageException;
 import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
 import dev.hapax.engine.runtime.Io;
@@ -19,7 +18,6 @@ import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.List;
-import org.jspecify.annotations.Nullable;
 
 /**
  * The one way to change the metadata. Each change goes to the auxiliary block index and, numbered, to the log's
@@ -39,7 +37,6 @@ public final class Journal {
     private int takenBytes;
 
     private long takenNumber;
-    private @Nullable DamageException replayDamage;
 
     /** Records, up to a number. */
     record Batch(ByteBuffer records, long lastNumber) {}
@@ -125,22 +122,9 @@ public final class Journal {
         }
     }
 
-    synchronized void replayMap(long number, long layer, long from, long to, Mapping part) throws IOException {
-        if (advanceTo(number)) {
-            Mapping before;
-            try {
-                before = mappings.block(layer, Mappings.blockOf(from));
-            } catch (DamageException e) {
-                replayDamage = e;
-                before = Mappings.lost(Mappings.blockOf(from));
-            }
-            applyMap(layer, from, to, before, part);
-        }
-    }
-
-    /** Why replay took a block for lost, if it did. That guess must not be stored: the fault may pass. */
-    synchronized @Nullable DamageException replayDamage() {
-        return replayDamage;
+    /** Applies a map record that {@link #advanceTo} has accepted. */
+    synchronized void replayMap(long layer, long from, long to, Mapping before, Mapping part) {
+        applyMap(layer, from, to, before, part);
     }
 
     /** Says that the log has been replayed: all later records are yet to be logged. */
@@ -161,7 +145,7 @@ public final class Journal {
     }
 
     /** Whether a replayed record is the next one, and not one that the checkpoint holds. */
-    private boolean advanceTo(long number) {
+    synchronized boolean advanceTo(long number) {
         checkArgument(number <= lastNumber + 1, "record %s follows record %s", number, lastNumber);
         boolean isNext = number > lastNumber;
         lastNumber = Math.max(number, lastNumber);

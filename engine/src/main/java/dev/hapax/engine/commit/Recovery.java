@@ -8,6 +8,7 @@ import dev.hapax.blockindex.Row;
 import dev.hapax.containers.ContainerMedium;
 import dev.hapax.containers.ContainerStore;
 import dev.hapax.core.ChunkAddress;
+import dev.hapax.core.DamageException;
 import dev.hapax.core.Fingerprint;
 import dev.hapax.core.Fingerprinter;
 import dev.hapax.engine.tables.Checkpoint;
@@ -26,10 +27,12 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
 
 /** Replays the log, and then the pending files, onto the last checkpoint. It writes nothing before {@link #resume}. */
 final class Recovery implements LogRecords.Visitor {
     private final Journal journal;
+    private final MapBacklog backlog;
     private final ContainerTable table;
     private final Checkpoint checkpoint;
     private final Fingerprinter fingerprinter;
@@ -44,7 +47,13 @@ final class Recovery implements LogRecords.Visitor {
 
     private record Chunk(Fingerprint fingerprint, ByteBuffer bytes) {}
 
-    Recovery(Checkpoint checkpoint, Journal journal, ContainerTable table, Fingerprinter fingerprinter) {
+    Recovery(
+            Checkpoint checkpoint,
+            Journal journal,
+            MapBacklog backlog,
+            ContainerTable table,
+            Fingerprinter fingerprinter) {
+        this.backlog = backlog;
         this.journal = journal;
         this.table = table;
         this.checkpoint = checkpoint;
@@ -75,12 +84,20 @@ final class Recovery implements LogRecords.Visitor {
 
     @Override
     public void map(long number, long layer, long from, long to, Mapping mapping) throws IOException {
-        journal.replayMap(number, layer, from, to, mapping);
+        if (journal.advanceTo(number)) {
+            backlog.add(layer, from, to, mapping);
+        }
     }
 
     @Override
-    public void rows(long number, List<Row> rows) {
+    public void rows(long number, List<Row> rows) throws IOException {
+        backlog.apply();
         journal.replayRows(number, rows);
+    }
+
+    @Nullable
+    DamageException damage() {
+        return backlog.damage();
     }
 
     /** The address after the last that has been found. */

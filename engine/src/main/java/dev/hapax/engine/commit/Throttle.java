@@ -111,8 +111,7 @@ public final class Throttle {
 
     /** Whether the first checkpoint is a long one, and yet no larger than a single crash can leave it. */
     boolean isWorthDeferring() {
-        // The free space is not known yet.
-        double fill = fill(tuning.auxiliaryBlockBytes());
+        double fill = fill();
         return fill > DEFERRED_FROM_FILL && fill <= 2 * 2;
     }
 
@@ -138,10 +137,7 @@ public final class Throttle {
     /** How much waits for a checkpoint: at 1 it is due, and at 2 nothing more is let in. */
     private double fill() {
         // On a full disk a checkpoint has to fit the reserve.
-        return fill(tuning.auxiliaryBlockBytes() / (space.freeBytes() == 0 ? LOW_SPACE_DIVISOR : 1));
-    }
-
-    private double fill(long blockBytes) {
+        long blockBytes = tuning.auxiliaryBlockBytes() / (space.freeBytes() == 0 ? LOW_SPACE_DIVISOR : 1);
         return Math.max(
                 (double) index.auxiliaryBytes() / blockBytes,
                 (double) (containers.lastContainerId() - checkpointer.lastCutContainerId())

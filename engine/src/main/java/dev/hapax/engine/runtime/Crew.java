@@ -1,12 +1,10 @@
-package dev.hapax.engine.check;
+package dev.hapax.engine.runtime;
 
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.base.Throwables;
 import com.google.common.util.concurrent.ThreadFactoryBuilder;
 import com.google.common.util.concurrent.Uninterruptibles;
-import dev.hapax.engine.runtime.Io;
-import dev.hapax.engine.runtime.Tuning;
 import java.io.IOException;
 import java.util.ArrayDeque;
 import java.util.Deque;
@@ -20,14 +18,14 @@ import org.jspecify.annotations.Nullable;
  * Runs tasks on all cores. Each returns a sequel, and those run on the caller's thread in the order of their tasks, so
  * that what they report does not depend on the threads. A store without threads runs the tasks there too.
  */
-final class Crew implements AutoCloseable {
+public final class Crew implements AutoCloseable {
     private static final int TASKS_PER_THREAD = 4;
 
     private final @Nullable ExecutorService threads;
     private final int maxTaskCount;
     private final Deque<Future<Io.Action>> tasks = new ArrayDeque<>();
 
-    Crew(Tuning tuning) {
+    public Crew(Tuning tuning) {
         // A task may hold a container file.
         int threadCount = (int) Math.min(
                 Runtime.getRuntime().availableProcessors(),
@@ -38,18 +36,18 @@ final class Crew implements AutoCloseable {
                         threadCount,
                         new ThreadFactoryBuilder()
                                 .setDaemon(true)
-                                .setNameFormat("hapax-check-%d")
+                                .setNameFormat("hapax-crew-%d")
                                 .build())
                 : null;
     }
 
     /** How many tasks keep it busy. */
-    int capacity() {
+    public int capacity() {
         return maxTaskCount;
     }
 
     /** It may run the sequels of earlier tasks, and throw what those or their tasks threw. */
-    void submit(Io.Source<Io.Action> task) throws IOException {
+    public void submit(Io.Source<Io.Action> task) throws IOException {
         if (threads == null) {
             task.get().run();
             return;
@@ -59,7 +57,7 @@ final class Crew implements AutoCloseable {
     }
 
     /** Returns once all tasks and their sequels have run. */
-    void finish() throws IOException {
+    public void finish() throws IOException {
         finishAllBut(0);
     }
 
