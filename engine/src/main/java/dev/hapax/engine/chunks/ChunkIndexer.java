@@ -1,10 +1,7 @@
 package dev.hapax.engine.chunks;
 
-import static java.util.Objects.requireNonNull;
-
 import dev.hapax.chunkindex.AuxiliaryIndex;
 import dev.hapax.chunkindex.ChunkIndex;
-import dev.hapax.chunkindex.ChunkIndexes;
 import dev.hapax.chunkindex.IndexKey;
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
@@ -13,26 +10,19 @@ import dev.hapax.chunkindex.levels.Purge;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Fingerprint;
-import dev.hapax.core.Labels;
-import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.Progress;
-import dev.hapax.core.io.Disk;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.chunks.Directories.Directory;
 import dev.hapax.engine.chunks.Directories.Entry;
 import dev.hapax.engine.commit.Checkpointer;
 import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.runtime.Context;
-import dev.hapax.engine.runtime.Io;
 import dev.hapax.engine.runtime.Tuning;
 import java.io.Closeable;
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.atomic.LongAdder;
-import java.util.concurrent.locks.ReadWriteLock;
-import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.function.LongPredicate;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -41,73 +31,30 @@ import org.slf4j.LoggerFactory;
 /**
  * The chunk index: new entries in memory, over a persistent index that they reach in sorted batches once a checkpoint
  * holds their container. The persistent index's mark is the last container that it has whole, and {@link CatchUp}
- * brings it the later ones.
+ * brings it the later ones. This object's lock admits one writer to it.
  */
 public final class ChunkIndexer implements Closeable {
     private static final Logger LOG = LoggerFactory.getLogger(ChunkIndexer.class);
 
-    /** A failed lookup is damage once it has failed again in so many rounds of upkeep, which take five seconds. */
-    private static final int DOUBTFUL_ROUNDS = 50;
-
-    private final Disk disk;
-    private final Path indexFolder;
     private final Tuning tuning;
     private final Directories directories;
     private final CatchUp catchUp;
     private final Checkpointer checkpointer;
-    private final ChunkIndex.UsageCounts usage;
-
-    /** Added to each mark, so that an index from another store shows. */
-    private final long markBase;
-
+    private final PersistentIndex persistent;
     private final AuxiliaryIndex auxiliary = new AuxiliaryIndex();
     private final LongAdder lookupCount = new LongAdder();
 
-    /** Held to use the persistent index, and exclusively to replace it. This object's lock admits one writer. */
-    private final ReadWriteLock swapLock = new ReentrantReadWriteLock();
-
-    private volatile @Nullable ChunkIndex persistent;
-    private volatile IndexSettings settings;
-    private volatile @Nullable IOException fault;
-
-    /** The key of a lookup that failed, until it succeeds or has failed long enough. */
-    private volatile @Nullable IndexKey doubtful;
-
-    private int doubtfulRoundCount;
-
-    /** Whether the writer has met damage since its last sync. */
-    private boolean metDamage;
-
-    /** Whether the files have yet to be deleted. */
-    private boolean unwanted;
-
-    /** The last container whose directory has been read, while there are some to read. */
-    private volatile long importedThrough;
-
     ChunkIndexer(Context context, Commits commits, Directories directories, CatchUp catchUp) {
-        this.disk = context.disk();
-        this.indexFolder = context.settings().indexFolder();
-        this.settings = context.settings().index();
-        this.markBase = context.storeId() >>> 2;
         this.tuning = context.tuning();
         this.directories = directories;
         this.catchUp = catchUp;
         this.checkpointer = commits.checkpointer();
-        this.usage = commits.ledger()::usageOf;
+        this.persistent = new PersistentIndex(context, commits);
     }
 
     /** Opens the persistent index, or starts a new one. */
     synchronized void open() throws IOException {
-        long lastContainerId = checkpointer.last().lastContainerId();
-        if (lastContainerId > 0 && !disk.exists(folder(settings.kind()))) {
-            LOG.warn("{} is missing; rebuilding the chunk index from the containers", folder(settings.kind()));
-        }
-        try {
-            reopen(false);
-        } catch (DamageException e) {
-            // This tries once more before it gives the index up.
-            working();
-        }
+        persistent.open();
     }
 
     /** Where a chunk may be. A fault only makes it answer null, and is mended in the background. */
@@ -119,32 +66,15 @@ public final class ChunkIndexer implements Closeable {
             return recent;
         }
         lookupCount.increment();
-        try {
-            return lookUp(key);
-        } catch (IOException e) {
-            if (doubtful == null) {
-                doubtful = key;
-            }
-            return null;
-        }
-    }
-
-    private @Nullable ChunkAddress lookUp(IndexKey key) throws IOException {
-        swapLock.readLock().lock();
-        try {
-            ChunkIndex index = persistent;
-            return index == null || fault != null ? null : index.get(key);
-        } finally {
-            swapLock.readLock().unlock();
-        }
+        return persistent.find(key);
     }
 
     /** False if the filters of {@code levels} rule a chunk out. The other kinds rule nothing out. */
     boolean mayHold(Fingerprint fingerprint) {
         IndexKey key = IndexKey.of(fingerprint);
         // The auxiliary index comes first, because entries move from there.
-        return !(persistent instanceof LevelsIndex levels)
-                || importedThrough != CatchUp.DONE
+        return !(persistent.current() instanceof LevelsIndex levels)
+                || persistent.importedThrough() != CatchUp.DONE
                 || auxiliary.get(key) != null
                 || levels.mayHold(key);
     }
@@ -173,37 +103,18 @@ public final class ChunkIndexer implements Closeable {
 
     /** Mends a fault, and empties the auxiliary index before anyone has to wait for that. */
     public void maintain() throws IOException {
-        if (doubtful != null) {
-            settleDoubt();
+        if (persistent.isInDoubt()) {
+            synchronized (this) {
+                persistent.settleDoubt();
+            }
         }
         makeReady();
     }
 
-    private synchronized void settleDoubt() throws IOException {
-        IOException failure = retryDoubtful();
-        doubtfulRoundCount = failure instanceof DamageException ? doubtfulRoundCount + 1 : 0;
-        if (failure != null && doubtfulRoundCount >= DOUBTFUL_ROUNDS) {
-            discard(failure);
-        }
-    }
-
-    private @Nullable IOException retryDoubtful() {
-        IndexKey key = doubtful;
-        try {
-            if (key != null) {
-                lookUp(key);
-                doubtful = null;
-            }
-            return null;
-        } catch (IOException e) {
-            return e;
-        }
-    }
-
     private void makeReady() throws IOException {
-        if (fault != null) {
+        if (persistent.hasFailed()) {
             synchronized (this) {
-                working();
+                persistent.working();
             }
         }
         flushAbove(tuning.auxiliaryChunkCount());
@@ -235,13 +146,10 @@ public final class ChunkIndexer implements Closeable {
     }
 
     private void writeBatch() throws IOException {
-        ChunkIndex index = working();
+        ChunkIndex index = persistent.working();
         long complete = directories.lastCompleteId();
-        write(() -> {
-            auxiliary.copyTo(index, complete);
-            index.sync(markBase + Math.min(complete, importedThrough));
-        });
-        metDamage = false;
+        persistent.write(() -> auxiliary.copyTo(index, complete));
+        persistent.sync(index, complete);
         auxiliary.removeThrough(complete);
     }
 
@@ -250,8 +158,8 @@ public final class ChunkIndexer implements Closeable {
         dropped.sort(Map.Entry.comparingByKey());
         auxiliary.removeAll(dropped);
         try {
-            ChunkIndex index = working();
-            write(() -> {
+            ChunkIndex index = persistent.working();
+            persistent.write(() -> {
                 for (Map.Entry<IndexKey, ChunkAddress> entry : dropped) {
                     index.remove(entry.getKey(), entry.getValue());
                 }
@@ -283,29 +191,20 @@ public final class ChunkIndexer implements Closeable {
 
     /** The entries of an index that is purged, dead ones too; 0 for the other kinds. */
     long purgeableCount() {
-        return persistent instanceof LevelsIndex levels ? levels.entryCount() : 0;
+        return persistent.current() instanceof LevelsIndex levels ? levels.entryCount() : 0;
     }
 
     synchronized @Nullable Purge beginPurge(LongPredicate live) throws IOException {
-        return working() instanceof LevelsIndex levels ? levels.beginPurge(live) : null;
+        return persistent.working() instanceof LevelsIndex levels ? levels.beginPurge(live) : null;
     }
 
     /** Takes a step of the purge, after anything that clients may soon wait for, and says whether more are left. */
     synchronized boolean purgeSome() throws IOException {
         makeReady();
         try {
-            return working() instanceof LevelsIndex levels && levels.purgeSome();
+            return persistent.working() instanceof LevelsIndex levels && levels.purgeSome();
         } catch (IOException e) {
-            fault = e;
-            throw e;
-        }
-    }
-
-    private void write(Io.Action work) throws IOException {
-        try {
-            work.run();
-        } catch (IOException e) {
-            fault = e;
+            persistent.failed(e);
             throw e;
         }
     }
@@ -314,8 +213,7 @@ public final class ChunkIndexer implements Closeable {
     public void rebuild(IndexSettings newSettings, Progress progress) throws IOException {
         checkpointer.run();
         synchronized (this) {
-            settings = newSettings;
-            reopen(true);
+            persistent.startAfresh(newSettings);
         }
         catchUp.run(progress);
         flush();
@@ -325,15 +223,15 @@ public final class ChunkIndexer implements Closeable {
         return new CatchUp.Follower() {
             @Override
             public long position() throws IOException {
-                if (fault != null || importedThrough != CatchUp.DONE) {
+                if (persistent.hasFailed() || persistent.importedThrough() != CatchUp.DONE) {
                     makeReady();
                 }
-                return importedThrough;
+                return persistent.importedThrough();
             }
 
             @Override
             public void take(long afterId, List<Directory> batch) throws IOException {
-                if (importedThrough != CatchUp.DONE) {
+                if (persistent.importedThrough() != CatchUp.DONE) {
                     addLacking(afterId, batch);
                 }
             }
@@ -341,107 +239,49 @@ public final class ChunkIndexer implements Closeable {
     }
 
     private synchronized void addLacking(long afterId, List<Directory> batch) throws IOException {
-        ChunkIndex index = working();
-        if (importedThrough < afterId || importedThrough == CatchUp.DONE) {
+        ChunkIndex index = persistent.working();
+        if (persistent.importedThrough() < afterId || persistent.importedThrough() == CatchUp.DONE) {
             return;
         }
         for (Directory directory : batch) {
-            if (directory.id() > importedThrough) {
+            if (directory.id() > persistent.importedThrough()) {
                 directory.entries().forEach(entry -> add(entry.fingerprint(), entry.address()));
-                write(() -> putSamples(index, lateSamples(settings, directory.entries())));
-                importedThrough = directory.id();
+                persistent.write(() -> putSamples(index, lateSamples(settings(), directory.entries())));
+                persistent.setImportedThrough(directory.id());
             }
         }
-        if (!directories.hasAfter(importedThrough)) {
-            importedThrough = CatchUp.DONE;
+        if (!directories.hasAfter(persistent.importedThrough())) {
+            persistent.setImportedThrough(CatchUp.DONE);
         }
-    }
-
-    /** The persistent index. After a fault it is opened again, or started afresh if that would not help. */
-    private ChunkIndex working() throws IOException {
-        IOException found = fault;
-        if (found instanceof DamageException ? metDamage : found != null && leavesInDoubt(found)) {
-            discard(requireNonNull(found));
-        } else if (found != null) {
-            metDamage |= found instanceof DamageException;
-            try {
-                reopen(false);
-            } catch (DamageException e) {
-                discard(e);
-            }
-        }
-        return requireNonNull(persistent);
-    }
-
-    /** {@code levels} alone never writes to a file that its manifest names. */
-    private boolean leavesInDoubt(IOException failedWrite) {
-        return !(failedWrite instanceof NoSpaceException) && settings.kind() != IndexKind.LEVELS;
-    }
-
-    private void discard(IOException reason) throws IOException {
-        LOG.warn("{}; rebuilding the chunk index from the containers", reason.getMessage());
-        reopen(true);
-    }
-
-    private void reopen(boolean afresh) throws IOException {
-        unwanted |= afresh;
-        write(() -> {
-            close();
-            for (IndexKind kind : IndexKind.values()) {
-                if ((unwanted || kind != settings.kind()) && disk.exists(folder(kind))) {
-                    ChunkIndexes.delete(disk, folder(kind));
-                    disk.syncFolder(indexFolder);
-                }
-            }
-            metDamage &= !unwanted;
-            unwanted = false;
-            ChunkIndex index = ChunkIndexes.open(
-                    disk, folder(settings.kind()), settings, tuning.cacheBytes(), usage, tuning.index());
-            importedThrough = index.mark() == 0 ? 0 : index.mark() - markBase;
-            doubtful = null;
-            doubtfulRoundCount = 0;
-            persistent = index;
-            if (importedThrough < 0 || importedThrough > checkpointer.last().lastContainerId()) {
-                throw new DamageException(
-                        folder(settings.kind()), "it is another store's, or newer than the block index");
-            }
-            fault = null;
-        });
-    }
-
-    private Path folder(IndexKind kind) {
-        return indexFolder.resolve("chunks-" + Labels.of(kind));
     }
 
     /** What stops the index from answering, if anything does. */
     @Nullable
     public IOException fault() {
-        IOException found = fault;
-        return found != null ? found : retryDoubtful();
+        return persistent.fault();
     }
 
     /** Whether every chunk in use should have an entry. */
     public boolean isComplete() {
-        ChunkIndex index = persistent;
-        return index != null && !index.lossy() && fault == null && doubtful == null && importedThrough == CatchUp.DONE;
+        return persistent.isComplete();
     }
 
     public String describe() {
-        return folder(settings.kind()).toString();
+        return persistent.folder().toString();
     }
 
     public IndexSettings settings() {
-        return settings;
+        return persistent.settings();
     }
 
     long diskBytes() throws IOException {
-        return persistent instanceof LevelsIndex levels ? levels.diskBytes() : disk.treeBytes(folder(settings.kind()));
+        return persistent.diskBytes();
     }
 
     StoreStats.Index stats(long chunkCount, long bloomBytes) {
-        ChunkIndex index = persistent;
+        ChunkIndex index = persistent.current();
         return new StoreStats.Index(
-                settings.kind(),
+                settings().kind(),
                 chunkCount,
                 auxiliary.size(),
                 lookupCount.sum(),
@@ -451,15 +291,6 @@ public final class ChunkIndexer implements Closeable {
 
     @Override
     public synchronized void close() throws IOException {
-        ChunkIndex index = persistent;
-        swapLock.writeLock().lock();
-        try {
-            persistent = null;
-        } finally {
-            swapLock.writeLock().unlock();
-        }
-        if (index != null) {
-            index.close();
-        }
+        persistent.close();
     }
 }

@@ -12,7 +12,7 @@
  * medium has the {@code hapax-fetch-N} threads read beside it. The job {@code index} empties the auxiliary index,
  * and {@code rebuild} does the rest, with a pool of threads that read directories.
  * The indexer and the keeper each have a lock that admits one writer, and under it may take the append lock or a
- * checkpoint; the locks of the walk and of the purge come before them. Lookups share the indexer's swap lock, which is
+ * checkpoint; the locks of the walk and of the purge come before them. Lookups share the persistent index's swap lock, which is
  * taken alone only to close the index.
  */
 @Internal
