@@ -100,8 +100,17 @@
                   <restrict>
                     <path refid="maven.runtime.classpath"/>
                     <name name="*.jar"/>
+                    <not>
+                      <name regex="eclipse-collections-[^/]*\.jar$"/>
+                    </not>
                   </restrict>
                 </copy>
+                <!-- These go in without their signatures, which the JVM would take half a second to check at each start. -->
+                <zip destfile="${tree}/lib/eclipse-collections.jar" level="1" filesonly="true" duplicate="preserve">
+                  <zipfileset src="${org.eclipse.collections:eclipse-collections:jar}" excludes="META-INF/*"/>
+                  <zipfileset src="${org.eclipse.collections:eclipse-collections-api:jar}" excludes="META-INF/*"/>
+                  <zipfileset src="${org.eclipse.collections:eclipse-collections-forkjoin:jar}" excludes="META-INF/*"/>
+                </zip>
                 <copy file="${project.build.directory}/${project.build.finalName}.jar" tofile="${tree}/lib/hapax.jar"/>
                 <copy file="src/dist/bin/hapax" todir="${tree}/bin"/>
                 <chmod file="${tree}/bin/hapax" perm="755"/>
