@@ -105,6 +105,9 @@ final class Engine {
     void start() throws IOException {
         try {
             despiteFullDisk(commits::checkpointAfterRecovery);
+            commits.begin();
+            // This may take the checkpoint, if that was left for later.
+            despiteFullDisk(indexes::open);
         } catch (IOException e) {
             if (!context.health().hasFailedOfDamage()) {
                 throw e;
@@ -113,8 +116,6 @@ final class Engine {
             LOG.warn("opened for reading only");
             return;
         }
-        commits.begin();
-        despiteFullDisk(indexes::open);
         commits.assessSpace();
         if (offsite != null) {
             offsite.start(maintenance, collector);

@@ -28,8 +28,8 @@ public final class OperationsLog implements Closeable {
     private volatile long tail;
     private volatile long head;
 
-    /** Where the last commit that was replayed starts, or 0. */
-    private long replayedPosition;
+    /** Where the last commit that was replayed starts; or 0 if there is none, or it has been written again. */
+    private volatile long replayedPosition;
 
     private final List<String> corrections = new ArrayList<>();
 
@@ -151,7 +151,14 @@ public final class OperationsLog implements Closeable {
             return false;
         }
         write(replayedPosition, ByteBuffer.wrap(commit));
+        replayedPosition = 0;
         return true;
+    }
+
+    /** Whether the last replayed commit has been neither {@linkplain #secureReplayed secured} nor released. */
+    @Internal
+    public boolean isInDoubt() {
+        return replayedPosition >= tail;
     }
 
     private long write(long position, ByteBuffer commit) throws IOException {

@@ -81,13 +81,12 @@ public final class BloomKeeper {
             deleteIfReplaced();
             return;
         }
+        BloomBits.Saved saved;
         try {
-            BloomBits.Saved saved = BloomBits.load(disk, file, storeId);
+            saved = BloomBits.load(disk, file, storeId);
             if (saved.mark() > checkpointer.last().lastContainerId()) {
                 throw new DamageException(file, "it is newer than the block index");
             }
-            savedThrough = saved.mark();
-            fill(saved.bits(), savedThrough);
         } catch (NoSuchFileException | DamageException e) {
             if (checkpointer.last().lastContainerId() > 0) {
                 LOG.warn(
@@ -95,7 +94,10 @@ public final class BloomKeeper {
                         e instanceof DamageException ? e.getMessage() : file + " is missing");
             }
             restart();
+            return;
         }
+        savedThrough = saved.mark();
+        fill(saved.bits(), savedThrough);
     }
 
     /** Finishes what the filter or the chunk index lacks, and saves the bits when that is due. */

@@ -186,9 +186,14 @@ public final class Commits implements Closeable {
                 || context.settings().bucket() != null
                 || context.health().hasFailed()
                 || !secureLog()) {
-            checkpointer.run();
+            try {
+                checkpointer.run();
+            } catch (NoSpaceException e) {
+                // Trims and deletes need the log to make room.
+                secureLog();
+                throw e;
+            }
         } else {
-            throttle.defer();
             // The chunk index learns of their chunks from their files.
             ContainerStore unwritten = containers.unwritten();
             context.health()

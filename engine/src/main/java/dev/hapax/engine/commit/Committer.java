@@ -106,7 +106,7 @@ public final class Committer {
             commit.raw(chunks.view());
         }
         commit.raw(batch.records());
-        if (log.fits(commit.sizeBytes())) {
+        if (log.fits(commit.sizeBytes()) && !log.isInDoubt()) {
             append(commit);
         } else {
             // A checkpoint needs no room in the log, and makes the same changes durable.

@@ -45,6 +45,10 @@ final class Keeper {
     private volatile long entryBytes;
     private volatile long seenCheckpointCount;
     private volatile long keptNumber;
+
+    /** The last record that the files lack because of a start: one that it found, or that came before its checkpoint ended. */
+    private volatile long lackedNumber;
+
     private ChunkAddress keptBefore = new ChunkAddress(0, 0);
     private long salt;
     private boolean paused = true;
@@ -62,6 +66,12 @@ final class Keeper {
     synchronized void start(long newSalt) {
         salt = newSalt;
         pausedAtNumber = journal.lastNumber();
+        lackedNumber = pausedAtNumber;
+    }
+
+    /** Whether it takes a checkpoint for the files to be a second copy of the log. */
+    boolean awaitsCheckpoint() {
+        return checkpointer.last().recordNumber() < lackedNumber;
     }
 
     /** Says whether the records up to a number, and the chunks that they name, now outlive the process. */
@@ -90,6 +100,7 @@ final class Keeper {
         seenCheckpointCount = checkpointer.checkpointCount();
         Checkpoint checkpoint = checkpointer.last();
         if (paused && checkpoint.recordNumber() < pausedAtNumber) {
+            lackedNumber = lackedNumber == 0 ? 0 : number;
             return false;
         }
         try {
@@ -108,6 +119,8 @@ final class Keeper {
 
     private void pause(IOException fault) {
         LOG.warn("{}; each write is synced until the next checkpoint", fault.getMessage());
+        // The fault may last, and must not call for one checkpoint after another.
+        lackedNumber = 0;
         paused = true;
         pausedAtNumber = journal.lastNumber();
     }

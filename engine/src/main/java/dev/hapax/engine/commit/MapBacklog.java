@@ -51,11 +51,15 @@ final class MapBacklog implements AutoCloseable {
     void apply() throws IOException {
         // The sort is stable, so the changes to one block keep their order.
         changes.sort(Comparator.comparing(Change::key));
-        for (int start = 0; start < changes.size(); start += BATCH_COUNT) {
-            int from = start;
-            crew.submit(() -> readAhead(from, Math.min(changes.size(), from + BATCH_COUNT)));
+        if (changes.size() <= BATCH_COUNT) {
+            readAhead(0, changes.size()).run();
+        } else {
+            for (int start = 0; start < changes.size(); start += BATCH_COUNT) {
+                int from = start;
+                crew.submit(() -> readAhead(from, Math.min(changes.size(), from + BATCH_COUNT)));
+            }
+            crew.finish();
         }
-        crew.finish();
         changes.clear();
         sizeBytes = 0;
     }

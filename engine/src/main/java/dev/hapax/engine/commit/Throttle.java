@@ -50,7 +50,6 @@ public final class Throttle {
     private volatile long baseBytes = Long.MAX_VALUE;
 
     private volatile long lastRequestNanos = System.nanoTime();
-    private volatile boolean deferred;
 
     Throttle(
             Context context,
@@ -115,15 +114,10 @@ public final class Throttle {
         return fill > DEFERRED_FROM_FILL && fill <= 2 * 2;
     }
 
-    /** Makes the first checkpoint due. */
-    void defer() {
-        deferred = true;
-    }
-
     /** Takes a checkpoint early, so that nobody has to wait for one later, and when changes have waited long. */
     public void checkpointIfDue() throws IOException {
         checkpointer.runIf(() -> fill() > 1
-                || (deferred && checkpointer.checkpointCount() == 0)
+                || keeper.awaitsCheckpoint()
                 || log.usedBytes() > log.capacityBytes() / 2
                 || keeper.waitingBytes() > log.capacityBytes() / 2
                 || hasWaitedLong());
