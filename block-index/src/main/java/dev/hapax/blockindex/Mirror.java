@@ -158,6 +158,23 @@ final class Mirror implements Closeable {
     }
 
     /**
+     * If all that is wrong is a commit whose pages have yet to reach their place, makes sure that no crash undoes it, and
+     * says so. That takes a few sectors, where {@link #settle} takes as long as the commit.
+     */
+    boolean secure() throws IOException {
+        if (state.journalPageCount() == 0
+                || isFormatOne()
+                || whole.size() < all.size()
+                || !all.stream().allMatch(Replica::isInPlace)) {
+            return false;
+        }
+        for (Replica replica : whole) {
+            replica.writeThrough(state);
+        }
+        return true;
+    }
+
+    /**
      * Makes each copy whole that there is room for, and finishes the commit that a crash interrupted. No other commit may
      * have begun.
      *

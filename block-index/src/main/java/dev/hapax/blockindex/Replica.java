@@ -163,6 +163,17 @@ final class Replica implements Closeable {
         sync();
     }
 
+    /** The same, without waiting for the pages. It needs a copy that {@link #isInPlace}. */
+    void writeThrough(Superblock superblock) throws IOException {
+        for (long index : superblockIndexes) {
+            requireNonNull(file).writeThrough(index * Page.BYTES, superblock.page(storeId));
+        }
+    }
+
+    boolean isInPlace() {
+        return !isDraft && isPresent();
+    }
+
     byte[] readJournal(long index, long commitId) throws IOException {
         return Page.read(journal, journalPath, index, storeId + commitId);
     }

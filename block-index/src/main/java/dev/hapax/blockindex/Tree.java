@@ -43,6 +43,8 @@ public final class Tree implements Closeable {
     /** How far the last rebuild came, if it was given up. A tree that began in format 1 undercounts its rows. */
     private long abandonedAtBytes;
 
+    private boolean settleIsDue;
+
     private Tree(TreeFiles files, PagedTree.Start start, long cacheBytes) throws IOException {
         this.files = files;
         this.cacheBytes = cacheBytes;
@@ -82,8 +84,24 @@ public final class Tree implements Closeable {
     @Internal
     public void settle() throws IOException {
         current.file().settle();
+        settleIsDue = false;
         if (rebuild == null) {
             Rebuild.deleteDrafts(files);
+        }
+    }
+
+    /** The same, but an interrupted commit is only made durable, and is finished before the next change. */
+    @Internal
+    public void settleLazily() throws IOException {
+        settleIsDue = current.file().mirror().secure();
+        if (!settleIsDue) {
+            settle();
+        }
+    }
+
+    private void settleIfDue() throws IOException {
+        if (settleIsDue) {
+            settle();
         }
     }
 
@@ -132,6 +150,7 @@ public final class Tree implements Closeable {
 
     /** Changes a row, visibly at once and durably at the next commit, and returns its old value. */
     public byte @Nullable [] apply(Row change) throws IOException {
+        settleIfDue();
         byte[] before = current.apply(change);
         observer.accept(change);
         try {
@@ -151,6 +170,7 @@ public final class Tree implements Closeable {
 
     /** Makes all changes durable at once. It may be tried again after a {@link NoSpaceException}, and no other. */
     public void commit() throws IOException {
+        settleIfDue();
         try {
             current.commit();
         } catch (NoSpaceException e) {
@@ -180,6 +200,7 @@ public final class Tree implements Closeable {
      */
     @Internal
     public boolean rebuildSome(long maxBytes) throws IOException {
+        settleIfDue();
         try {
             if (!lackingCopies().isEmpty() || !hasRoomForDrafts()) {
                 throw new NoSpaceException("no space left for a rebuild");

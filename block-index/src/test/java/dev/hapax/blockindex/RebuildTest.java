@@ -69,6 +69,40 @@ class RebuildTest {
     }
 
     @Test
+    void anInterruptedCommitIsMadeDurableAtOnceAndFinishedAtTheNextChange() throws IOException {
+        List<SimulatedDisk> images = new ArrayList<>();
+        disk.beforeEachStep(step -> {
+            if (step.matches("sync .*/blocks")) {
+                images.add(disk.imageAfterKill(images.size()));
+            }
+        });
+        change(1500);
+
+        int lazyCount = 0;
+        for (SimulatedDisk image : images) {
+            Tree opened = Tree.inspect(files(image), 64 << 10);
+            List<String> steps = new ArrayList<>();
+            image.beforeEachStep(steps::add);
+            opened.settleLazily();
+            if (steps.stream().noneMatch(step -> step.contains("journal"))) {
+                lazyCount++;
+                assertThat(steps).hasSize(6);
+                for (int seed = 0; seed < 20; seed++) {
+                    assertOpensWhole(image.imageAfterPowerCut(seed));
+                }
+                Key added = new Key(10, 0);
+                opened.apply(new Row(added, new byte[1]));
+                opened.commit();
+                Tree next = Tree.inspect(files(image.powerCut()), 64 << 10);
+                assertHoldsModel(next);
+                assertThat(next.get(added)).hasSize(1);
+            }
+        }
+        // Each copy's superblock, and each copy's pages.
+        assertThat(lazyCount).isEqualTo(4);
+    }
+
+    @Test
     void aTreeThatHasLostMostOfItsRowsShrinksWhileItChanges() throws IOException {
         for (int id = 0; id < 1000; id++) {
             tree.apply(new Row(new Key(10, id), new byte[4000]));

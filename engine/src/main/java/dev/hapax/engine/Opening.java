@@ -81,7 +81,7 @@ final class Opening {
             return engine;
         }
         engine.commits.space().withReserve(folders::renewMarkers);
-        engine.commits.space().withReserve(tree::settle);
+        engine.commits.space().withReserve(tree::settleLazily);
         if (mode == Store.Mode.ACCEPT_OLD_INDEX && settings.bucket() == null) {
             aside.strangers(engine.metadata, engine.containers);
             engine.resume(replay);

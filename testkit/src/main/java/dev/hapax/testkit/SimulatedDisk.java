@@ -362,6 +362,15 @@ public final class SimulatedDisk implements Disk {
         }
 
         @Override
+        public void writeThrough(long offset, ByteBuffer source) throws IOException {
+            synchronized (SimulatedDisk.this) {
+                int count = source.remaining();
+                write(offset, source);
+                sync(() -> file.sync(offset, count));
+            }
+        }
+
+        @Override
         public long sizeBytes() throws IOException {
             synchronized (SimulatedDisk.this) {
                 checkOpen();
@@ -380,6 +389,10 @@ public final class SimulatedDisk implements Disk {
 
         @Override
         public void sync() throws IOException {
+            sync(file::sync);
+        }
+
+        private void sync(Runnable effect) throws IOException {
             synchronized (SimulatedDisk.this) {
                 checkOpen();
                 try {
@@ -391,7 +404,7 @@ public final class SimulatedDisk implements Disk {
                     throw e;
                 }
                 if (!withheld.test(path)) {
-                    file.sync();
+                    effect.run();
                 }
             }
         }

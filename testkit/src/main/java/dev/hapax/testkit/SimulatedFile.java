@@ -9,6 +9,7 @@ import java.util.Map;
 import java.util.SplittableRandom;
 import java.util.function.BooleanSupplier;
 import java.util.function.IntSupplier;
+import java.util.stream.IntStream;
 
 /**
  * The bytes of a file as programs see them, as the disk has them, and the changes between the two. A sector's array
@@ -74,6 +75,19 @@ final class SimulatedFile implements SimulatedNode {
         unsynced.forEach(change -> durable.apply(change, () -> true));
         durable.resize(visible.sizeBytes);
         unsynced.clear();
+    }
+
+    /** Syncs some sectors that the disk already has. No earlier write to them can land afterwards. */
+    void sync(long offset, int count) {
+        int from = sectorOf(offset);
+        int to = sectorOf(offset + count);
+        IntStream.range(from, to).forEach(sector -> durable.sectors.set(sector, visible.sectors.get(sector)));
+        unsynced.replaceAll(change -> {
+            List<byte[]> sectors = new ArrayList<>(change.sectors);
+            IntStream.range(Math.max(from, change.firstSector), Math.min(to, change.firstSector + sectors.size()))
+                    .forEach(sector -> sectors.set(sector - change.firstSector, visible.sectors.get(sector)));
+            return new Change(change.firstSector, sectors, change.sizeBytes);
+        });
     }
 
     /** As Linux does, marks the pages clean, written or not, so that a second sync succeeds and mends nothing. */

@@ -12,6 +12,15 @@ public interface DiskFile extends Closeable {
     /** Writes all that remains in {@code source}. */
     void write(long offset, ByteBuffer source) throws IOException;
 
+    /**
+     * Writes whole sectors over some that the disk has, durably, and need not wait for the file's other writes. The file
+     * must still have the name by which it was opened.
+     */
+    default void writeThrough(long offset, ByteBuffer source) throws IOException {
+        write(offset, source);
+        sync();
+    }
+
     long sizeBytes() throws IOException;
 
     void truncate(long sizeBytes) throws IOException;

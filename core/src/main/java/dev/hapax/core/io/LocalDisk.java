@@ -212,6 +212,14 @@ public final class LocalDisk implements Disk {
             }
         }
 
+        @Override
+        public void writeThrough(long offset, ByteBuffer source) throws IOException {
+            try (DiskFile same =
+                    new LocalFile(path, FileChannel.open(path, StandardOpenOption.WRITE, StandardOpenOption.DSYNC))) {
+                same.write(offset, source);
+            }
+        }
+
         private static ByteBuffer piece(ByteBuffer buffer) {
             return buffer.slice(buffer.position(), Math.min(buffer.remaining(), PIECE_BYTES));
         }
