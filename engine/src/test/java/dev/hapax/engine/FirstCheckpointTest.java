@@ -7,13 +7,10 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.core.NoSpaceException;
-import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.BlockDevice;
-import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.testkit.SimulatedDisk;
 import dev.hapax.testkit.SimulatedDisk.Fault;
 import java.io.IOException;
-import java.nio.ByteBuffer;
 import java.util.concurrent.atomic.AtomicBoolean;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -37,10 +34,13 @@ class FirstCheckpointTest {
             fail(rig.disk, "sync .*/operations", Fault.IO_ERROR);
             assertThatThrownBy(() -> rig.write("b", 0, Rig.random(2, 64 << 10))).hasMessageContaining("Input/output");
             rig.kill();
-            // The disk fills up once the checkpoint has begun.
-            rig.disk.beforeEachStep(step -> {
-                if (step.matches("write .*hpx")) {
-                    fail(rig.disk, logIsWritable ? TREE_WRITES : TREE_WRITES + "|write .*/operations", Fault.NO_SPACE);
+            // The checkpoint finds the disk full, and perhaps so does the log.
+            AtomicBoolean begun = new AtomicBoolean();
+            SimulatedDisk disk = rig.disk;
+            disk.beforeEachStep(step -> {
+                begun.compareAndSet(false, step.matches("write .*hpx"));
+                if (step.matches("write .*/operations") ? !logIsWritable : begun.get() && step.matches(TREE_WRITES)) {
+                    disk.failAtStep(disk.stepCount(), Fault.NO_SPACE);
                 }
             });
             rig.open(Store.Mode.OPEN);
@@ -117,16 +117,7 @@ class FirstCheckpointTest {
     private Rig killedWithMuchToRecover(IndexKind kind) throws IOException {
         Rig rig = new Rig(1);
         rig.index = IndexSettings.of(kind);
-        rig.tuning = new Tuning(
-                128 << 10, 3, 512 << 10, 256 << 10, 32 << 10, 64, 256, 256 << 10, 60_000, rig.tuning.index(), 1, false);
-        rig.create().admin().create("a", 1 << 30, ChunkerKind.FIXED);
-        try (BlockDevice device = rig.attach("a")) {
-            for (long block = 0; block < 100; block++) {
-                device.write(block * BLOCK_BYTES, ByteBuffer.wrap(chunk));
-            }
-        }
-        rig.kill();
-        return rig;
+        return rig.killedAfterWriting(100, chunk);
     }
 
     private static void fail(SimulatedDisk disk, String steps, Fault fault) {

@@ -2,12 +2,10 @@ package dev.hapax.engine;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
-import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -59,26 +57,7 @@ class LongCheckpointTest {
     void aStartAfterACrashDoesNotWaitForIt(int blockCount, boolean deferred) throws IOException {
         byte[] chunk = Rig.random(1, 4096);
         try (Rig rig = new Rig(1)) {
-            rig.tuning = new Tuning(
-                    128 << 10,
-                    3,
-                    512 << 10,
-                    256 << 10,
-                    32 << 10,
-                    64,
-                    256,
-                    256 << 10,
-                    60_000,
-                    rig.tuning.index(),
-                    1,
-                    false);
-            rig.create().admin().create("a", 1 << 30, ChunkerKind.FIXED);
-            try (BlockDevice device = rig.attach("a")) {
-                for (long block = 0; block < blockCount; block++) {
-                    device.write(block << 17, ByteBuffer.wrap(chunk));
-                }
-            }
-            rig.kill();
+            rig.killedAfterWriting(blockCount, chunk);
             rig.open(Store.Mode.OPEN);
             assertThat(rig.commits().checkpointer().checkpointCount()).isEqualTo(deferred ? 0 : 1);
 

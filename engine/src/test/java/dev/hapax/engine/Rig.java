@@ -80,6 +80,20 @@ public final class Rig implements Closeable {
         return new Rig(1).create();
     }
 
+    /** Makes a volume "a" with a chunk at the start of so many blocks, and kills the store. Forty make a long checkpoint. */
+    Rig killedAfterWriting(int blockCount, byte[] chunk) throws IOException {
+        tuning = new Tuning(
+                128 << 10, 3, 512 << 10, 256 << 10, 32 << 10, 64, 256, 256 << 10, 60_000, INDEX_TUNING, 1, false);
+        create().admin().create("a", 1 << 30, ChunkerKind.FIXED);
+        try (BlockDevice device = attach("a")) {
+            for (long block = 0; block < blockCount; block++) {
+                device.write(block << 17, ByteBuffer.wrap(chunk));
+            }
+        }
+        kill();
+        return this;
+    }
+
     static Tuning tuning(int containerBytes, int logBytes, boolean background) {
         return new Tuning(
                 containerBytes, 3, logBytes, 256 << 10, 8 << 10, 8, 256, 256 << 10, 200, INDEX_TUNING, 1, background);

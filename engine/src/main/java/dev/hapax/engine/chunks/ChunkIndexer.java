@@ -201,12 +201,7 @@ public final class ChunkIndexer implements Closeable {
     /** Takes a step of the purge, after anything that clients may soon wait for, and says whether more are left. */
     synchronized boolean purgeSome() throws IOException {
         makeReady();
-        try {
-            return persistent.working() instanceof LevelsIndex levels && levels.purgeSome();
-        } catch (IOException e) {
-            persistent.failed(e);
-            throw e;
-        }
+        return persistent.working() instanceof LevelsIndex levels && persistent.change(levels::purgeSome);
     }
 
     /** Starts the index afresh, perhaps as another kind. If this is cut short, the next open finishes it. */

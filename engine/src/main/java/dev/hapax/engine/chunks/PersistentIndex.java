@@ -144,17 +144,20 @@ final class PersistentIndex implements Closeable {
     }
 
     /** Runs a change to the index, and notes its failure. */
-    void write(Io.Action work) throws IOException {
+    <T> T change(Io.Source<T> work) throws IOException {
         try {
-            work.run();
+            return work.get();
         } catch (IOException e) {
             fault = e;
             throw e;
         }
     }
 
-    void failed(IOException cause) {
-        fault = cause;
+    void write(Io.Action work) throws IOException {
+        change(() -> {
+            work.run();
+            return true;
+        });
     }
 
     /** Makes the index durable, which has now been given the new entries of the containers up to an id. */

@@ -181,18 +181,13 @@ public final class Commits implements Closeable {
      */
     public void checkpointAfterRecovery() throws IOException {
         assessSpace();
-        if (!throttle.isWorthDeferring()
+        // Always, since the checkpoint may find the disk full, and trims and deletes then need the log to make room.
+        boolean logIsSecure = !context.health().hasFailed() && secureLog();
+        if (!logIsSecure
+                || !throttle.isWorthDeferring()
                 || !stamp.exists()
-                || context.settings().bucket() != null
-                || context.health().hasFailed()
-                || !secureLog()) {
-            try {
-                checkpointer.run();
-            } catch (NoSpaceException e) {
-                // Trims and deletes need the log to make room.
-                secureLog();
-                throw e;
-            }
+                || context.settings().bucket() != null) {
+            checkpointer.run();
         } else {
             // The chunk index learns of their chunks from their files.
             ContainerStore unwritten = containers.unwritten();

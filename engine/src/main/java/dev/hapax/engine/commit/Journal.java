@@ -94,7 +94,8 @@ public final class Journal {
         return id;
     }
 
-    private boolean applyMap(long layerId, long from, long to, Mapping before, Mapping part) {
+    /** Changes a row, unless it holds that already. Recovery calls it for a record that {@link #advanceTo} has accepted. */
+    synchronized boolean applyMap(long layerId, long from, long to, Mapping before, Mapping part) {
         long block = Mappings.blockOf(from);
         Mapping after = before.replace(from, to, part);
         if (after.equals(before)) {
@@ -120,11 +121,6 @@ public final class Journal {
         } else if (table == Tables.CONTAINERS) {
             containers.changed(row.key().id());
         }
-    }
-
-    /** Applies a map record that {@link #advanceTo} has accepted. */
-    synchronized void replayMap(long layer, long from, long to, Mapping before, Mapping part) {
-        applyMap(layer, from, to, before, part);
     }
 
     /** Says that the log has been replayed: all later records are yet to be logged. */

@@ -49,6 +49,8 @@ final class Keeper {
     /** The last record that the files lack because of a start: one that it found, or that came before its checkpoint ended. */
     private volatile long lackedNumber;
 
+    private volatile boolean metFault;
+
     private ChunkAddress keptBefore = new ChunkAddress(0, 0);
     private long salt;
     private boolean paused = true;
@@ -71,7 +73,8 @@ final class Keeper {
 
     /** Whether it takes a checkpoint for the files to be a second copy of the log. */
     boolean awaitsCheckpoint() {
-        return checkpointer.last().recordNumber() < lackedNumber;
+        // A fault may last, and must not call for one checkpoint after another.
+        return !metFault && checkpointer.last().recordNumber() < lackedNumber;
     }
 
     /** Says whether the records up to a number, and the chunks that they name, now outlive the process. */
@@ -100,7 +103,7 @@ final class Keeper {
         seenCheckpointCount = checkpointer.checkpointCount();
         Checkpoint checkpoint = checkpointer.last();
         if (paused && checkpoint.recordNumber() < pausedAtNumber) {
-            lackedNumber = lackedNumber == 0 ? 0 : number;
+            lackedNumber = Math.max(lackedNumber, number);
             return false;
         }
         try {
@@ -119,8 +122,7 @@ final class Keeper {
 
     private void pause(IOException fault) {
         LOG.warn("{}; each write is synced until the next checkpoint", fault.getMessage());
-        // The fault may last, and must not call for one checkpoint after another.
-        lackedNumber = 0;
+        metFault = true;
         paused = true;
         pausedAtNumber = journal.lastNumber();
     }

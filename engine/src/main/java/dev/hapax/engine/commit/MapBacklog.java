@@ -76,7 +76,7 @@ final class MapBacklog implements AutoCloseable {
             for (int index = from; index < to; index++) {
                 Change change = changes.get(index);
                 Mapping block = blocks.get(index - from);
-                journal.replayMap(
+                journal.applyMap(
                         change.key.table(),
                         change.from,
                         change.to,
