@@ -21,6 +21,7 @@ enum Part {
     FAIRNESS(Experiment.FAIRNESS),
     OVERWRITE(Experiment.OVERWRITE),
     YEAR(Experiment.YEAR),
+    YEARS(Experiment.YEARS),
     SNAPSHOTS(Experiment.SNAPSHOTS),
     AGEING(Experiment.AGEING),
     FILTERS(Experiment.FILTERS),
@@ -49,6 +50,7 @@ enum Part {
         FAIRNESS,
         OVERWRITE,
         YEAR,
+        YEARS,
         SNAPSHOTS,
         AGEING,
         FILTERS,
@@ -66,7 +68,8 @@ enum Part {
                 case LATENCY -> new Pressure(lab).latency();
                 case FAIRNESS -> new Pressure(lab).fairness();
                 case OVERWRITE -> new Pressure(lab).overwrite();
-                case YEAR -> new Year(lab).run();
+                case YEAR -> new Year(lab, Year.ONE).run();
+                case YEARS -> new Year(lab, Year.THREE).run();
                 case SNAPSHOTS -> new Snapshots(lab).run();
                 case AGEING -> new Ageing(lab).run();
                 case FILTERS -> new Filters(lab).run();

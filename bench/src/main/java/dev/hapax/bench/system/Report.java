@@ -60,7 +60,8 @@ final class Report {
             sections.put(Labels.of(part), samples == null ? "" : scale(part, samples));
         }
         sections.put("snapshots", snapshots());
-        sections.put("year", year());
+        sections.put("year", year(Year.ONE));
+        sections.put("years", year(Year.THREE));
         sections.put("limits", limits());
         sections.put("ageing", ageing());
         sections.put("filters", filters());
@@ -145,26 +146,26 @@ final class Report {
         return table.toString();
     }
 
-    private String year() {
+    private String year(Year.Span span) {
         List<String> titles = new ArrayList<>(List.of("measure"));
-        Year.DAYS.forEach(day -> titles.add("day " + day));
-        titles.addAll(List.of("last ÷ day " + Year.DAYS.get(1), "target"));
+        span.days().forEach(day -> titles.add("day " + day));
+        titles.addAll(List.of("last ÷ day " + span.baseDay(), "target"));
         Table table = new Table(titles.toArray(String[]::new));
-        with(Part.YEAR, samples -> {
-            yearRow(table, samples, "metadata, MiB", "metadata");
-            yearRow(table, samples, "one copy of the tree, MiB", "tree");
-            yearRow(table, samples, "a day, seconds", "seconds");
-            yearRow(table, samples, "a day, server's CPU seconds", "cpu");
-            yearRow(table, samples, "a day, MiB written", "written");
+        with(span.part(), samples -> {
+            yearRow(table, span, samples, "metadata, MiB", "metadata");
+            yearRow(table, span, samples, "one copy of the tree, MiB", "tree");
+            yearRow(table, span, samples, "a day, seconds", "seconds");
+            yearRow(table, span, samples, "a day, server's CPU seconds", "cpu");
+            yearRow(table, span, samples, "a day, MiB written", "written");
         });
         return table.toString();
     }
 
-    private static void yearRow(Table table, Samples samples, String title, String measure) {
-        List<Double> values = Year.DAYS.stream()
+    private static void yearRow(Table table, Year.Span span, Samples samples, String title, String measure) {
+        List<Double> values = span.days().stream()
                 .map(day -> samples.median(Year.series(measure, day)))
                 .toList();
-        double ratio = values.get(values.size() - 1) / values.get(1);
+        double ratio = values.get(values.size() - 1) / samples.median(Year.series(measure, span.baseDay()));
         List<String> cells = new ArrayList<>(List.of(title));
         values.forEach(value -> cells.add(Samples.format(value)));
         cells.addAll(List.of(Samples.format(ratio), Target.under(1.25).judge(ratio)));

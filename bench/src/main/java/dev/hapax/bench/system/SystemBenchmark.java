@@ -37,7 +37,7 @@ public final class SystemBenchmark implements Callable<Integer> {
             description = {
                 "all (the default, which leaves out terabyte), speed, size, or any of:",
                 "ingest again unique read random-write random-read flushed-write iscsi-read iscsi-random-read"
-                        + " size-disks size-backups corpus growth latency fairness overwrite year snapshots ageing"
+                        + " size-disks size-backups corpus growth latency fairness overwrite year years snapshots ageing"
                         + " filters large terabyte;",
                 "report rewrites docs/performance.md and its chart from the saved results."
             })

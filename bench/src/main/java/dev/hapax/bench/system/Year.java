@@ -4,20 +4,27 @@ import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
 
-/** A year of daily snapshots, replayed without the nights. */
+/** A year or more of daily snapshots, replayed without the nights. */
 final class Year {
-    /** The days on which figures are taken. The last is compared with the second. */
-    static final List<Integer> DAYS = List.of(60, 180, 270, 365);
+    static final Span ONE = new Span(Part.YEAR, 16, List.of(60, 180, 270, 365), 180);
+
+    /** Long enough for nearly all of the first day's data to be replaced, on a volume small enough to wait for. */
+    static final Span THREE = new Span(Part.YEARS, 2, List.of(180, 365, 545, 730, 910, 1095), 545);
 
     private static final int KEPT_COUNT = 30;
     private static final String VOLUME = "daily";
 
     private final Lab lab;
+    private final Span span;
     private final long sizeBytes;
 
-    Year(Lab lab) {
+    /** Figures are taken on the {@code days}, and those of the last are compared with those of {@code baseDay}. */
+    record Span(Part part, int sizeGib, List<Integer> days, int baseDay) {}
+
+    Year(Lab lab, Span span) {
         this.lab = lab;
-        this.sizeBytes = lab.bytes(16 * Lab.GIB);
+        this.span = span;
+        this.sizeBytes = lab.bytes(span.sizeGib * Lab.GIB);
     }
 
     static String series(String measure, int day) {
@@ -29,7 +36,7 @@ final class Year {
         try (HapaxServer server = new HapaxServer(lab)) {
             job(0).run(server.create(VOLUME, sizeBytes));
             int day = 0;
-            for (int point : DAYS) {
+            for (int point : span.days) {
                 int last = Math.max(day + keptCount, lab.count(point));
                 live(server, day + 1, last - keptCount, keptCount);
                 double cpuSeconds = server.cpuSeconds();
@@ -76,6 +83,6 @@ final class Year {
     }
 
     private void note(String measure, int day, double value) {
-        lab.note(Part.YEAR, series(measure, day), value);
+        lab.note(span.part, series(measure, day), value);
     }
 }
