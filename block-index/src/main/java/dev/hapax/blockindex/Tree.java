@@ -94,7 +94,9 @@ public final class Tree implements Closeable {
     @Internal
     public void settleLazily() throws IOException {
         settleIsDue = current.file().mirror().secure();
-        if (!settleIsDue) {
+        if (settleIsDue) {
+            Rebuild.deleteDrafts(files);
+        } else {
             settle();
         }
     }

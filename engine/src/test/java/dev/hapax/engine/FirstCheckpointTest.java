@@ -34,6 +34,11 @@ class FirstCheckpointTest {
             fail(rig.disk, "sync .*/operations", Fault.IO_ERROR);
             assertThatThrownBy(() -> rig.write("b", 0, Rig.random(2, 64 << 10))).hasMessageContaining("Input/output");
             rig.kill();
+            if (seed % 2 == 1) {
+                // The log then has the only copy of that commit.
+                rig.disk.deleteTree(Rig.LOG.resolveSibling("pending"));
+            }
+
             // The checkpoint finds the disk full, and perhaps so does the log.
             AtomicBoolean begun = new AtomicBoolean();
             SimulatedDisk disk = rig.disk;
@@ -48,6 +53,10 @@ class FirstCheckpointTest {
             fail(rig.disk, TREE_WRITES, Fault.NO_SPACE);
             if (!logIsWritable) {
                 assertThatThrownBy(() -> rig.admin().delete("a")).isInstanceOf(NoSpaceException.class);
+                try (Rig cut = new Rig(seed)) {
+                    cut.disk = disk.imageAfterPowerCut(seed);
+                    cut.open(Store.Mode.OPEN).assertHolds("a", chunk);
+                }
                 rig.disk.beforeEachStep(step -> {});
                 rig.commits().committer().commit();
             } else {
@@ -60,6 +69,22 @@ class FirstCheckpointTest {
             rig.assertSound();
             rig.close();
         }
+    }
+
+    @Test
+    void aLogThatCannotBeWrittenAgainDoesNotKeepTheStoreClosed() throws IOException {
+        Rig rig = new Rig(1).create();
+        rig.volume("a", chunk);
+        rig.kill();
+        fail(rig.disk, "write .*/operations", Fault.IO_ERROR);
+
+        rig.open(Store.Mode.OPEN).assertHolds("a", chunk);
+
+        rig.disk.beforeEachStep(step -> {});
+        rig.write("a", 0, Rig.random(2, 4096));
+        rig.crash();
+        rig.assertHolds("a", Rig.random(2, 4096));
+        rig.close();
     }
 
     @Test

@@ -133,6 +133,8 @@ public final class Scrub {
     }
 
     private ScrubRecord readTree(ScrubRecord from, Findings findings) throws IOException {
+        // No page is mended before a commit that a crash interrupted has been finished.
+        commits.checkpointer().mendTree();
         long end = from.treeOffset() + TREE_STEP_BYTES;
         try {
             tree.verify(from.treeOffset(), end, (damage, written) -> {});

@@ -3,7 +3,6 @@ package dev.hapax.engine.commit;
 import dev.hapax.blockindex.Row;
 import dev.hapax.containers.ContainerStore;
 import dev.hapax.core.DamageException;
-import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
 import dev.hapax.engine.api.StoreStats;
@@ -21,9 +20,13 @@ import java.util.List;
 import java.util.Optional;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Builds the parts that take a change from memory to the log and on to the tree, and recovers them. */
 public final class Commits implements Closeable {
+    private static final Logger LOG = LoggerFactory.getLogger(Commits.class);
+
     private final Context context;
     private final Metadata metadata;
     private final Containers containers;
@@ -197,10 +200,11 @@ public final class Commits implements Closeable {
         }
     }
 
-    private boolean secureLog() throws IOException {
+    private boolean secureLog() {
         try {
             return log.secureReplayed();
-        } catch (NoSpaceException e) {
+        } catch (IOException e) {
+            LOG.warn("{}; the log takes no commit before a checkpoint", e.getMessage());
             return false;
         }
     }
@@ -208,7 +212,10 @@ public final class Commits implements Closeable {
     /** Tells the containers' folder that the store is running. It must come before the first request. */
     public void begin() throws IOException {
         log.renewHeader();
-        stamp.begin(Math.max(committer.durableNumber(), checkpointer.last().recordNumber()), false);
+        // A power cut may yet take a commit that is in doubt. Nobody was promised it unless the stamp has it.
+        Stamp.Reading earlier = log.isInDoubt() ? stamp.read() : null;
+        long promised = earlier != null && earlier.exact() ? earlier.recordNumber() : committer.durableNumber();
+        stamp.begin(Math.max(promised, checkpointer.last().recordNumber()), false);
     }
 
     /** Tells it that the store has stopped, if a checkpoint holds everything. */
