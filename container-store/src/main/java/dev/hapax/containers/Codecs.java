@@ -10,10 +10,16 @@ import java.util.zip.Deflater;
 import java.util.zip.Inflater;
 import net.jpountz.lz4.LZ4Exception;
 import net.jpountz.lz4.LZ4Factory;
+import org.jspecify.annotations.Nullable;
 
 /** Compresses and expands frames between direct buffers, for one thread at a time. */
 final class Codecs implements AutoCloseable {
     private static final int ZSTD_LEVEL = 1;
+    /** On small frames, zstd's levels above this one take three times as long, and gain next to nothing. */
+    private static final int HARD_LEVEL_SMALL = 6;
+
+    private static final int HARD_LEVEL = 9;
+    private static final int SMALL_FRAME_BYTES = 16 << 10;
     private static final int SAMPLE_COUNT = 512;
 
     /** Random samples have 511 equal pairs on average, and data with fewer than this many gains little. */
@@ -29,15 +35,16 @@ final class Codecs implements AutoCloseable {
 
     private final ZstdDecompressCtx zstdIn = new ZstdDecompressCtx().setMagicless(true);
     private final int[] histogram = new int[256];
+    private @Nullable ZstdCompressCtx zstdHard;
 
     /**
      * Appends {@code raw} to {@code target}, which has an eighth more room than it needs, and returns the codec used:
      * none, unless the one asked for saves something.
      */
-    Compression compress(Compression codec, ByteBuffer raw, ByteBuffer target) {
+    Compression compress(Compression codec, boolean hard, ByteBuffer raw, ByteBuffer target) {
         int rawBytes = raw.remaining();
         int start = target.position();
-        int count = codec == Compression.NONE || looksRandom(raw) ? rawBytes : compressedBytes(codec, raw, target);
+        int count = compressedBytes(codec, hard, raw, target);
         if (count >= rawBytes - rawBytes / 64) {
             target.position(start).put(raw.duplicate());
             return Compression.NONE;
@@ -46,12 +53,20 @@ final class Codecs implements AutoCloseable {
         return codec;
     }
 
-    private int compressedBytes(Compression codec, ByteBuffer raw, ByteBuffer target) {
+    private ZstdCompressCtx hardContext(int rawBytes) {
+        if (zstdHard == null) {
+            zstdHard = new ZstdCompressCtx().setContentSize(false).setMagicless(true);
+        }
+        return zstdHard.setLevel(rawBytes <= SMALL_FRAME_BYTES ? HARD_LEVEL_SMALL : HARD_LEVEL);
+    }
+
+    private int compressedBytes(Compression codec, boolean hard, ByteBuffer raw, ByteBuffer target) {
         return switch (codec) {
             case NONE -> raw.remaining();
-            case ZSTD ->
-                zstdOut.compressDirectByteBuffer(
-                        target, target.position(), target.remaining(), raw, raw.position(), raw.remaining());
+            case ZSTD, AUTO ->
+                (hard ? hardContext(raw.remaining()) : zstdOut)
+                        .compressDirectByteBuffer(
+                                target, target.position(), target.remaining(), raw, raw.position(), raw.remaining());
             case LZ4 ->
                 LZ4Factory.fastestInstance()
                         .fastCompressor()
@@ -73,7 +88,7 @@ final class Codecs implements AutoCloseable {
     }
 
     /** Whether a sample of the bytes is spread as evenly as encrypted or compressed data is. */
-    private boolean looksRandom(ByteBuffer raw) {
+    boolean looksRandom(ByteBuffer raw) {
         int stride = (raw.remaining() / SAMPLE_COUNT - 1) | 1;
         if (stride < 3) {
             return false;
@@ -93,7 +108,7 @@ final class Codecs implements AutoCloseable {
             return rawBytes
                     == switch (codec) {
                         case NONE -> copy(stored, target);
-                        case ZSTD ->
+                        case ZSTD, AUTO ->
                             zstdIn.decompressDirectByteBuffer(
                                     target, 0, rawBytes, stored, stored.position(), stored.remaining());
                         case LZ4 ->
@@ -126,5 +141,8 @@ final class Codecs implements AutoCloseable {
     public void close() {
         zstdOut.close();
         zstdIn.close();
+        if (zstdHard != null) {
+            zstdHard.close();
+        }
     }
 }

@@ -5,5 +5,8 @@ public enum Compression {
     NONE,
     ZSTD,
     LZ4,
-    DEFLATE
+    DEFLATE,
+
+    /** zstd or none, as suits the moment, and zstd at a high level once the data has settled. */
+    AUTO
 }

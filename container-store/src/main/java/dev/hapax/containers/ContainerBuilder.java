@@ -1,5 +1,7 @@
 package dev.hapax.containers;
 
+import static com.google.common.base.Preconditions.checkState;
+
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.Fingerprint;
 import dev.hapax.core.Internal;
@@ -25,6 +27,7 @@ public final class ContainerBuilder implements AutoCloseable {
     private final char[] slots = new char[ChunkAddress.MAX_SLOTS];
     private final int[] starts = new int[ChunkAddress.MAX_SLOTS + 1];
     private final Codecs codecs = new Codecs();
+    private @Nullable ByteBuffer expanded;
     private long containerId;
     private int count;
 
@@ -117,6 +120,16 @@ public final class ContainerBuilder implements AutoCloseable {
 
     /** Compresses the chunks. Nothing may be added meanwhile, but readers do not wait. */
     public Image encode() {
+        return encode(Effort.QUICK);
+    }
+
+    /** The same, with a choice for {@link Compression#AUTO}. */
+    @Internal
+    public Image encode(Effort effort) {
+        boolean auto = compression == Compression.AUTO;
+        boolean hard = auto && effort == Effort.HARD;
+        Compression codec = !auto ? compression : effort == Effort.NONE ? Compression.NONE : Compression.ZSTD;
+        int randomBytes = 0;
         int chunkCount = chunkCount();
         long nonce = nonces.getAsLong();
         long salt = storeId + nonce;
@@ -130,22 +143,47 @@ public final class ContainerBuilder implements AutoCloseable {
             int start = image.position();
             int first = frameFirstChunks[frame];
             ByteBuffer raw = data.slice(starts[first], starts[frameFirstChunks[frame + 1]] - starts[first]);
-            Compression used = codecs.compress(compression, raw, image.position(start + 1));
+            boolean random = compression != Compression.NONE && codecs.looksRandom(raw);
+            randomBytes += random ? raw.remaining() : 0;
+            Compression used = codecs.compress(random ? Compression.NONE : codec, hard, raw, image.position(start + 1));
+            if (hard) {
+                // The only other copy is about to be deleted.
+                checkState(
+                        expandsTo(used, image.slice(start + 1, image.position() - start - 1), raw),
+                        "a frame of container %s does not expand to what was compressed",
+                        containerId);
+            }
             image.put(start, (byte) SlotTable.CODECS.indexOf(used));
             Checksums.append(salt + new ChunkAddress(containerId, slots[first]).pack(), image, start);
             frameStarts[frame + 1] = frameStarts[frame] + image.position() - start;
         }
         int imageBytes = image.position();
-        Location location =
-                new Location(containerId, 0, 0, imageBytes, tableBytes, chunkCount, starts[chunkCount], nonce, 0);
+        Location location = new Location(
+                containerId,
+                0,
+                0,
+                imageBytes,
+                tableBytes,
+                chunkCount,
+                starts[chunkCount],
+                nonce,
+                0,
+                hard || randomBytes >= starts[chunkCount] - starts[chunkCount] / 64);
         new SlotTable(Arrays.copyOf(slots, chunkCount), starts, frameFirstChunks, frameStarts)
                 .write(image.position(0), storeId, location);
         return new Image(location, image.slice(0, imageBytes));
     }
 
+    private boolean expandsTo(Compression codec, ByteBuffer stored, ByteBuffer raw) {
+        if (expanded == null) {
+            expanded = ByteBuffer.allocateDirect(SlotTable.MAX_FRAME_BYTES);
+        }
+        return codecs.expand(codec, stored, expanded.clear().limit(raw.remaining())) && expanded.equals(raw);
+    }
+
     /** The same, as a whole file, with its parity. */
-    Image encodeFile() {
-        Location location = encode().location();
+    Image encodeFile(Effort effort) {
+        Location location = encode(effort).location();
         Parity.append(image.position(location.imageBytes()));
         return new Image(location.withParityAfter(location.imageBytes()), image.slice(0, image.position()));
     }

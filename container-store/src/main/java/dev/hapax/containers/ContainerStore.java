@@ -28,6 +28,7 @@ public final class ContainerStore implements AutoCloseable {
     private final int maxBuilderCount;
     private final Listener listener;
     private final Executor background;
+    private final EffortChooser chooser;
 
     private final ConcurrentNavigableMap<Long, Unwritten> unwritten = new ConcurrentSkipListMap<>();
     private final Deque<ContainerBuilder> idleBuilders = new ArrayDeque<>();
@@ -83,6 +84,24 @@ public final class ContainerStore implements AutoCloseable {
             int maxBuilderCount,
             Listener listener,
             Executor background) {
+        this(
+                medium,
+                newBuilder,
+                maxBuilderCount,
+                listener,
+                background,
+                new EffortChooser(() -> false, maxBuilderCount));
+    }
+
+    @Internal
+    public ContainerStore(
+            ContainerMedium medium,
+            Supplier<ContainerBuilder> newBuilder,
+            int maxBuilderCount,
+            Listener listener,
+            Executor background,
+            EffortChooser chooser) {
+        this.chooser = chooser;
         this.medium = medium;
         this.newBuilder = newBuilder;
         this.maxBuilderCount = maxBuilderCount;
@@ -238,7 +257,8 @@ public final class ContainerStore implements AutoCloseable {
             if (earlier != null) {
                 throw new IOException(earlier.getMessage(), earlier);
             }
-            ContainerBuilder.Image image = container.builder.encodeFile();
+            ContainerBuilder.Image image = chooser.encodeFile(container.builder);
+            chooser.putBegan();
             try {
                 medium.put(container.fileId, image.bytes());
             } catch (IOException e) {
@@ -247,6 +267,8 @@ public final class ContainerStore implements AutoCloseable {
                 }
                 listener.failed(e);
                 throw e;
+            } finally {
+                chooser.putEnded();
             }
             listener.written(image.location().at(container.fileId, 0), container.builder.lengths());
             container.written = true;

@@ -10,6 +10,7 @@ import dev.hapax.core.io.Checksums;
  * @param rawBytes the size of its chunks before compression
  * @param nonce random for each image, and part of its checksums, so that no other image passes for it; 0 in format 1
  * @param fileBytes the size of all images in its file, which their {@link Parity} follows; 0 if there is none
+ * @param hard whether there is nothing to gain by compressing it again
  */
 public record Location(
         long containerId,
@@ -20,11 +21,12 @@ public record Location(
         int chunkCount,
         int rawBytes,
         long nonce,
-        int fileBytes) {
+        int fileBytes,
+        boolean hard) {
     /** An image of format 1. */
     public Location(
             long containerId, long fileId, int offset, int imageBytes, int tableBytes, int chunkCount, int rawBytes) {
-        this(containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, 0, 0);
+        this(containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, 0, 0, false);
     }
 
     public boolean hasParity() {
@@ -38,13 +40,18 @@ public record Location(
 
     public Location withNonce(long newNonce) {
         return new Location(
-                containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, newNonce, fileBytes);
+                containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, newNonce, fileBytes, hard);
+    }
+
+    public Location asHard() {
+        return new Location(
+                containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, nonce, fileBytes, true);
     }
 
     /** The same image, in a file that has parity after so many bytes. */
     public Location withParityAfter(int contentBytes) {
         return new Location(
-                containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, nonce, contentBytes);
+                containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, nonce, contentBytes, hard);
     }
     /** The size of all that precedes the frames. */
     public int directoryBytes() {
@@ -58,6 +65,15 @@ public record Location(
     /** The same image, at another place. */
     public Location at(long newFileId, int newOffset) {
         return new Location(
-                containerId, newFileId, newOffset, imageBytes, tableBytes, chunkCount, rawBytes, nonce, fileBytes);
+                containerId,
+                newFileId,
+                newOffset,
+                imageBytes,
+                tableBytes,
+                chunkCount,
+                rawBytes,
+                nonce,
+                fileBytes,
+                hard);
     }
 }

@@ -134,7 +134,8 @@ final class Administrator implements Administration {
                         .flatMap(lines -> lines)
                         .toList(),
                 engine.checker.scrub().stats(),
-                engine.context.health().corrections());
+                engine.context.health().corrections(),
+                engine.collector.recompressor().waitingBytes());
     }
 
     @Override
@@ -150,7 +151,13 @@ final class Administrator implements Administration {
     public CompactReport compact(Progress progress) throws IOException {
         requireChangeable();
         engine.volumes.settleAll();
-        return engine.reorderer.compact(progress, () -> collect(progress));
+        long reorderedBytes = engine.reorderer.compact(progress, () -> collect(progress));
+        long recompressedBytes = engine.collector.recompressor().recompressAll(progress);
+        if (recompressedBytes > 0) {
+            // A bucket lets go of the old files only now.
+            collect(progress);
+        }
+        return new CompactReport(reorderedBytes, recompressedBytes);
     }
 
     @Override

@@ -134,6 +134,7 @@ final class Engine {
                 new Job("index", 100, indexes.indexer()::maintain),
                 new Job("rebuild", 100, indexes::maintain),
                 new Job("collect", 250, collector::maintain),
+                new Job("compress", 1000, collector.recompressor()::maintain),
                 new Job("reorder", 1000, reorderer::maintain),
                 new Job("scrub", Scrub.PAUSE_MILLIS, checker.scrub()::maintain),
                 new Job("tidy", 5000, this::tidy));

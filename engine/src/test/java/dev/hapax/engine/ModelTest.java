@@ -48,7 +48,7 @@ class ModelTest {
                 .mapToObj(seed -> Arguments.of(
                         seed,
                         IndexKind.values()[seed % IndexKind.values().length],
-                        Compression.values()[(seed + seed / 4 + 1) % 4]));
+                        Compression.values()[(seed + seed / 4 + 1) % 5]));
     }
 
     @ParameterizedTest

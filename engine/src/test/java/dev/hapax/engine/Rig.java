@@ -33,6 +33,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Random;
 import java.util.SplittableRandom;
+import org.awaitility.Awaitility;
 
 /** A store on a simulated disk, with bounds so small that a few megabytes reach all of them. */
 public final class Rig implements Closeable {
@@ -53,7 +54,7 @@ public final class Rig implements Closeable {
     IndexSettings index = IndexSettings.of(IndexKind.LEVELS);
     List<FilterKind> filters = List.of(FilterKind.values());
     FingerprintKind fingerprint = FingerprintKind.SHA256;
-    Compression compression = Compression.ZSTD;
+    Compression compression = Compression.AUTO;
     Fingerprinter fingerprinter;
     Tuning tuning = tuning(128 << 10, 512 << 10, false);
     Duration scrubInterval = StoreSettings.DEFAULT_SCRUB_INTERVAL;
@@ -155,6 +156,11 @@ public final class Rig implements Closeable {
     /** Ends the process, and leaves the machine running. */
     void kill() {
         end(disk.kill());
+    }
+
+    /** Returns once the store takes its clients for quiet. */
+    void awaitQuiet() {
+        Awaitility.await().atMost(Duration.ofMinutes(1)).until(commits().throttle()::isIdle);
     }
 
     /** Runs a whole scrub, which must be due or under way. */

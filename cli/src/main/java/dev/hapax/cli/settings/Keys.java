@@ -35,9 +35,10 @@ public final class Keys {
     static final Setting<Compression> COMPRESSION = add(
             "compression",
             WRITTEN,
-            "\"zstd\"",
+            "\"auto\"",
             Values.choice(Compression.class),
-            "How new data is compressed: zstd, lz4, deflate or none.");
+            "How new data is compressed: auto, zstd, lz4, deflate or none. Auto does what slows no client, "
+                    + "and compresses hard later. Without this line, zstd.");
     static final Setting<FingerprintKind> FINGERPRINT = add(
             "fingerprint",
             WRITTEN,

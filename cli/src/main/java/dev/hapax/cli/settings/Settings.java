@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
+import dev.hapax.containers.Compression;
 import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.core.RefusedException;
 import dev.hapax.engine.api.BucketSettings;
@@ -27,8 +28,15 @@ import org.jspecify.annotations.Nullable;
 public final class Settings {
     public static final String FILE_NAME = "hapax.toml";
 
-    /** The first override for a new store whose own file names no index, so that it will. */
-    private static final Assignment NEW_INDEX = Assignment.parse(Keys.INDEX.key() + "=" + Keys.INDEX.toml());
+    /** What a missing line means, as it did in release 1, where a new store has another default. */
+    private static final List<Assignment> OLD_DEFAULTS =
+            List.of(Assignment.parse("index=hash"), Assignment.parse("compression=zstd"));
+
+    /** The first overrides for a new store whose own file lacks those lines, so that it will have them. */
+    private static final List<Assignment> NEW_DEFAULTS = OLD_DEFAULTS.stream()
+            .map(old ->
+                    Assignment.parse(old.setting().key() + "=" + old.setting().toml()))
+            .toList();
 
     private final Path folder;
     private final SettingsFile file;
@@ -81,10 +89,9 @@ public final class Settings {
     public static Settings forNewStore(Path folder, List<Assignment> overrides) throws IOException {
         Path path = folder.resolve(FILE_NAME);
         SettingsFile file = Files.exists(path) ? SettingsFile.read(path) : SettingsFile.template(path);
-        List<Assignment> all = new ArrayList<>(overrides);
-        if (!file.entries().containsKey(Keys.INDEX)) {
-            all.add(0, NEW_INDEX);
-        }
+        List<Assignment> all = new ArrayList<>(NEW_DEFAULTS);
+        all.removeIf(assignment -> file.entries().containsKey(assignment.setting()));
+        all.addAll(overrides);
         return new Settings(folder, file, all);
     }
 
@@ -108,7 +115,7 @@ public final class Settings {
                         indexKind(), get(Keys.INDEX_BUDGET), get(Keys.INDEX_EVICTION), get(Keys.INDEX_SAMPLE)),
                 get(Keys.FILTERS),
                 get(Keys.FINGERPRINT),
-                get(Keys.COMPRESSION),
+                find(Keys.COMPRESSION).orElse(Compression.ZSTD),
                 get(Keys.MEMORY),
                 find(Keys.S3_URL).map(this::bucket).orElse(null),
                 get(Keys.SCRUB_INTERVAL));
@@ -140,11 +147,15 @@ public final class Settings {
     public Settings over(String saved) throws RefusedException {
         boolean ownFile = Files.exists(folder.resolve(FILE_NAME));
         List<Assignment> all = new ArrayList<>(SavedSettings.assignments(saved));
-        if (all.stream().noneMatch(assignment -> assignment.setting().equals(Keys.INDEX))) {
-            all.add(Assignment.parse("index=hash"));
+        for (Assignment old : OLD_DEFAULTS) {
+            if (all.stream().noneMatch(assignment -> assignment.setting().equals(old.setting()))) {
+                all.add(old);
+            }
         }
         all.removeIf(assignment -> ownFile && file.entries().containsKey(assignment.setting()));
-        overrides.stream().filter(override -> override != NEW_INDEX).forEach(all::add);
+        overrides.stream()
+                .filter(override -> NEW_DEFAULTS.stream().noneMatch(ours -> ours == override))
+                .forEach(all::add);
         return new Settings(folder, file, all);
     }
 

@@ -5,6 +5,7 @@ import dev.hapax.cli.command.StoreCommand;
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.text.Sizes;
 import dev.hapax.cli.watch.Json;
+import dev.hapax.engine.api.CompactReport;
 import java.io.IOException;
 import java.util.LinkedHashMap;
 import java.util.Map;
@@ -13,9 +14,9 @@ import picocli.CommandLine.Option;
 
 @Command(
         name = "compact",
-        header = "Put scattered data back in order now, and give back space.",
+        header = "Put scattered data in order, compress it hard, and give back space.",
         description = "A server does this by itself in the background, within a budget of writes. This command has no"
-                + " budget, ends with what gc does, and returns when all is done.",
+                + " budget, includes what gc does, and returns when all is done.",
         footer = {"  hapax compact store", "  hapax compact store --json"})
 public final class CompactCommand extends StoreCommand {
     @Option(names = "--json", description = "Print the result as JSON, with sizes in bytes.")
@@ -24,16 +25,18 @@ public final class CompactCommand extends StoreCommand {
     @Override
     protected void run(Session session, Caller caller) throws IOException {
         long beforeBytes = session.administration().stats().space().diskBytes();
-        long reorderedBytes = session.administration().compact(caller).reorderedBytes();
+        CompactReport report = session.administration().compact(caller);
         long afterBytes = session.administration().stats().space().diskBytes();
         if (json) {
             Map<String, Long> fields = new LinkedHashMap<>();
-            fields.put("reordered_bytes", reorderedBytes);
+            fields.put("reordered_bytes", report.reorderedBytes());
+            fields.put("recompressed_bytes", report.recompressedBytes());
             fields.put("disk_bytes_before", beforeBytes);
             fields.put("disk_bytes", afterBytes);
             caller.print(Json.lines(fields));
         } else {
-            caller.print("Reordered " + Sizes.format(reorderedBytes) + ". The store took " + Sizes.format(beforeBytes)
+            caller.print("Reordered " + Sizes.format(report.reorderedBytes()) + " and compressed "
+                    + Sizes.format(report.recompressedBytes()) + " hard. The store took " + Sizes.format(beforeBytes)
                     + ", and now takes " + Sizes.format(afterBytes) + ".");
         }
     }

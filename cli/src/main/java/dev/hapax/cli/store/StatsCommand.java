@@ -45,6 +45,11 @@ public final class StatsCommand extends StoreCommand {
         caller.print("Chunk index: " + Labels.of(stats.index().kind()) + ", "
                 + Messages.count(stats.index().chunkCount(), "chunk") + ", "
                 + Sizes.format(stats.index().memoryBytes()) + " of RAM");
+        if (stats.awaitingCompressionBytes() > 0) {
+            caller.print("Compression: " + Sizes.format(stats.awaitingCompressionBytes())
+                    + " of data awaits hard compression, " + (stats.bucket() == null ? "in the background, or " : "")
+                    + "with `hapax compact`");
+        }
         caller.print(scrub(stats.scrub()));
         if (stats.bucket() != null) {
             caller.print(bucket(stats.bucket()));

@@ -18,6 +18,10 @@ record Figure(String name, boolean counter, ToLongFunction<StoreStats> value, St
             gauge("logical_bytes", s -> s.space().logicalBytes(), "Data mapped by volumes."),
             gauge("unique_bytes", s -> s.space().uniqueBytes(), "Data after deduplication, with snapshots."),
             gauge("stored_bytes", s -> s.space().storedBytes(), "Unique data after compression."),
+            gauge(
+                    "awaiting_compression_bytes",
+                    StoreStats::awaitingCompressionBytes,
+                    "Unique data that is yet to be compressed hard."),
             gauge("reclaimable_bytes", s -> s.space().reclaimableBytes(), "Unused data that collection will free."),
             gauge("metadata_bytes", s -> s.space().metadataBytes(), "Indexes and container directories."),
             gauge("log_and_reserve_bytes", s -> s.space().fixedBytes(), "The log and the reserve."),

@@ -73,6 +73,7 @@ function drawSpace(s) {
     "On disk, in all": size(s.disk_bytes),
     "Metadata": size(s.metadata_bytes),
     "Reclaimable": size(s.reclaimable_bytes),
+    "To compress hard": size(s.awaiting_compression_bytes),
     "Free": size(s.free_bytes),
   });
 }

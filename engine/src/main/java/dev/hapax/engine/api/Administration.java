@@ -42,10 +42,10 @@ public interface Administration {
     /** Collects all garbage, and returns the number of bytes by which the containers shrank. */
     long collect(Progress progress) throws IOException;
 
-    /** Stores scattered data again in its volume's order, and then collects all garbage. */
+    /** Stores scattered data again in its volume's order, collects all garbage, and compresses the rest hard. */
     default CompactReport compact(Progress progress) throws IOException {
         collect(progress);
-        return new CompactReport(0);
+        return new CompactReport(0, 0);
     }
 
     CheckReport check(boolean repair, Progress progress) throws IOException;

@@ -100,18 +100,18 @@ public record StoreSettings(
                 scrubInterval);
     }
 
-    /** A store that has the index {@code hash}, the default of release 1, keeps it. */
+    /** A store that has the index {@code hash}, the default of release 1, keeps it, and zstd too. */
     public static StoreSettings defaults(Path folder) {
+        boolean releaseOne = Files.isDirectory(folder.resolve("index/chunks-hash"));
         return new StoreSettings(
                 folder,
                 folder.resolve("containers"),
                 folder.resolve("index"),
                 folder.resolve("log"),
-                IndexSettings.of(
-                        Files.isDirectory(folder.resolve("index/chunks-hash")) ? IndexKind.HASH : IndexKind.LEVELS),
+                IndexSettings.of(releaseOne ? IndexKind.HASH : IndexKind.LEVELS),
                 List.of(FilterKind.values()),
                 FingerprintKind.SHA256,
-                Compression.ZSTD,
+                releaseOne ? Compression.ZSTD : Compression.AUTO,
                 DEFAULT_MEMORY_BYTES);
     }
 }

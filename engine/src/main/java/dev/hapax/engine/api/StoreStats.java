@@ -14,6 +14,7 @@ import org.jspecify.annotations.Nullable;
  * @param verdicts how often each filter in use gave each verdict, in the chain's order
  * @param bucket null for a store in local folders
  * @param warnings damage, low space or a failed disk, a line each; empty when all is well
+ * @param awaitingCompressionBytes the chunks that are yet to be compressed hard, before compression
  */
 public record StoreStats(
         Space space,
@@ -24,7 +25,8 @@ public record StoreStats(
         @Nullable Bucket bucket,
         List<String> warnings,
         Scrub scrub,
-        Corrections corrections) {
+        Corrections corrections,
+        long awaitingCompressionBytes) {
     public StoreStats(
             Space space,
             Map<FilterKind, Map<Verdict, Long>> verdicts,
@@ -42,7 +44,8 @@ public record StoreStats(
                 bucket,
                 warnings,
                 new Scrub(false, 0, 0, 0, 0, 0, 0),
-                new Corrections(0, List.of()));
+                new Corrections(0, List.of()),
+                0);
     }
 
     /**

@@ -3,6 +3,7 @@ package dev.hapax.engine.collect;
 import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
+import dev.hapax.containers.Effort;
 import dev.hapax.core.Progress;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.chunks.Chunks;
@@ -59,6 +60,7 @@ public final class Collector implements AutoCloseable {
     private final LayerCleaner cleaner;
     private final Sweeper sweeper;
     private final Merger merger;
+    private final Recompressor recompressor;
     private final Journal journal;
     private final Checkpointer checkpointer;
     private final Throttle throttle;
@@ -87,6 +89,7 @@ public final class Collector implements AutoCloseable {
         this.cleaner = new LayerCleaner(context, metadata, commits);
         this.sweeper = new Sweeper(context, metadata, commits, indexes);
         this.merger = new Merger(context, metadata, containers, commits, chunks);
+        this.recompressor = new Recompressor(context, index, commits, this, merger);
         this.journal = commits.journal();
         this.checkpointer = commits.checkpointer();
         this.throttle = commits.throttle();
@@ -193,7 +196,7 @@ public final class Collector implements AutoCloseable {
 
     /** Writes a damaged file anew, if every chunk in it can be read or has a stand-in. The caller holds the lock. */
     public boolean rewrite(long fileId) throws IOException {
-        boolean done = !merger.merge(List.of(table.file(fileId))).isEmpty();
+        boolean done = !merge(List.of(table.file(fileId)), ALL_PERCENT).isEmpty();
         merger.deleteDoomed();
         return done;
     }
@@ -223,11 +226,17 @@ public final class Collector implements AutoCloseable {
             ContainerRecord container = table.get(id);
             if (container != null && toRewrite.contains(id)) {
                 throttle.makeRoom();
-                merger.merge(List.of(table.file(container.location().fileId())));
+                merge(List.of(table.file(container.location().fileId())), ALL_PERCENT);
             }
             toRewrite.remove(id);
         }
         return !due.isEmpty();
+    }
+
+    /** What was compressed hard stays so, unless clients are busy. Those merges drop more than they could add. */
+    private List<FileRecord> merge(List<FileRecord> files, int percent) throws IOException {
+        boolean hard = percent >= IDLE_PERCENT && files.stream().anyMatch(FileRecord::isHard);
+        return merger.merge(files, hard ? Effort.HARD : Effort.QUICK);
     }
 
     private void mergeFiles(int percent, Progress progress) throws IOException {
@@ -238,9 +247,10 @@ public final class Collector implements AutoCloseable {
             checkpointer.run();
         }
         long endFileId = checkpointer.last().next().fileId();
-        Group group = new Group(progress);
+        Group group = new Group(percent, progress);
         index.forEach(Tables.MERGEABLE, 0, MergeList.endId(percent), row -> group.add(row, endFileId, true));
-        index.forEach(Tables.MERGEABLE, MergeList.SMALL_ID, Tables.END, row -> group.add(row, endFileId, false));
+        index.forEach(
+                Tables.MERGEABLE, MergeList.SMALL_ID, MergeList.lightId(0), row -> group.add(row, endFileId, false));
         if (group.hasSparse || group.files.size() >= SMALL_FILE_COUNT) {
             group.merge();
         }
@@ -256,16 +266,17 @@ public final class Collector implements AutoCloseable {
         if (index.get(end.key()) == null) {
             index.forEach(Tables.FILES, row -> {
                 health.requireRunning();
-                if (!MergeList.rows(FileRecord.decode(row.key().id(), row.value()), containerBytes)
-                        .isEmpty()) {
-                    throttle.makeRoom();
-                    // The ledger lists a file whose row is written.
-                    journal.rows(List.of(row));
-                }
+                throttle.makeRoom();
+                // The ledger lists a file whose row is written.
+                journal.rows(List.of(row));
             });
             journal.rows(List.of(end));
             checkpointer.run();
         }
+    }
+
+    public Recompressor recompressor() {
+        return recompressor;
     }
 
     public StoreStats.Collector stats() {
@@ -280,12 +291,14 @@ public final class Collector implements AutoCloseable {
     /** Files on their way into one. */
     private final class Group {
         private final List<FileRecord> files = new ArrayList<>();
+        private final int percent;
         private final Progress progress;
         private boolean hasSparse;
         private int mergeCount;
         private long fileCount;
 
-        Group(Progress progress) {
+        Group(int percent, Progress progress) {
+            this.percent = percent;
             this.progress = progress;
         }
 
@@ -307,7 +320,7 @@ public final class Collector implements AutoCloseable {
 
         void merge() throws IOException {
             throttle.makeRoom();
-            merger.merge(files);
+            Collector.this.merge(files, percent);
             files.clear();
             hasSparse = false;
             space.refresh();

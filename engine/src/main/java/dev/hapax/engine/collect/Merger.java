@@ -8,6 +8,7 @@ import dev.hapax.blockindex.Row;
 import dev.hapax.containers.ContainerBuilder;
 import dev.hapax.containers.ContainerMedium;
 import dev.hapax.containers.ContainerStore;
+import dev.hapax.containers.Effort;
 import dev.hapax.containers.Location;
 import dev.hapax.containers.Parity;
 import dev.hapax.core.ChunkAddress;
@@ -32,9 +33,11 @@ import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.Deque;
 import java.util.List;
 import java.util.Objects;
 import java.util.Set;
+import java.util.concurrent.ConcurrentLinkedDeque;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.function.Supplier;
 import java.util.stream.IntStream;
@@ -60,7 +63,7 @@ final class Merger implements AutoCloseable {
     private final SpaceGuard space;
     private final Health health;
     private final Supplier<ContainerBuilder> newBuilder;
-    private @Nullable ContainerBuilder builder;
+    private final Deque<ContainerBuilder> builders = new ConcurrentLinkedDeque<>();
 
     private final LongAdder mergedCount = new LongAdder();
     private final LongAdder writtenBytes = new LongAdder();
@@ -82,44 +85,57 @@ final class Merger implements AutoCloseable {
         this.newBuilder = containers::newBuilder;
     }
 
-    /** Merges files into one new one, and returns those merged: all but the ones with a chunk that cannot be read. */
-    List<FileRecord> merge(List<FileRecord> files) throws IOException {
+    /** A new file, without its id. Its sources are those asked for, less the ones with a chunk that cannot be read. */
+    record Draft(List<FileRecord> sources, List<Location> images, ByteBuffer content, int imageBytes) {}
 
+    /** Merges files into one new one, and returns those merged. */
+    List<FileRecord> merge(List<FileRecord> files, Effort effort) throws IOException {
+        Draft draft = draft(files, effort);
+        if (!draft.sources.isEmpty()) {
+            replace(draft);
+        }
+        return draft.sources;
+    }
+
+    /** It changes nothing, and several threads may call it at once. */
+    Draft draft(List<FileRecord> files, Effort effort) throws IOException {
         Packer content = new Packer((int) files.stream()
                 .mapToLong(file -> file.sizeBytes() * file.heldBytes() / file.rawBytes() * 9 / 8)
                 .sum());
         List<FileRecord> merged = new ArrayList<>();
         List<Location> images = new ArrayList<>();
-        for (FileRecord file : files) {
-            int start = content.sizeBytes();
-            try {
-                images.addAll(encode(file, content));
-                merged.add(file);
-            } catch (DamageException e) {
-                content = new Packer().raw(content.view().limit(start));
+        ContainerBuilder builder = Objects.requireNonNullElseGet(builders.poll(), newBuilder);
+        try {
+            for (FileRecord file : files) {
+                int start = content.sizeBytes();
+                try {
+                    images.addAll(encode(file, builder, effort, content));
+                    merged.add(file);
+                } catch (DamageException e) {
+                    content = new Packer().raw(content.view().limit(start));
+                }
             }
+        } finally {
+            builders.push(builder);
         }
-        if (!merged.isEmpty()) {
-            int contentBytes = content.sizeBytes();
-            ByteBuffer file = ByteBuffer.allocate(contentBytes + Parity.sizeBytes(contentBytes))
-                    .put(content.view());
-            Parity.append(file);
-            replace(
-                    merged,
-                    images.stream()
-                            .map(image -> image.withParityAfter(contentBytes))
-                            .toList(),
-                    file.flip());
-        }
-        return merged;
+        int imageBytes = content.sizeBytes();
+        ByteBuffer file =
+                ByteBuffer.allocate(imageBytes + Parity.sizeBytes(imageBytes)).put(content.view());
+        Parity.append(file);
+        return new Draft(
+                merged,
+                images.stream().map(image -> image.withParityAfter(imageBytes)).toList(),
+                file.flip(),
+                imageBytes);
     }
 
-    private List<Location> encode(FileRecord file, Packer content) throws IOException {
+    private List<Location> encode(FileRecord file, ContainerBuilder builder, Effort effort, Packer content)
+            throws IOException {
         List<Location> images = new ArrayList<>();
         for (long id : file.containerIds()) {
             ContainerRecord container = table.get(id);
             if (container != null) {
-                ContainerBuilder.Image image = refill(container).encode();
+                ContainerBuilder.Image image = refill(builder, container).encode(effort);
                 images.add(image.location().at(0, content.sizeBytes()));
                 content.raw(image.bytes());
             }
@@ -127,9 +143,7 @@ final class Merger implements AutoCloseable {
         return images;
     }
 
-    private ContainerBuilder refill(ContainerRecord container) throws IOException {
-        ContainerBuilder target = builder == null ? newBuilder.get() : builder;
-        builder = target;
+    private ContainerBuilder refill(ContainerBuilder target, ContainerRecord container) throws IOException {
         target.start(container.id());
         @Nullable Fingerprint[] known = new Fingerprint[container.slotCount()];
         chunks.forEachFingerprint(container.id(), (slot, fingerprint) -> known[slot] = fingerprint);
@@ -148,7 +162,10 @@ final class Merger implements AutoCloseable {
         return target;
     }
 
-    private void replace(List<FileRecord> old, List<Location> images, ByteBuffer content) throws IOException {
+    /** Puts a draft in the place of its sources, which must not have changed since it was made. */
+    void replace(Draft draft) throws IOException {
+        List<FileRecord> old = draft.sources;
+        List<Location> images = draft.images;
         // The new file is doomed until it is in use, so that a crash in between does not leave it behind.
         FileRecord file = journal.atomically(() -> {
             FileRecord planned = FileRecord.of(containers.takeFileId(), images);
@@ -156,7 +173,7 @@ final class Merger implements AutoCloseable {
             return planned;
         });
         writtenBytes.add(file.sizeBytes());
-        health.guard(() -> space.withReserve(() -> medium.putReplacement(file.id(), content.duplicate())));
+        health.guard(() -> space.withReserve(() -> medium.putReplacement(file.id(), draft.content.duplicate())));
         List<Row> rows =
                 new ArrayList<>(List.of(Row.removal(new Key(Tables.DOOMED, file.id())), file.row(Tables.FILES)));
         for (Location image : images) {
@@ -215,10 +232,15 @@ final class Merger implements AutoCloseable {
         return deletedBytes.sum();
     }
 
+    /** Keeps one builder. No draft may be in the making. */
+    void releaseSpareBuilders() {
+        while (builders.size() > 1) {
+            builders.pop().close();
+        }
+    }
+
     @Override
     public void close() {
-        if (builder != null) {
-            builder.close();
-        }
+        builders.forEach(ContainerBuilder::close);
     }
 }

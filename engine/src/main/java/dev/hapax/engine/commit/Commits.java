@@ -27,6 +27,9 @@ import org.slf4j.LoggerFactory;
 public final class Commits implements Closeable {
     private static final Logger LOG = LoggerFactory.getLogger(Commits.class);
 
+    /** Several times what can be written before a checkpoint counts it. */
+    private static final long SPARE_ROOM_BYTES = 4L << 30;
+
     private final Context context;
     private final Metadata metadata;
     private final Containers containers;
@@ -53,6 +56,7 @@ public final class Commits implements Closeable {
         journal = new Journal(metadata, last.recordNumber());
         ledger = new Ledger(metadata.tree(), context.tuning().containerBytes());
         space = new SpaceGuard(context, metadata);
+        containers.skipCompressionOnlyIf(this::hasRoomToSpare);
         checkpointer = new Checkpointer(context, last, metadata, containers, log, journal, ledger, space);
         pending =
                 new PendingFiles(context.disk(), context.settings().logFolder().resolve("pending"));
@@ -60,6 +64,12 @@ public final class Commits implements Closeable {
         stamp = new Stamp(context.disk(), context.settings().containersFolder(), context.storeId());
         committer = new Committer(context, metadata, containers, log, journal, checkpointer, space, keeper, stamp);
         throttle = new Throttle(context, metadata, containers, log, journal, committer, keeper, checkpointer, space);
+    }
+
+    /** Whether all that is yet to be compressed hard takes a small part of the room that is left. */
+    private boolean hasRoomToSpare() {
+        return !space.isLow()
+                && space.freeBytes() > SPARE_ROOM_BYTES + 4 * ledger.totals().lightBytes();
     }
 
     /** Replays the log and the pending files in memory. Nothing is written before {@link Replay#resume}. */

@@ -2,10 +2,12 @@ package dev.hapax.engine.commit;
 
 import com.google.common.util.concurrent.ThreadFactoryBuilder;
 import com.google.common.util.concurrent.Uninterruptibles;
+import dev.hapax.containers.Compression;
 import dev.hapax.containers.ContainerBuilder;
 import dev.hapax.containers.ContainerFiles;
 import dev.hapax.containers.ContainerMedium;
 import dev.hapax.containers.ContainerStore;
+import dev.hapax.containers.EffortChooser;
 import dev.hapax.containers.Location;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
@@ -18,6 +20,7 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentSkipListSet;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
+import java.util.function.BooleanSupplier;
 
 /** A store's containers, in memory and on their medium, and the threads that move them from the one to the other. */
 public final class Containers implements AutoCloseable {
@@ -27,6 +30,8 @@ public final class Containers implements AutoCloseable {
     private final ContainerStore unwritten;
     private final ContainerFiles files;
     private final Set<Long> toRewrite = new ConcurrentSkipListSet<>();
+
+    private volatile BooleanSupplier roomToSpare = () -> false;
 
     public Containers(Context context, Metadata metadata, ContainerMedium medium) {
         Tuning tuning = context.tuning();
@@ -38,6 +43,10 @@ public final class Containers implements AutoCloseable {
                         .setDaemon(true)
                         .setNameFormat("hapax-container-%d")
                         .build());
+        // A bucket is always slower than the cores. Without threads, a run must not depend on timing.
+        boolean adaptive = context.settings().compression() == Compression.AUTO
+                && context.settings().bucket() == null
+                && tuning.background();
         // What recovery finds stays in memory if it cannot be written.
         boolean readOnly = context.health().isReadOnly();
         this.unwritten = new ContainerStore(
@@ -45,7 +54,8 @@ public final class Containers implements AutoCloseable {
                 this::newBuilder,
                 readOnly ? Integer.MAX_VALUE : tuning.builderCount(),
                 new WriteListener(metadata.containers(), context.health()),
-                tuning.background() && !readOnly ? writers : unused -> {});
+                tuning.background() && !readOnly ? writers : unused -> {},
+                new EffortChooser(() -> adaptive && roomToSpare.getAsBoolean(), tuning.builderCount()));
         this.files = new ContainerFiles(medium, context.storeId(), tuning.cacheBytes() * 3, (location, damage) -> {
             context.health().corrected(damage);
             toRewrite.add(location.containerId());
@@ -62,6 +72,11 @@ public final class Containers implements AutoCloseable {
         public void failed(IOException cause) {
             health.writeFailed(cause);
         }
+    }
+
+    /** Lets new containers go uncompressed while a condition holds. */
+    void skipCompressionOnlyIf(BooleanSupplier condition) {
+        roomToSpare = condition;
     }
 
     public ContainerBuilder newBuilder() {

@@ -94,7 +94,7 @@ public final class Ledger {
         } else if (table == Tables.CONTAINERS) {
             changeContainer(id, before, row.valueOrNull());
         } else if (table == Tables.FILES || table == Tables.DOOMED) {
-            staged = staged.replace(fileTotals(id, before), fileTotals(id, row.valueOrNull()));
+            staged = staged.replace(fileTotals(row.key(), before), fileTotals(row.key(), row.valueOrNull()));
             if (table == Tables.FILES) {
                 listFile(id, before, row.valueOrNull());
             }
@@ -116,8 +116,8 @@ public final class Ledger {
         }
     }
 
-    private static Totals fileTotals(long id, byte @Nullable [] value) {
-        return value == null ? Totals.ZERO : Totals.ofFile(FileRecord.decode(id, value));
+    private static Totals fileTotals(Key key, byte @Nullable [] value) {
+        return value == null ? Totals.ZERO : Totals.ofFile(FileRecord.decode(key.id(), value), key.table());
     }
 
     private void changeMapping(Key key, Mapping before, Mapping after) throws IOException {

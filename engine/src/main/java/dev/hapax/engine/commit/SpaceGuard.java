@@ -169,6 +169,11 @@ public final class SpaceGuard {
         refresh();
     }
 
+    /** Whether the reserve is whole, as it is until the room kept for commits and merges has run out. */
+    public boolean hasItsReserve() {
+        return homes.stream().allMatch(home -> heldBytes(home) == shareBytes());
+    }
+
     public boolean isLow() {
         return low;
     }

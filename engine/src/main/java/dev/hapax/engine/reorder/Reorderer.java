@@ -3,7 +3,6 @@ package dev.hapax.engine.reorder;
 import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.Progress;
 import dev.hapax.core.RefusedException;
-import dev.hapax.engine.api.CompactReport;
 import dev.hapax.engine.chunks.Chunks;
 import dev.hapax.engine.chunks.Indexes;
 import dev.hapax.engine.collect.Collector;
@@ -73,13 +72,13 @@ public final class Reorderer {
                 * context.tuning().containerBytes();
     }
 
-    /** Rewrites all that is scattered, whatever the budget. It has the garbage collected last, and when space runs low. */
-    public CompactReport compact(Progress progress, Io.Action collect) throws IOException {
+    /** Rewrites all that is scattered, whatever the budget, and says how much. Garbage is collected last, and when space runs low. */
+    public long compact(Progress progress, Io.Action collect) throws IOException {
         return compact(MIN_GAIN, progress, collect);
     }
 
     /** The same for the windows that would gain so many read calls a MiB. */
-    public CompactReport compact(int minGain, Progress progress, Io.Action collect) throws IOException {
+    public long compact(int minGain, Progress progress, Io.Action collect) throws IOException {
         Progress stoppable = context.health().stoppable(progress);
         lock.lock();
         try {
@@ -96,7 +95,7 @@ public final class Reorderer {
                 }
             } while (!done);
             budget().surveyed(writtenBytes);
-            return new CompactReport(tally.movedBytes);
+            return tally.movedBytes;
         } finally {
             lock.unlock();
         }

@@ -22,12 +22,13 @@ public final class Crew implements AutoCloseable {
     private static final int TASKS_PER_THREAD = 4;
 
     private final @Nullable ExecutorService threads;
+    private final int threadCount;
     private final int maxTaskCount;
     private final Deque<Future<Io.Action>> tasks = new ArrayDeque<>();
 
     public Crew(Tuning tuning) {
         // A task may hold a container file.
-        int threadCount = (int) Math.min(
+        this.threadCount = (int) Math.min(
                 Runtime.getRuntime().availableProcessors(),
                 Math.max(2, 2 * tuning.cacheBytes() / tuning.containerBytes()));
         this.maxTaskCount = tuning.background() ? TASKS_PER_THREAD * threadCount : 1;
@@ -39,6 +40,10 @@ public final class Crew implements AutoCloseable {
                                 .setNameFormat("hapax-crew-%d")
                                 .build())
                 : null;
+    }
+
+    public int threadCount() {
+        return threadCount;
     }
 
     /** How many tasks keep it busy. */

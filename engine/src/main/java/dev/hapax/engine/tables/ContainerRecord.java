@@ -40,6 +40,9 @@ public final class ContainerRecord {
         if (in.hasMore()) {
             location = location.withNonce(in.fixed64()).withParityAfter(in.upTo(most));
         }
+        if (in.hasMore() && in.number() == 1) {
+            location = location.asHard();
+        }
         return new ContainerRecord(location, lengths, setAside.isEmpty() ? NO_SLOTS : setAside);
     }
 
@@ -57,6 +60,9 @@ public final class ContainerRecord {
                 .bytes(setAside.toByteArray())
                 .fixed64(location.nonce())
                 .number(location.fileBytes());
+        if (location.hard()) {
+            out.number(1);
+        }
         return new Row(key(id()), out.toArray());
     }
 

@@ -15,9 +15,16 @@ import java.util.List;
  * @param sizeBytes of its images, without the parity
  * @param rawBytes its chunks when it was written, before compression
  * @param heldBytes those that have not been dropped
+ * @param isHard whether there is nothing to gain by compressing it again; such a file has parity
  */
 public record FileRecord(
-        long id, long sizeBytes, long rawBytes, long heldBytes, List<Long> containerIds, boolean hasParity) {
+        long id,
+        long sizeBytes,
+        long rawBytes,
+        long heldBytes,
+        List<Long> containerIds,
+        boolean hasParity,
+        boolean isHard) {
     /** A file that holds these images, newly written, and nothing else. */
     public static FileRecord of(long id, List<Location> images) {
         long rawBytes = images.stream().mapToLong(Location::rawBytes).sum();
@@ -27,7 +34,8 @@ public record FileRecord(
                 rawBytes,
                 rawBytes,
                 images.stream().map(Location::containerId).toList(),
-                images.stream().anyMatch(Location::hasParity));
+                images.stream().anyMatch(Location::hasParity),
+                images.stream().allMatch(image -> image.hard() && image.hasParity()));
     }
 
     public static FileRecord decode(long id, byte[] value) {
@@ -39,9 +47,10 @@ public record FileRecord(
         while (in.hasMore()) {
             containerIds.add(in.number());
         }
-        // No container has the id 0, so that stands for parity.
+        // No container has the id 0, so one of those stands for parity, and a second for hard compression.
         boolean hasParity = containerIds.remove(Long.valueOf(0));
-        return new FileRecord(id, sizeBytes, rawBytes, heldBytes, containerIds, hasParity);
+        boolean isHard = containerIds.remove(Long.valueOf(0));
+        return new FileRecord(id, sizeBytes, rawBytes, heldBytes, containerIds, hasParity, isHard);
     }
 
     public long diskBytes() {
@@ -54,11 +63,18 @@ public record FileRecord(
         if (hasParity) {
             out.number(0);
         }
+        if (hasParity && isHard) {
+            out.number(0);
+        }
         return new Row(new Key(table, id), out.toArray());
     }
 
     public FileRecord afterDropping(long droppedBytes) {
-        return new FileRecord(id, sizeBytes, rawBytes, heldBytes - droppedBytes, containerIds, hasParity);
+        return new FileRecord(id, sizeBytes, rawBytes, heldBytes - droppedBytes, containerIds, hasParity, isHard);
+    }
+
+    public FileRecord asHard() {
+        return new FileRecord(id, sizeBytes, rawBytes, heldBytes, containerIds, hasParity, true);
     }
 
     /** The changes that move it from the file table to the doomed files. */

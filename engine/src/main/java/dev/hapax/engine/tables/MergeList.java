@@ -8,7 +8,8 @@ import java.util.ArrayList;
 import java.util.List;
 
 /**
- * The rows of {@link Tables#MERGEABLE}: the files that hold garbage, emptiest first, and then the small ones. They spare
+ * The rows of {@link Tables#MERGEABLE}: the files that hold garbage, emptiest first, then the small ones, and then those
+ * that are not compressed hard. They spare
  * the collector a look at all the others. A row's id is a grade and the low bits of the file's id; its value is that id.
  */
 public final class MergeList {
@@ -16,6 +17,7 @@ public final class MergeList {
     private static final int GRADE_PERCENT = 5;
 
     private static final int SMALL = 100 / GRADE_PERCENT;
+    private static final int LIGHT = SMALL + 1;
     private static final int FILE_BITS = 58;
 
     /** Where the small files start. */
@@ -28,6 +30,11 @@ public final class MergeList {
         return firstId(heldPercent / GRADE_PERCENT);
     }
 
+    /** Where a file is listed if it is not compressed hard. The small files end before the first. */
+    public static long lightId(long fileId) {
+        return firstId(LIGHT) | fileId;
+    }
+
     /** The rows of a file, which is small if it was written with under a quarter of a container. */
     public static List<Row> rows(FileRecord file, long containerBytes) {
         List<Row> rows = new ArrayList<>(0);
@@ -36,6 +43,9 @@ public final class MergeList {
         }
         if (file.rawBytes() < containerBytes / 4) {
             rows.add(row(SMALL, file));
+        }
+        if (!file.isHard()) {
+            rows.add(row(LIGHT, file));
         }
         return rows;
     }

@@ -20,6 +20,7 @@ import java.util.stream.LongStream;
  * @param liveImageBytes the same share of the whole images
  * @param fileBytes the images in all files, doomed ones too
  * @param diskBytes the same with their parity, in whole 4 KiB blocks
+ * @param hardBytes chunks held in files that are compressed hard, before compression
  */
 public record Totals(
         long chunkCount,
@@ -28,8 +29,9 @@ public record Totals(
         long storedBytes,
         long liveImageBytes,
         long fileBytes,
-        long diskBytes) {
-    public static final Totals ZERO = new Totals(0, 0, 0, 0, 0, 0, 0);
+        long diskBytes,
+        long hardBytes) {
+    public static final Totals ZERO = new Totals(0, 0, 0, 0, 0, 0, 0, 0);
 
     public static Totals ofContainer(ContainerRecord container, SlotValues usage) {
         long[] sums = new long[2];
@@ -47,11 +49,13 @@ public record Totals(
                 container.storedShare(uniqueBytes),
                 at.imageBytes() * uniqueBytes / at.rawBytes(),
                 0,
+                0,
                 0);
     }
 
-    public static Totals ofFile(FileRecord file) {
-        return new Totals(0, 0, 0, 0, 0, file.sizeBytes(), (file.diskBytes() + 4095) / 4096 * 4096);
+    public static Totals ofFile(FileRecord file, long table) {
+        long hardBytes = table == Tables.FILES && file.isHard() ? file.heldBytes() : 0;
+        return new Totals(0, 0, 0, 0, 0, file.sizeBytes(), (file.diskBytes() + 4095) / 4096 * 4096, hardBytes);
     }
 
     /** These totals, with one part of them replaced. */
@@ -63,7 +67,13 @@ public record Totals(
                 storedBytes + after.storedBytes - before.storedBytes,
                 liveImageBytes + after.liveImageBytes - before.liveImageBytes,
                 fileBytes + after.fileBytes - before.fileBytes,
-                diskBytes + after.diskBytes - before.diskBytes);
+                diskBytes + after.diskBytes - before.diskBytes,
+                hardBytes + after.hardBytes - before.hardBytes);
+    }
+
+    /** The chunks held in all other files. */
+    public long lightBytes() {
+        return Math.max(0, uniqueBytes + deadBytes - hardBytes);
     }
 
     public long reclaimableBytes() {
@@ -72,12 +82,20 @@ public record Totals(
 
     public static Totals read(Tree tree) throws IOException {
         Unpacker in = new Unpacker(requireNonNull(tree.get(Tables.TOTALS)));
-        return new Totals(in.number(), in.number(), in.number(), in.number(), in.number(), in.number(), in.number());
+        return new Totals(
+                in.number(),
+                in.number(),
+                in.number(),
+                in.number(),
+                in.number(),
+                in.number(),
+                in.number(),
+                in.hasMore() ? in.number() : 0);
     }
 
     public Row row() {
         Packer out = new Packer();
-        LongStream.of(chunkCount, uniqueBytes, deadBytes, storedBytes, liveImageBytes, fileBytes, diskBytes)
+        LongStream.of(chunkCount, uniqueBytes, deadBytes, storedBytes, liveImageBytes, fileBytes, diskBytes, hardBytes)
                 .forEach(out::number);
         return new Row(Tables.TOTALS, out.toArray());
     }
