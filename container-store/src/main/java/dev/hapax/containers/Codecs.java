@@ -107,7 +107,8 @@ final class Codecs implements AutoCloseable {
         try {
             return rawBytes
                     == switch (codec) {
-                        case NONE -> copy(stored, target);
+                        // A whole frame of those is used where it lies.
+                        case NONE -> -1;
                         case ZSTD, AUTO ->
                             zstdIn.decompressDirectByteBuffer(
                                     target, 0, rawBytes, stored, stored.position(), stored.remaining());
@@ -120,11 +121,6 @@ final class Codecs implements AutoCloseable {
         } catch (ZstdException | LZ4Exception | DataFormatException e) {
             return false;
         }
-    }
-
-    private static int copy(ByteBuffer stored, ByteBuffer target) {
-        target.put(0, stored, stored.position(), Math.min(stored.remaining(), target.limit()));
-        return stored.remaining();
     }
 
     private static int inflate(ByteBuffer stored, ByteBuffer target) throws DataFormatException {

@@ -146,7 +146,7 @@ public final class ContainerBuilder implements AutoCloseable {
             boolean random = compression != Compression.NONE && codecs.looksRandom(raw);
             randomBytes += random ? raw.remaining() : 0;
             Compression used = codecs.compress(random ? Compression.NONE : codec, hard, raw, image.position(start + 1));
-            if (hard) {
+            if (hard && used != Compression.NONE) {
                 // The only other copy is about to be deleted.
                 checkState(
                         expandsTo(used, image.slice(start + 1, image.position() - start - 1), raw),

@@ -20,6 +20,7 @@ public final class ContainerFiles implements AutoCloseable {
     private final ClockCache<Location, Fingerprints> fingerprints;
     private final Deque<FrameReader> idleReaders = new ConcurrentLinkedDeque<>();
 
+    private final FrameCache frames;
     private final Corrector corrector;
 
     /** Hears that a container's file is read rightly only with its parity, and so should be written anew. */
@@ -36,6 +37,7 @@ public final class ContainerFiles implements AutoCloseable {
     @Internal
     public ContainerFiles(ContainerMedium medium, long storeId, long cacheBytes, Listener listener) {
         this.corrector = new Corrector(medium, listener);
+        this.frames = new FrameCache(cacheBytes / 3);
         this.medium = medium;
         this.storeId = storeId;
         this.tables = new ClockCache<>(cacheBytes * 3 / 4, SlotTable::memoryBytes);
@@ -45,7 +47,7 @@ public final class ContainerFiles implements AutoCloseable {
     /** A reader for one thread, until it is closed. */
     public FrameReader reader() {
         FrameReader idle = idleReaders.pollFirst();
-        return idle != null ? idle : new FrameReader(this, storeId, idleReaders::addFirst);
+        return idle != null ? idle : new FrameReader(this, frames, storeId, idleReaders::addFirst);
     }
 
     public Fingerprints fingerprints(Location location) throws IOException {

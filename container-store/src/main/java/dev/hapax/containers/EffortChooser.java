@@ -20,16 +20,17 @@ public final class EffortChooser {
     /** So many go uncompressed before one is compressed, to see whether anything has changed. */
     private static final int SKIP_COUNT = 15;
 
-    private static final int MIN_HOLD_COUNT = 4;
+    private static final int MIN_HOLD_COUNT = 32;
     private static final int MAX_HOLD_COUNT = 4096;
 
     /** So many in a row that the medium took uncompressed show that it is fast. */
-    private static final int PROOF_COUNT = 32;
+    private static final int PROOF_COUNT = 64;
 
     private final BooleanSupplier maySkip;
-    private final int pileCount;
+    private final double pileCount;
 
     private double crowding = 1;
+    private double pile;
     private int skipCount;
     private int puttingCount;
     private int skippedSincePileCount;
@@ -47,7 +48,7 @@ public final class EffortChooser {
      */
     public EffortChooser(BooleanSupplier maySkip, int builderCount) {
         this.maySkip = maySkip;
-        this.pileCount = Math.max(1, builderCount - 2);
+        this.pileCount = 0.75 * (builderCount - 1);
     }
 
     ContainerBuilder.Image encodeFile(ContainerBuilder builder) {
@@ -68,11 +69,13 @@ public final class EffortChooser {
     }
 
     synchronized Effort next() {
-        if (skipCount > 0 && puttingCount >= pileCount) {
+        // Averaged, since a file system makes all syncs wait now and then.
+        pile += (puttingCount - pile) / 8;
+        if (skipCount > 0 && pile >= pileCount) {
             skipCount = 0;
             skippedSincePileCount = 0;
             holdCount = nextHoldCount;
-            nextHoldCount = Math.min(MAX_HOLD_COUNT, 4 * nextHoldCount);
+            nextHoldCount = Math.min(MAX_HOLD_COUNT, 8 * nextHoldCount);
         }
         if (skipCount == 0 || !maySkip.getAsBoolean()) {
             holdCount = Math.max(0, holdCount - 1);

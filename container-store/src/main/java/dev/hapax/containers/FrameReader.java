@@ -23,6 +23,7 @@ public final class FrameReader implements AutoCloseable {
 
     private final ContainerFiles files;
 
+    private final FrameCache cache;
     private final long storeId;
     private final Consumer<FrameReader> pool;
     private final Codecs codecs = new Codecs();
@@ -43,10 +44,16 @@ public final class FrameReader implements AutoCloseable {
         private final ByteBuffer buffer = ByteBuffer.allocateDirect(SlotTable.MAX_FRAME_BYTES);
         private @Nullable SlotTable table;
         private int number;
+
+        /** Where its chunks are: in its own buffer or, if they were not compressed, in the window. */
+        private ByteBuffer bytes = buffer;
+
+        private int start;
     }
 
-    FrameReader(ContainerFiles files, long storeId, Consumer<FrameReader> pool) {
+    FrameReader(ContainerFiles files, FrameCache cache, long storeId, Consumer<FrameReader> pool) {
         this.files = files;
+        this.cache = cache;
 
         this.storeId = storeId;
         this.pool = pool;
@@ -58,6 +65,10 @@ public final class FrameReader implements AutoCloseable {
      * @param aheadCount how many of the chunks after it are likely to be asked for next, so that one read fetches all
      */
     public ByteBuffer chunk(Location location, int slot, int aheadCount) throws IOException {
+        return chunk(location, slot, aheadCount, false);
+    }
+
+    private ByteBuffer chunk(Location location, int slot, int aheadCount, boolean shared) throws IOException {
         SlotTable table = table(location);
         int index = table.indexOf(slot);
         if (index < 0) {
@@ -67,26 +78,48 @@ public final class FrameReader implements AutoCloseable {
         Frame frame = kept(table, index);
         if (frame == null) {
             int number = table.frameOf(index);
-            try {
-                if (windowTable != table || number < windowFirst || number >= windowEnd) {
-                    fetch(location, table, number, index + aheadCount);
-                }
-                frame = expand(location, table, number);
-            } catch (DamageException e) {
-                files.mend(location, e);
-                fetch(location, table, number, index + aheadCount);
-                frame = expand(location, table, number);
-            }
+            frame = shared && table.storedBytes(number) < table.rawBytes(number)
+                    ? share(location, table, number, index + aheadCount)
+                    : load(location, table, number, index + aheadCount);
         }
-        return frame.buffer.slice(table.offsetInFrame(index, frame.number), table.lengthBytes(index));
+        return frame.bytes.slice(frame.start + table.offsetInFrame(index, frame.number), table.lengthBytes(index));
     }
 
-    /** The same, where the chunks up to a slot are likely to be asked for next. A merge may have left some out. */
+    private Frame share(Location location, SlotTable table, int number, int lastIndex) throws IOException {
+        Frame frame = frames[nextVictim];
+        frame.table = null;
+        if (cache.get(
+                location.containerId(), table, number, frame.buffer.clear().limit(table.rawBytes(number)))) {
+            return keep(frame, table, number, frame.buffer, 0);
+        }
+        frame = load(location, table, number, lastIndex);
+        cache.offer(location.containerId(), table, number, frame.bytes.slice(frame.start, table.rawBytes(number)));
+        return frame;
+    }
+
+    private Frame load(Location location, SlotTable table, int number, int lastIndex) throws IOException {
+        try {
+            if (windowTable != table || number < windowFirst || number >= windowEnd) {
+                fetch(location, table, number, lastIndex);
+            }
+            return expand(location, table, number);
+        } catch (DamageException e) {
+            files.mend(location, e);
+            fetch(location, table, number, lastIndex);
+            return expand(location, table, number);
+        }
+    }
+
+    /**
+     * The same, where the chunks up to a slot are likely to be asked for next. A merge may have left some out.
+     *
+     * @param shared whether a frame that another request has expanded will do, which says nothing of the medium's state
+     */
     @Internal
-    public ByteBuffer chunkOfRun(Location location, int slot, int lastSlot) throws IOException {
+    public ByteBuffer chunkOfRun(Location location, int slot, int lastSlot, boolean shared) throws IOException {
         SlotTable table = table(location);
         int last = table.indexOf(lastSlot);
-        return chunk(location, slot, (last < 0 ? -last - 2 : last) - table.indexOf(slot));
+        return chunk(location, slot, (last < 0 ? -last - 2 : last) - table.indexOf(slot), shared);
     }
 
     private SlotTable table(Location location) throws IOException {
@@ -104,21 +137,20 @@ public final class FrameReader implements AutoCloseable {
             ByteBuffer image,
             ContainerStore.ChunkVisitor visitor)
             throws IOException {
-        windowTable = null;
         int index = 0;
         for (int number = 0; index < location.chunkCount(); number++) {
             int start = location.directoryBytes() + table.frameOffset(number);
             if (start + table.storedBytes(number) > image.limit()) {
                 throw new DamageException(files.describe(location), "its frames reach past its image");
             }
-            window.clear().put(image.slice(start, table.storedBytes(number))).flip();
+            emptyWindow().put(image.slice(start, table.storedBytes(number))).flip();
             windowFirst = number;
             Frame frame = expand(location, table, number);
             for (; table.isInFrame(index, number); index++) {
                 visitor.accept(
                         new ChunkAddress(location.containerId(), table.slot(index)),
                         requireNonNull(listed.get(table.slot(index))),
-                        frame.buffer.slice(table.offsetInFrame(index, number), table.lengthBytes(index)));
+                        frame.bytes.slice(frame.start + table.offsetInFrame(index, number), table.lengthBytes(index)));
             }
         }
     }
@@ -146,19 +178,27 @@ public final class FrameReader implements AutoCloseable {
     }
 
     private void fillWindow(Location location, SlotTable table, int first, int end) throws IOException {
-        windowTable = null;
         files.readFrames(
                 location,
                 table.frameOffset(first),
-                window.clear().limit(table.frameOffset(end) - table.frameOffset(first)));
+                emptyWindow().limit(table.frameOffset(end) - table.frameOffset(first)));
         windowTable = table;
         windowFirst = first;
         windowEnd = end;
     }
 
+    private ByteBuffer emptyWindow() {
+        windowTable = null;
+        for (Frame frame : frames) {
+            if (frame.start > 0) {
+                frame.table = null;
+            }
+        }
+        return window.clear();
+    }
+
     private Frame expand(Location location, SlotTable table, int number) throws IOException {
         Frame frame = frames[nextVictim];
-        nextVictim = (nextVictim + 1) % KEPT_FRAMES;
         frame.table = null;
         int start = table.frameOffset(number) - table.frameOffset(windowFirst);
         int storedBytes = table.storedBytes(number);
@@ -167,6 +207,9 @@ public final class FrameReader implements AutoCloseable {
             throw new DamageException(files.describe(location), "the frame at chunk " + first + " fails its checksum");
         }
         int codecByte = window.get(start) & 0xFF;
+        if (codecByte == 0 && storedBytes == table.rawBytes(number) + SlotTable.FRAME_OVERHEAD_BYTES) {
+            return keep(frame, table, number, window, start + 1);
+        }
         if (codecByte >= SlotTable.CODECS.size()
                 || !codecs.expand(
                         SlotTable.CODECS.get(codecByte),
@@ -174,8 +217,15 @@ public final class FrameReader implements AutoCloseable {
                         frame.buffer.clear().limit(table.rawBytes(number)))) {
             throw new DamageException(files.describe(location), "the frame at chunk " + first + " cannot be expanded");
         }
+        return keep(frame, table, number, frame.buffer, 0);
+    }
+
+    private Frame keep(Frame frame, SlotTable table, int number, ByteBuffer bytes, int start) {
+        nextVictim = (nextVictim + 1) % KEPT_FRAMES;
         frame.table = table;
         frame.number = number;
+        frame.bytes = bytes;
+        frame.start = start;
         return frame;
     }
 

@@ -18,6 +18,7 @@ import java.util.TreeMap;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
@@ -79,7 +80,8 @@ class ContainerImageTest {
     void storesIncompressibleDataRaw(Compression compression) throws IOException {
         Location location = write(compression, 0xFF);
         assertThat(readAll(location, 3)).isZero();
-        assertThat(location).isEqualTo(write(Compression.NONE, 0xFF));
+        assertThat(location.imageBytes())
+                .isEqualTo(write(Compression.NONE, 0xFF).imageBytes());
     }
 
     @ParameterizedTest
@@ -88,13 +90,52 @@ class ContainerImageTest {
         Location location = write(Compression.ZSTD, 1);
         try (ContainerFiles files = new ContainerFiles(medium, 3, 1 << 20);
                 FrameReader reader = files.reader()) {
-            reader.chunkOfRun(location, 40, lastSlot);
+            reader.chunkOfRun(location, 40, lastSlot, false);
             List<Path> reads = new ArrayList<>();
             disk.beforeEachRead(reads::add);
             for (int slot = 42; slot <= 56; slot += 2) {
-                assertThat(reader.chunkOfRun(location, slot, lastSlot)).isEqualTo(chunks.get(slot));
+                assertThat(reader.chunkOfRun(location, slot, lastSlot, false)).isEqualTo(chunks.get(slot));
             }
             assertThat(reads).isEmpty();
+        }
+    }
+
+    /** The cache has room for all frames, or for few. */
+    @ParameterizedTest
+    @CsvSource({"12288, true", "768, false"})
+    void requestsShareTheFramesThatWereWantedTwice(int cacheKib, boolean fits) throws IOException {
+        Location location = write(Compression.ZSTD, 1);
+        List<Path> reads = new ArrayList<>();
+        disk.beforeEachRead(reads::add);
+        try (ContainerFiles files = new ContainerFiles(medium, 3, cacheKib << 10)) {
+            for (int pass = 0; pass < 3; pass++) {
+                reads.clear();
+                readEachAlone(files, location, true);
+            }
+            assertThat(reads.isEmpty()).isEqualTo(fits);
+
+            reads.clear();
+            readEachAlone(files, location, false);
+            assertThat(reads).hasSameSizeAs(chunks.keySet());
+        }
+    }
+
+    private void readEachAlone(ContainerFiles files, Location location, boolean shared) throws IOException {
+        for (int slot : chunks.keySet()) {
+            try (FrameReader reader = files.reader()) {
+                assertThat(reader.chunkOfRun(location, slot, slot, shared)).isEqualTo(chunks.get(slot));
+            }
+        }
+    }
+
+    @Test
+    void rawFramesAreNotTakenFromAWindowThatHasMovedOn() throws IOException {
+        Location location = write(Compression.NONE, 0xFF);
+        try (ContainerFiles files = new ContainerFiles(medium, 3, 1 << 20);
+                FrameReader reader = files.reader()) {
+            for (int slot : List.of(0, 8, 1, 9, 58, 2)) {
+                assertThat(reader.chunk(location, slot, 0)).isEqualTo(chunks.get(slot));
+            }
         }
     }
 

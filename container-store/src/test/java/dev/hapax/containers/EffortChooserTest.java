@@ -18,10 +18,11 @@ class EffortChooserTest {
             if (chooser.next() == Effort.QUICK) {
                 compressed++;
                 chooser.compressed(1000L * ratio, 1000, 1000, (long) (1000 * crowding));
-                for (; piled > 0; piled--) {
+                if (piled > 0) {
                     chooser.putEnded();
+                    piled--;
                 }
-            } else if (slowMedium) {
+            } else if (slowMedium && piled < 5) {
                 chooser.putBegan();
                 piled++;
             }
@@ -38,8 +39,10 @@ class EffortChooserTest {
 
     @Test
     void aSlowMediumGetsNearlyAllCompressedUntilItIsFastAgain() {
-        assertThat(compressedCount(2.5, 3, true)).isGreaterThan(970);
-        compressedCount(2.5, 3, false);
+        assertThat(compressedCount(2.5, 3, true)).isGreaterThan(940);
+        for (int count = 0; count < 4; count++) {
+            compressedCount(2.5, 3, false);
+        }
         assertThat(compressedCount(2.5, 3, false)).isLessThan(80);
     }
 

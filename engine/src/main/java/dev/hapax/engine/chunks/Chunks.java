@@ -209,6 +209,7 @@ public final class Chunks implements AutoCloseable {
                 visit(
                         piece.chunk(),
                         lastSlot,
+                        true,
                         chunk -> target.put(
                                 (int) (piece.start() - origin), chunk, piece.chunkOffset(), piece.lengthBytes()));
             }
@@ -216,16 +217,18 @@ public final class Chunks implements AutoCloseable {
 
         /** Shows a chunk's bytes, which are valid only during the call. */
         public void visit(ChunkAddress address, Consumer<ByteBuffer> visitor) throws IOException {
-            visit(address, address.slot(), visitor);
+            visit(address, address.slot(), false, visitor);
         }
 
-        private void visit(ChunkAddress address, int lastSlot, Consumer<ByteBuffer> visitor) throws IOException {
+        private void visit(ChunkAddress address, int lastSlot, boolean shared, Consumer<ByteBuffer> visitor)
+                throws IOException {
             boolean inLast = lastRead != null && lastRead.id() == address.containerId();
             if (!inLast && unwritten.visit(address, (at, fingerprint, chunk) -> visitor.accept(chunk))) {
                 return;
             }
             try {
-                visitor.accept(written(address, inLast ? lastRead : table.get(address.containerId()), lastSlot));
+                visitor.accept(
+                        written(address, inLast ? lastRead : table.get(address.containerId()), lastSlot, shared));
             } catch (DamageException e) {
                 ChunkAddress standIn = mappings.standIn(address);
                 if (standIn == null) {
@@ -239,7 +242,8 @@ public final class Chunks implements AutoCloseable {
             }
         }
 
-        private ByteBuffer written(ChunkAddress address, @Nullable ContainerRecord container, int lastSlot)
+        private ByteBuffer written(
+                ChunkAddress address, @Nullable ContainerRecord container, int lastSlot, boolean shared)
                 throws IOException {
             if (container == null) {
                 throw new DamageException(
@@ -252,7 +256,7 @@ public final class Chunks implements AutoCloseable {
                 frames = files.reader();
             }
             lastRead = container;
-            return frames.chunkOfRun(container.location(), address.slot(), lastSlot);
+            return frames.chunkOfRun(container.location(), address.slot(), lastSlot, shared);
         }
 
         @Override
@@ -314,7 +318,8 @@ public final class Chunks implements AutoCloseable {
                 return null;
             }
             try {
-                if (!written(address, lastRead, address.slot() + aheadCount).equals(chunk)) {
+                if (!written(address, lastRead, address.slot() + aheadCount, false)
+                        .equals(chunk)) {
                     return null;
                 }
                 equalAddress = address;
