@@ -53,7 +53,7 @@ final class Report {
     Map<String, String> sections() {
         Map<String, String> sections = new LinkedHashMap<>();
         sections.put("speed", comparison(Row.SPEEDS, "nbdkit or tgt", Contender.QEMU_NBD));
-        sections.put("size", comparison(Row.SIZES, Space.BORG, Space.RESTIC));
+        sections.put("size", comparison(Row.SIZES, Space.BORG, Space.BORG_DEFAULT, Space.RESTIC, Space.LOOSE));
         sections.put("growth", growth());
         for (Part part : SCALES) {
             Samples samples = results.get(part);
@@ -69,19 +69,20 @@ final class Report {
         return sections;
     }
 
-    private String comparison(List<Row> rows, String peer, String other) {
-        Table table = new Table("work", "unit", Contender.HAPAX, peer, other, "Hapax ÷ " + peer, "target");
+    private String comparison(List<Row> rows, String peer, String... others) {
+        List<String> titles = new ArrayList<>(List.of("work", "unit", Contender.HAPAX, peer));
+        titles.addAll(List.of(others));
+        titles.addAll(List.of("Hapax ÷ " + peer, "target"));
+        Table table = new Table(titles.toArray(String[]::new));
         for (Row row : rows) {
-            with(
-                    row.part(),
-                    samples -> table.add(
-                            row.title(),
-                            row.unit(),
-                            samples.summary(Contender.HAPAX),
-                            samples.summary(row.peer()),
-                            samples.summary(other),
-                            Samples.format(row.ratio(samples)),
-                            row.target().judge(row.ratio(samples))));
+            with(row.part(), samples -> {
+                List<String> cells = new ArrayList<>(List.of(
+                        row.title(), row.unit(), samples.summary(Contender.HAPAX), samples.summary(row.peer())));
+                List.of(others).forEach(other -> cells.add(samples.summary(other)));
+                cells.addAll(
+                        List.of(Samples.format(row.ratio(samples)), row.target().judge(row.ratio(samples))));
+                table.add(cells.toArray(String[]::new));
+            });
         }
         return table.toString();
     }
@@ -174,7 +175,10 @@ final class Report {
 
     private String limits() {
         Table table = new Table("part", "measure", "result", "target");
-        limit(table, Part.CORPUS, Space.WHOLE_STORE, "whole store after `kill -9`, MiB", Target.under(600));
+        limit(table, Part.CORPUS, Space.KILLED_STORE, "whole store after `kill -9`, MiB", null);
+        limit(table, Part.CORPUS, Space.WHOLE_STORE, "the same after a restart and `compact`, MiB", Target.under(600));
+        limit(table, Part.SIZE_DISKS, Contender.HAPAX, "the VM disks after `compact`, MiB", Target.under(450));
+        limit(table, Part.SIZE_BACKUPS, Contender.HAPAX, "the backups after `compact`, MiB", Target.under(258));
         limit(table, Part.LATENCY, "checkpoints", "checkpoints during the run", null);
         limit(table, Part.LATENCY, "freed", "collected during the run, MiB", null);
         limit(table, Part.LATENCY, "p99", "p99 latency, ms", null);

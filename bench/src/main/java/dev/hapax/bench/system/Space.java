@@ -10,7 +10,10 @@ import java.util.List;
 /** How much disk the corpus takes. Sizes hardly vary, so each is measured once. */
 final class Space {
     static final String BORG = "borg";
+    static final String BORG_DEFAULT = "borg at zstd 3";
+    static final String LOOSE = "Hapax before `compact`";
     static final String RESTIC = "restic";
+    static final String KILLED_STORE = "killed store";
     static final String WHOLE_STORE = "whole store";
 
     private final Lab lab;
@@ -33,24 +36,34 @@ final class Space {
             for (Path file : files) {
                 Lab.run("nbdcopy", "--flush", file, server.create(volume(file), Files.size(file), chunker));
             }
-            server.stop();
-            Path store = server.store;
-            lab.note(part, Contender.HAPAX, Lab.du(store) - Lab.du(store.resolve("log"), store.resolve("reserve")));
-            server.start();
+            lab.note(part, LOOSE, stoppedMib(server));
+            server.command("compact", server.store);
+            lab.note(part, Contender.HAPAX, stoppedMib(server));
             verify(server, files);
         }
         if (!lab.hapaxOnly) {
-            lab.note(part, BORG, borg(files));
+            lab.note(part, BORG, borg(files, 9));
+            lab.note(part, BORG_DEFAULT, borg(files, 3));
             lab.note(part, RESTIC, restic(files));
         }
     }
 
-    /** Chunks of about 8 KiB with zstd 3 are borg's best on this corpus. */
-    private double borg(List<Path> files) throws IOException {
+    private static double stoppedMib(HapaxServer server) throws IOException {
+        server.stop();
+        double mib = Lab.du(server.store) - Lab.du(server.store.resolve("log"), server.store.resolve("reserve"));
+        server.start();
+        return mib;
+    }
+
+    /** Chunks of about 8 KiB are borg's best on this corpus. */
+    private double borg(List<Path> files, int zstdLevel) throws IOException {
         Path home = lab.newFolder();
         Path repository = home.resolve("repository");
         List<Object> create = List.of(
-                "create", "--compression=zstd,3", "--chunker-params=buzhash,10,23,13,4095", repository + "::all");
+                "create",
+                "--compression=zstd," + zstdLevel,
+                "--chunker-params=buzhash,10,23,13,4095",
+                repository + "::all");
         for (Tool step :
                 List.of(Lab.tool("borg", "init", "--encryption=none", repository), Lab.tool("borg", create, files))) {
             step.env("BORG_BASE_DIR", home.toString()).run().orFail();
@@ -68,7 +81,7 @@ final class Space {
         return Lab.du(repository);
     }
 
-    /** A newcomer's first run. The store is measured as the kill left it, and again after recovery. */
+    /** A newcomer's first run. The store is measured as the kill left it, and again after recovery and `compact`. */
     void afterKill() throws IOException {
         List<Path> disks = lab.disks();
         try (HapaxServer server = new HapaxServer(lab)) {
@@ -77,10 +90,11 @@ final class Space {
                 Lab.run("qemu-img", "convert", "-n", "-f", "raw", "-O", "raw", disk, uri);
             }
             server.kill();
-            double killedMib = Lab.du(server.store);
+            lab.note(Part.CORPUS, KILLED_STORE, Lab.du(server.store));
             server.start();
+            server.command("compact", server.store);
             verify(server, disks);
-            lab.note(Part.CORPUS, WHOLE_STORE, Math.max(killedMib, Lab.du(server.store)));
+            lab.note(Part.CORPUS, WHOLE_STORE, Lab.du(server.store));
         }
     }
 

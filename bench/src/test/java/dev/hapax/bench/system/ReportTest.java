@@ -55,8 +55,8 @@ class ReportTest {
 
         assertThat(publish())
                 .contains("| 3.00 | – | – | – | at least 1 |")
-                .contains("| 300 | 400 | – | 0.75 | under 1: met |")
-                .contains("| 50 | – | – | – | under 1 |");
+                .contains("| 300 | 400 | – | – | – | 0.75 | under 1: met |")
+                .contains("| 50 | – | – | – | – | – | under 1 |");
     }
 
     @Test

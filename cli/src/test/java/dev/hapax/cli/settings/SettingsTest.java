@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatIllegalArgumentException
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.hapax.chunkindex.IndexKind;
+import dev.hapax.containers.Compression;
 import dev.hapax.core.RefusedException;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.filters.FilterKind;
@@ -41,7 +42,16 @@ class SettingsTest {
     void aStoreWhoseFileNamesNoIndexKeepsTheOneItHas() throws IOException {
         assertThat(load("").store().index().kind()).isEqualTo(IndexKind.HASH);
         Files.createDirectories(folder.resolve("index/chunks-levels"));
-        assertThat(load("").store()).isEqualTo(StoreSettings.defaults(folder));
+        assertThat(load("compression = 'auto'").store()).isEqualTo(StoreSettings.defaults(folder));
+    }
+
+    @Test
+    void onlyNewStoresCompressByCircumstance() throws IOException {
+        assertThat(load("").store().compression()).isEqualTo(Compression.ZSTD);
+        Settings fresh = Settings.forNewStore(folder, List.of());
+        assertThat(fresh.over("").store().compression()).isEqualTo(Compression.ZSTD);
+        fresh.save();
+        assertThat(Settings.load(folder, List.of()).store().compression()).isEqualTo(Compression.AUTO);
     }
 
     @Test
