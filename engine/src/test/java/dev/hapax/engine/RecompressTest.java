@@ -3,11 +3,13 @@ package dev.hapax.engine;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.hapax.containers.Compression;
+import dev.hapax.core.Fingerprinter;
 import dev.hapax.core.Progress;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.testkit.SimulatedBucket;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -204,6 +206,45 @@ class RecompressTest {
             assertThat(waitingBytes(rig)).isEqualTo(128 << 10);
             try (BlockDevice device = rig.attach("a")) {
                 assertThat(Rig.read(device, 100 << 10, 4096)).isEqualTo(Arrays.copyOfRange(text, 100 << 10, 104 << 10));
+            }
+        }
+    }
+
+    @Test
+    void aChunkThatFailsItsFingerprintStaysSetAside() throws IOException {
+        Rig rig = new Rig(1);
+        Fingerprinter right = rig.fingerprint.newFingerprinter();
+        ByteBuffer first = ByteBuffer.wrap(text, 0, 4096);
+        rig.fingerprinter = chunk -> right.of(chunk.equals(first) ? ByteBuffer.allocate(1) : chunk);
+        withRawText(rig).fingerprinter = null;
+        rig.restart();
+        assertThat(rig.admin().check(true, Progress.NONE).problems()).isNotEmpty();
+
+        rig.admin().compact(Progress.NONE);
+
+        assertThat(rig.store.engine().metadata.containers().get(1).isSetAside(0))
+                .isTrue();
+        rig.close();
+    }
+
+    @Test
+    void aPartialWriteIsNotComparedWithACachedFrame() throws IOException {
+        try (Rig rig = withRawText(new Rig(1))) {
+            rig.admin().compact(Progress.NONE);
+            byte[] chunk = Arrays.copyOf(text, 4096);
+            try (BlockDevice device = rig.attach("a")) {
+                for (int count = 0; count < 2; count++) {
+                    assertThat(Rig.read(device, 0, 4096)).isEqualTo(chunk);
+                }
+                for (Path file : rig.containerFiles()) {
+                    rig.disk.scramble(file, 2000, 20_000);
+                }
+
+                device.write(0, ByteBuffer.wrap(chunk, 0, 512));
+            }
+            rig.restart();
+            try (BlockDevice device = rig.attach("a")) {
+                assertThat(Rig.read(device, 0, 4096)).isEqualTo(chunk);
             }
         }
     }

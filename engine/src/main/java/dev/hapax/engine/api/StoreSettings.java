@@ -16,7 +16,8 @@ import org.jspecify.annotations.Nullable;
  *
  * @param folder the store's own folder; the other three are absolute, and need not be inside it
  * @param fingerprint fixed when the store is created
- * @param memoryBytes bounds all caches and queues; the engine takes up to half on the heap and three sixteenths off it
+ * @param memoryBytes bounds all caches and queues; the engine takes up to half on the heap and three sixteenths off it, and a
+ *     compaction up to a quarter more
  * @param bucket null for a store whose containers are in {@code containersFolder}
  * @param scrubInterval from the start of one scrub to that of the next; zero for none
  */

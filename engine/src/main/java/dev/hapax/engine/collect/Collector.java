@@ -194,6 +194,18 @@ public final class Collector implements AutoCloseable {
         }
     }
 
+    /** The same, but it returns false if it would have to wait. Whoever waits makes a collection give up its rests. */
+    boolean ifFree(Io.Source<Boolean> work) throws IOException {
+        if (lock.hasQueuedThreads() || !lock.tryLock()) {
+            return false;
+        }
+        try {
+            return work.get();
+        } finally {
+            lock.unlock();
+        }
+    }
+
     /** Writes a damaged file anew, if every chunk in it can be read or has a stand-in. The caller holds the lock. */
     public boolean rewrite(long fileId) throws IOException {
         boolean done = !merge(List.of(table.file(fileId)), ALL_PERCENT).isEmpty();
@@ -233,9 +245,10 @@ public final class Collector implements AutoCloseable {
         return !due.isEmpty();
     }
 
-    /** What was compressed hard stays so, unless clients are busy. Those merges drop more than they could add. */
+    /** What was compressed hard stays so, unless clients are busy and may be waiting for the space. */
     private List<FileRecord> merge(List<FileRecord> files, int percent) throws IOException {
-        boolean hard = percent >= IDLE_PERCENT && files.stream().anyMatch(FileRecord::isHard);
+        boolean hard =
+                (percent == ALL_PERCENT || throttle.isIdle()) && files.stream().anyMatch(FileRecord::isHard);
         return merger.merge(files, hard ? Effort.HARD : Effort.QUICK);
     }
 

@@ -100,7 +100,7 @@ public final class Recompressor {
             }
         }
         if (replacedCount > 0) {
-            collector.exclusively(this::deleteReplaced);
+            collector.ifFree(this::deleteReplaced);
         }
     }
 
@@ -109,23 +109,36 @@ public final class Recompressor {
         if (age.nextFileId >= age.endFileId) {
             return false;
         }
-        return collector.exclusively(() -> {
+        return collector.ifFree(() -> {
             List<Row> listed = listed(age.nextFileId, age.endFileId, 1);
-            for (FileRecord file : files(listed)) {
-                if (evenIfDying || (file.rawBytes() - file.heldBytes()) * LOSS_DIVISOR < file.rawBytes()) {
-                    if (!hasRoomFor(file)) {
-                        return false;
-                    }
-                    replace(merger.draft(List.of(file), Effort.HARD));
-                }
+            List<FileRecord> due = files(listed);
+            due.removeIf(
+                    file -> !evenIfDying && (file.rawBytes() - file.heldBytes()) * LOSS_DIVISOR >= file.rawBytes());
+            if (!due.isEmpty() && !hasRoomFor(due.get(0))) {
+                return false;
             }
+            // First, so that a file which fails does not hold up the rest.
             age.nextFileId = listed.isEmpty() ? age.endFileId : MergeList.fileId(listed.get(0)) + 1;
+            if (!due.isEmpty()) {
+                replace(merger.draft(due, Effort.HARD));
+            }
             return true;
         });
     }
 
     /** Does all that waits, on all cores, and returns the size of its chunks. Collection goes on between batches. */
     public long recompressAll(Progress progress) throws IOException {
+        try {
+            return recompressListed(progress);
+        } finally {
+            collector.exclusively(() -> {
+                merger.releaseSpareBuilders();
+                return true;
+            });
+        }
+    }
+
+    private long recompressListed(Progress progress) throws IOException {
         commits.checkpointer().run();
         long totalBytes = waitingBytes();
         long endFileId = commits.checkpointer().last().next().fileId();
@@ -160,8 +173,6 @@ public final class Recompressor {
                 }
                 crew.finish();
             }
-        } finally {
-            merger.releaseSpareBuilders();
         }
         deleteReplaced();
         return doneBytes[0];

@@ -154,7 +154,10 @@ public final class DataPath {
         try (Chunks.Reader reader = chunks.reader()) {
             Mapping before = mappings.range(layerOf(volumeId), from, to);
             ByteBuffer bytes = ByteBuffer.allocate((int) (to - from));
-            reader.read(before, from, bytes);
+            // A reader of its own: its frames may come from the cache, and byte compare must see the disk.
+            try (Chunks.Reader cached = chunks.reader()) {
+                cached.read(before, from, bytes);
+            }
             if (!edit.apply(bytes.clear())) {
                 return true;
             }
