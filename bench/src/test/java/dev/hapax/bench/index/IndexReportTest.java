@@ -31,7 +31,7 @@ class IndexReportTest {
 
     @Test
     void theTablesHaveTheHeadingsAndRowsOfTheDocs() throws IOException {
-        for (String index : List.of("hash", "flashstore", "bloomstore", "bufferhash", "rocksdb")) {
+        for (String index : List.of("levels", "hash", "flashstore", "bloomstore", "bufferhash", "rocksdb")) {
             addRun(2_000_000, index, 1);
             addRun(20_000_000, index, 1);
         }
