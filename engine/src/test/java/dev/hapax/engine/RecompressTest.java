@@ -16,6 +16,8 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.SplittableRandom;
+import java.util.concurrent.FutureTask;
+import org.awaitility.Awaitility;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -163,6 +165,23 @@ class RecompressTest {
             pass(rig, Duration.ofMinutes(1));
 
             assertThat(waitingBytes(rig)).isEqualTo(112 << 10);
+        }
+    }
+
+    @Test
+    void itOutwaitsTheCollectorAndGoesOn() throws IOException {
+        try (Rig rig = withRawText(new Rig(1))) {
+            FutureTask<Long> job = new FutureTask<>(() -> {
+                pass(rig, Duration.ofHours(1));
+                return waitingBytes(rig);
+            });
+            Thread thread = new Thread(job);
+            rig.store.engine().collector.exclusively(() -> {
+                thread.start();
+                Awaitility.await().until(() -> job.isDone() || thread.getState() == Thread.State.TIMED_WAITING);
+                return true;
+            });
+            assertThat(job).succeedsWithin(Duration.ofMinutes(1)).isEqualTo(0L);
         }
     }
 

@@ -194,10 +194,11 @@ public final class Collector implements AutoCloseable {
         }
     }
 
-    /** The same, but it returns false if it would have to wait. Whoever waits makes a collection give up its rests. */
-    boolean ifFree(Io.Source<Boolean> work) throws IOException {
-        if (lock.hasQueuedThreads() || !lock.tryLock()) {
-            return false;
+    /** The same, but it does not queue for the lock, since that makes a collection give up its rests. */
+    boolean whenFree(Io.Source<Boolean> work) throws IOException {
+        while (lock.hasQueuedThreads() || !lock.tryLock()) {
+            health.requireRunning();
+            LockSupport.parkNanos(TimeUnit.MILLISECONDS.toNanos(10));
         }
         try {
             return work.get();

@@ -100,7 +100,7 @@ public final class Recompressor {
             }
         }
         if (replacedCount > 0) {
-            collector.ifFree(this::deleteReplaced);
+            collector.whenFree(this::deleteReplaced);
         }
     }
 
@@ -109,7 +109,7 @@ public final class Recompressor {
         if (age.nextFileId >= age.endFileId) {
             return false;
         }
-        return collector.ifFree(() -> {
+        return collector.whenFree(() -> {
             List<Row> listed = listed(age.nextFileId, age.endFileId, 1);
             List<FileRecord> due = files(listed);
             due.removeIf(
