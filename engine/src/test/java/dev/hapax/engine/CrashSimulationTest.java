@@ -104,6 +104,7 @@ class CrashSimulationTest {
                 .satisfiesAnyOf(
                         caught -> assertThat(caught)
                                 .isInstanceOfAny(BrokenPromise.class, DamageException.class, RefusedException.class),
+                        caught -> assertThat(caught).hasMessageContaining("blocks is damaged"),
                         // Intact pages of different commits make no sense together.
                         caught -> assertThat(caught).hasStackTraceContaining("at org.mapdb."));
     }

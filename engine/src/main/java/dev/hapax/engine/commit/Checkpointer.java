@@ -148,6 +148,7 @@ public final class Checkpointer {
     }
 
     private Cut cut() {
+        journal.recordFleeting();
         // Sealing spares the log from keeping the bytes of a container that outlives the checkpoint.
         return new Cut(
                 new Checkpoint(

@@ -170,6 +170,7 @@ public final class Commits implements Closeable {
                         Tables.RUN,
                         new Packer().fixed64(context.environment().newNonce()).toArray())));
             }
+            recovery.restoreFleeting();
             keeper.start(pendingSalt());
             DamageException lost = recovery.damage();
             if (lost != null) {

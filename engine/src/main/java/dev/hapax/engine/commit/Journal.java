@@ -17,13 +17,18 @@ import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 
 /**
  * The one way to change the metadata. Each change goes to the auxiliary block index and, numbered, to the log's
  * buffer, under this object's lock. All that is done in one hold of the lock is in the same commit and checkpoint.
  */
 public final class Journal {
+    /** The keeper writes all fleeting rows with each change. */
+    private static final int MAX_FLEETING_BYTES = 48 << 10;
+
     private final BlockIndex index;
     private final Catalog catalog;
     private final ContainerTable containers;
@@ -38,11 +43,16 @@ public final class Journal {
 
     private long takenNumber;
 
+    /** The rows that are in no record yet, in the order in which they came. */
+    private final Map<Key, Row> fleeting = new LinkedHashMap<>();
+
+    private int fleetingBytes;
+
     /** Records, up to a number. */
     record Batch(ByteBuffer records, long lastNumber) {}
 
-    /** A batch, and the number of the record before it. */
-    record Taken(long afterNumber, Batch batch) {}
+    /** A batch, the number of the record before it, and the fleeting rows at its end. */
+    record Taken(long afterNumber, Batch batch, List<Row> fleeting) {}
 
     Journal(Metadata metadata, long lastNumber) {
         this.index = metadata.index();
@@ -79,6 +89,27 @@ public final class Journal {
         rows.forEach(this::applyRow);
         LogRecords.rows(unlogged, lastNumber + 1, rows);
         recorded();
+    }
+
+    /**
+     * Changes a row that nobody looks up, and that will probably soon change again. It is as safe as any change, but only
+     * the value that a commit or a checkpoint finds is recorded. Until then the records say that the row is not there.
+     */
+    public synchronized void fleeting(Row row) {
+        Row replaced = row.isRemoval() ? fleeting.remove(row.key()) : fleeting.put(row.key(), row);
+        fleetingBytes += (row.isRemoval() ? 0 : row.value().length) - (replaced == null ? 0 : replaced.value().length);
+        rows(List.of(Row.removal(row.key())));
+        if (fleetingBytes > MAX_FLEETING_BYTES) {
+            recordFleeting();
+        }
+    }
+
+    synchronized void recordFleeting() {
+        if (!fleeting.isEmpty()) {
+            rows(List.copyOf(fleeting.values()));
+            fleeting.clear();
+            fleetingBytes = 0;
+        }
     }
 
     private synchronized void recorded() {
@@ -158,12 +189,16 @@ public final class Journal {
     }
 
     synchronized Batch unlogged() {
+        recordFleeting();
         return new Batch(unlogged.view(), lastNumber);
     }
 
     /** The records that neither an earlier call nor a commit has had. */
     synchronized Taken take() {
-        Taken taken = new Taken(takenNumber, new Batch(unlogged.view().position(takenBytes), lastNumber));
+        Taken taken = new Taken(
+                takenNumber,
+                new Batch(unlogged.view().position(takenBytes), lastNumber),
+                List.copyOf(fleeting.values()));
         takenBytes = unlogged.sizeBytes();
         takenNumber = lastNumber;
         return taken;

@@ -52,6 +52,7 @@ final class Keeper {
     private volatile boolean metFault;
 
     private ChunkAddress keptBefore = new ChunkAddress(0, 0);
+    private int fleetingTurn;
     private long salt;
     private boolean paused = true;
     private long pausedAtNumber = Long.MAX_VALUE;
@@ -151,6 +152,11 @@ final class Keeper {
         Journal.Batch batch = taken.batch();
         PendingEntry entry = new PendingEntry(
                 taken.afterNumber(), batch.lastNumber(), keptBefore, next, written, runs, batch.records());
+        if (!taken.fleeting().isEmpty()) {
+            // Before the entry, and not over those of the last one, so that a kill at any point leaves a pair.
+            fleetingTurn = 1 - fleetingTurn;
+            files.writeFleeting(fleetingTurn, salt + batch.lastNumber(), taken.fleeting());
+        }
         long offset = entryBytes;
         entryBytes = offset + files.writeEntry(entryFile, offset, salt, entry);
         last = entry;
@@ -166,7 +172,7 @@ final class Keeper {
     }
 
     private int freeChunkFile() {
-        int file = PendingFiles.ENTRY_FILE_COUNT;
+        int file = PendingFiles.FIRST_CHUNK_FILE;
         while (chunkFiles.containsValue(file)) {
             file++;
         }

@@ -71,13 +71,18 @@ final class LogRecords {
     }
 
     static void rows(Packer out, long number, List<Row> rows) {
-        out.number(ROWS).number(number).number(rows.size());
+        pack(out.number(ROWS).number(number), rows);
+    }
+
+    static Packer pack(Packer out, List<Row> rows) {
+        out.number(rows.size());
         for (Row row : rows) {
             out.signed(row.key().table()).number(row.key().id()).number(row.isRemoval() ? 0 : 1);
             if (!row.isRemoval()) {
                 out.bytes(row.value());
             }
         }
+        return out;
     }
 
     static void parse(byte[] commit, Object file, Visitor visitor) throws IOException {
@@ -110,7 +115,7 @@ final class LogRecords {
         visitor.map(number, layer, from, to, Mapping.decode(in.bytes(), from));
     }
 
-    private static List<Row> parseRows(Unpacker in) {
+    static List<Row> parseRows(Unpacker in) {
         List<Row> rows = new ArrayList<>();
         for (int left = in.upTo(Integer.MAX_VALUE); left > 0; left--) {
             rows.add(new Row(new Key(in.signed(), in.number()), in.upTo(1) == 0 ? null : in.bytes()));

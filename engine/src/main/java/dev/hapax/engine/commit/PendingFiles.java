@@ -3,7 +3,9 @@ package dev.hapax.engine.commit;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.io.Closer;
+import dev.hapax.blockindex.Row;
 import dev.hapax.core.DamageException;
+import dev.hapax.core.chunk.Chunker;
 import dev.hapax.core.io.Checksums;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.DiskFile;
@@ -26,16 +28,19 @@ import java.util.regex.Pattern;
 
 /**
  * The numbered files of the folder {@code pending}. They are written over and over and never synced, so they mostly live
- * in the page cache, which outlasts the process. The first two take turns to hold entries, and each of the others has
- * the bytes of a container in memory. One thread at a time calls, but for {@link #sizeBytes}.
+ * in the page cache, which outlasts the process. The first two take turns to hold entries, and the next two the
+ * journal's fleeting rows. Each of the others has the bytes of a container in memory. One thread at a time calls, but for
+ * {@link #sizeBytes}.
  *
  * <pre>
  * | FileHeader | length (4), {@link PendingEntry}, CRC32C | length (4), ...
+ * | FileHeader | length (4), rows as in a log record, CRC32C
  * | FileHeader, to the end of a page | chunks ...
  * </pre>
  */
 final class PendingFiles implements Closeable {
-    static final int ENTRY_FILE_COUNT = 2;
+    static final int FIRST_CHUNK_FILE = 4;
+    private static final int ENTRY_FILE_COUNT = 2;
 
     private static final FileHeader HEADER = new FileHeader("HAPAXPND", 2);
     private static final Pattern NAME = Pattern.compile("[0-9]{1,4}");
@@ -76,6 +81,26 @@ final class PendingFiles implements Closeable {
     int writeEntry(int file, long offset, long salt, PendingEntry entry) throws IOException {
         Packer body = new Packer(entry.records().remaining() + 256);
         entry.write(body);
+        return writeFramed(file, offset, salt, body);
+    }
+
+    /** Replaces the rows in one of two files. */
+    void writeFleeting(int turn, long salt, List<Row> rows) throws IOException {
+        writeFramed(ENTRY_FILE_COUNT + turn, 0, salt, LogRecords.pack(new Packer(Chunker.FIXED_BYTES), rows));
+    }
+
+    /** The rows that were written with this salt, if they are still there. */
+    List<Row> readFleeting(long salt) throws IOException {
+        for (int number = ENTRY_FILE_COUNT; number < FIRST_CHUNK_FILE; number++) {
+            List<Unpacker> found = readFramed(number, salt);
+            if (!found.isEmpty()) {
+                return LogRecords.parseRows(found.get(0));
+            }
+        }
+        return List.of();
+    }
+
+    private int writeFramed(int file, long offset, long salt, Packer body) throws IOException {
         ByteBuffer framed = ByteBuffer.allocate(Integer.BYTES + body.sizeBytes() + Checksums.BYTES);
         Checksums.append(salt, framed.putInt(body.sizeBytes()).put(body.view()), 0);
         write(file, FileHeader.BYTES + offset, framed.flip());
@@ -89,7 +114,7 @@ final class PendingFiles implements Closeable {
     void emptyChunkFilesBut(Collection<Integer> used) throws IOException {
         for (Map.Entry<Integer, DiskFile> file : open.entrySet()) {
             int number = file.getKey();
-            if (number >= ENTRY_FILE_COUNT && !used.contains(number) && sizes.getOrDefault(number, 0L) > CHUNKS_START) {
+            if (number >= FIRST_CHUNK_FILE && !used.contains(number) && sizes.getOrDefault(number, 0L) > CHUNKS_START) {
                 file.getValue().truncate(CHUNKS_START);
                 sizes.put(number, (long) CHUNKS_START);
             }
@@ -116,26 +141,32 @@ final class PendingFiles implements Closeable {
     List<PendingEntry> readEntries(long salt) throws IOException {
         List<PendingEntry> entries = new ArrayList<>();
         for (int number = 0; number < ENTRY_FILE_COUNT; number++) {
-            ByteBuffer content = readAsFarAsPossible(number);
-            int start = FileHeader.BYTES;
-            while (content.limit() - start >= Integer.BYTES + Checksums.BYTES) {
-                int length = content.getInt(start);
-                if (length <= 0
-                        || length > content.limit() - start - Integer.BYTES - Checksums.BYTES
-                        || !Checksums.holds(salt, content, start, Integer.BYTES + length + Checksums.BYTES)) {
-                    break;
-                }
-                start += Integer.BYTES;
-                byte[] body = new byte[length];
-                content.get(start, body);
-                entries.add(PendingEntry.read(new Unpacker(body)));
-                start += length + Checksums.BYTES;
-            }
+            readFramed(number, salt).forEach(body -> entries.add(PendingEntry.read(body)));
         }
         entries.sort(Comparator.comparingLong(PendingEntry::lastNumber)
                 .thenComparingLong(PendingEntry::afterNumber)
                 .thenComparing(PendingEntry::next, PendingEntry.ADDRESS_ORDER));
         return entries;
+    }
+
+    private List<Unpacker> readFramed(int number, long salt) throws IOException {
+        List<Unpacker> bodies = new ArrayList<>();
+        ByteBuffer content = readAsFarAsPossible(number);
+        int start = FileHeader.BYTES;
+        while (content.limit() - start >= Integer.BYTES + Checksums.BYTES) {
+            int length = content.getInt(start);
+            if (length <= 0
+                    || length > content.limit() - start - Integer.BYTES - Checksums.BYTES
+                    || !Checksums.holds(salt, content, start, Integer.BYTES + length + Checksums.BYTES)) {
+                break;
+            }
+            start += Integer.BYTES;
+            byte[] body = new byte[length];
+            content.get(start, body);
+            bodies.add(new Unpacker(body));
+            start += length + Checksums.BYTES;
+        }
+        return bodies;
     }
 
     private ByteBuffer readAsFarAsPossible(int number) throws IOException {

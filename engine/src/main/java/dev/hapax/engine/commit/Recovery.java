@@ -45,6 +45,8 @@ final class Recovery implements LogRecords.Visitor {
     /** The containers that the pending files know to have been written. */
     private final Map<Long, ContainerRecord> written = new HashMap<>();
 
+    private List<Row> fleeting = List.of();
+
     private record Chunk(Fingerprint fingerprint, ByteBuffer bytes) {}
 
     Recovery(
@@ -108,6 +110,18 @@ final class Recovery implements LogRecords.Visitor {
 
     /** Replays entries for as long as each follows on from what is known, and its chunks are there. */
     void replayPending(PendingFiles files, long salt) throws IOException {
+        replayEntries(files, salt);
+        fleeting = files.readFleeting(salt + journal.lastNumber());
+    }
+
+    /** Records the rows that were fleeting after the last record found. */
+    void restoreFleeting() {
+        if (!fleeting.isEmpty()) {
+            journal.rows(fleeting);
+        }
+    }
+
+    private void replayEntries(PendingFiles files, long salt) throws IOException {
         List<PendingEntry> entries = files.readEntries(salt);
         entries.forEach(entry -> entry.written().forEach(record -> written.put(record.id(), record)));
         for (PendingEntry entry : entries) {

@@ -1,23 +1,37 @@
 package dev.hapax.engine.data;
 
-import static dev.hapax.engine.data.DataPath.alignDown;
-import static dev.hapax.engine.data.DataPath.alignUp;
-
-import dev.hapax.blockindex.Row;
+import dev.hapax.core.DamageException;
+import dev.hapax.core.UnavailableException;
 import dev.hapax.core.chunk.Chunker;
 import dev.hapax.core.chunk.ChunkerKind;
+import dev.hapax.core.io.Unpacker;
+import dev.hapax.engine.commit.Journal;
+import dev.hapax.engine.tables.Names;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
 
-/** Writes fixed chunks. Part of a chunk is merged with what is there, so that chunks stay aligned and can match. */
-final class AlignedWriter implements VolumeWriter {
+/**
+ * Writes fixed chunks, on the volume's {@link Grid}. Some sectors of a chunk are held back for the rest. If that does not
+ * come, they are merged with what is there, so that chunks stay on the grid and can match.
+ */
+final class AlignedWriter extends TailWriter<Sectors> {
     private static final int GRAIN = Chunker.FIXED_BYTES;
+    private static final int SECTOR = Names.SECTOR_BYTES;
     private static final Chunker CHUNKER = ChunkerKind.FIXED.chunker();
 
     private final DataPath path;
     private final long volumeId;
 
-    AlignedWriter(DataPath path, long volumeId) {
+    /** Held while the grid is read or forgotten, and taken before a stream's lock. */
+    private final Object gridLock = new Object();
+
+    /** Null until a write needs it. Any grid gives the right bytes; a stale one costs space. */
+    private volatile @Nullable Grid known;
+
+    AlignedWriter(DataPath path, Journal journal, long volumeId) {
+        super(journal, volumeId);
         this.path = path;
         this.volumeId = volumeId;
     }
@@ -25,40 +39,119 @@ final class AlignedWriter implements VolumeWriter {
     @Override
     public void write(long offset, ByteBuffer data) throws IOException {
         long end = offset + data.limit();
-        long from = Math.min(alignUp(offset), end);
-        long to = Math.max(alignDown(end), from);
-        patch(offset, data.slice(0, (int) (from - offset)));
-        if (from < to) {
-            path.admit(to - from);
-            path.write(
-                    volumeId,
-                    from,
-                    to,
-                    Cuts.complete(CHUNKER, data.slice((int) (from - offset), (int) (to - from)), 0));
+        Grid grid = known;
+        if (grid == null || grid.restsOn(offset, end)) {
+            grid = gridAfter(offset, data);
         }
-        patch(to, data.slice((int) (to - offset), (int) (end - to)));
+        long from = offset;
+        while (from < end) {
+            long start = grid.chunkStart(from);
+            long chunkEnd = grid.chunkEnd(from);
+            long to = Math.min(end, chunkEnd);
+            if (to - from == GRAIN) {
+                to = from + (Math.min(end, grid.stretchEnd(from)) - from) / GRAIN * GRAIN;
+                path.admit(to - from);
+                settle(from, to);
+                path.write(volumeId, from, to, Cuts.complete(CHUNKER, slice(data, offset, from, to), 0));
+            } else {
+                patch(start, chunkEnd, from, slice(data, offset, from, to));
+            }
+            from = to;
+        }
+        // Another part of the table may have been on its way too.
+        replaced(offset, end);
     }
 
-    private void patch(long offset, ByteBuffer part) throws IOException {
-        if (part.hasRemaining()) {
-            path.update(volumeId, alignDown(offset), alignDown(offset) + GRAIN, chunk -> {
-                chunk.put((int) (offset % GRAIN), part, 0, part.limit());
+    private static ByteBuffer slice(ByteBuffer data, long origin, long from, long to) {
+        return data.slice((int) (from - origin), (int) (to - from));
+    }
+
+    /** The grid that the volume will have after a write, so that the writes which follow close behind are cut by it. */
+    private Grid gridAfter(long offset, ByteBuffer data) throws IOException {
+        synchronized (gridLock) {
+            Grid grid = known;
+            if (grid == null || grid.restsOn(offset, offset + data.limit())) {
+                known = null;
+                grid = new Grid(new PartitionTable((from, target) -> readAfter(offset, data, from, target)));
+                known = grid;
+            }
+            return grid;
+        }
+    }
+
+    private void readAfter(long offset, ByteBuffer data, long from, ByteBuffer target) throws IOException {
+        long to = from + target.limit();
+        long first = Math.max(from, offset);
+        long end = Math.min(to, offset + data.limit());
+        if (end - first < to - from) {
+            settle(from, to);
+            path.readOnce(volumeId, from, target);
+        }
+        if (first < end) {
+            target.put((int) (first - from), data, (int) (first - offset), (int) (end - first));
+        }
+    }
+
+    @Override
+    public void replaced(long from, long to) {
+        Grid grid = known;
+        if (grid == null || grid.restsOn(from, to)) {
+            synchronized (gridLock) {
+                grid = known;
+                if (grid != null && grid.restsOn(from, to)) {
+                    known = null;
+                }
+            }
+        }
+    }
+
+    /** Writes a part of the chunk that reaches from {@code start} to {@code end}. */
+    private void patch(long start, long end, long offset, ByteBuffer part) throws IOException {
+        if (offset % SECTOR != 0 || part.limit() % SECTOR != 0) {
+            settle(start, end);
+            path.update(volumeId, start, end, chunk -> {
+                chunk.put((int) (offset - start), part, 0, part.limit());
                 return true;
             });
+            return;
+        }
+        path.admit(GRAIN);
+        extend(start, start, start, end, held -> {
+            boolean fits = held != null && held.end() == end;
+            if (held != null && !fits) {
+                // The grid has moved.
+                map(held);
+            }
+            Sectors after = (held != null && fits ? held : Sectors.none(start, end)).with(offset, part);
+            if (!after.isWhole()) {
+                return after;
+            }
+            path.write(volumeId, start, end, List.of(after.bytes().duplicate()));
+            return null;
+        });
+    }
+
+    @Override
+    void map(Sectors tail) throws IOException {
+        try {
+            path.updateOnce(volumeId, tail.anchor(), tail.end(), chunk -> {
+                for (int offset : tail.offsets()) {
+                    chunk.put(offset, tail.bytes(), offset, SECTOR);
+                }
+                return true;
+            });
+        } catch (DamageException | UnavailableException e) {
+            // They were acknowledged, so they cannot depend on their neighbours.
+            for (int offset : tail.offsets()) {
+                long from = tail.anchor() + offset;
+                path.write(volumeId, from, from + SECTOR, List.of(tail.bytes().slice(offset, SECTOR)));
+            }
         }
     }
 
     @Override
-    public void settle(long from, long to) {}
-
-    @Override
-    public void restore(Row tail) {
-        throw new IllegalArgumentException("a volume of fixed chunks has no tails");
-    }
-
-    @Override
-    public boolean isSettled() {
-        return true;
+    Sectors readTail(Unpacker in) {
+        return Sectors.read(in);
     }
 
     @Override

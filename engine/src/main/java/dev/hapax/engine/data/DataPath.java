@@ -85,25 +85,32 @@ public final class DataPath {
     /** The way in for a volume's writes. All its clients must share one. */
     public VolumeWriter newWriter(Volume volume) {
         return volume.chunker() == ChunkerKind.FIXED
-                ? new AlignedWriter(this, volume.id())
+                ? new AlignedWriter(this, journal, volume.id())
                 : new StreamWriter(this, journal, volume.id(), volume.chunker().chunker());
     }
 
     public void read(long volumeId, long offset, ByteBuffer target) throws IOException {
         throttle.noteRequest();
+        despiteOutage(() -> tryRead(volumeId, offset, target));
+    }
+
+    /** The same, but it does not wait for a medium that is out of reach. */
+    void readOnce(long volumeId, long offset, ByteBuffer target) throws IOException {
+        inFlight.get(() -> tryRead(volumeId, offset, target));
+    }
+
+    private boolean tryRead(long volumeId, long offset, ByteBuffer target) throws IOException {
         long end = offset + target.remaining();
-        despiteOutage(() -> {
-            try (Chunks.Reader reader = chunks.reader()) {
-                for (long from = offset; from < end; from = stepEnd(from, end)) {
-                    long to = stepEnd(from, end);
-                    reader.read(
-                            mappings.range(layerOf(volumeId), from, to),
-                            from,
-                            target.slice(target.position() + (int) (from - offset), (int) (to - from)));
-                }
+        try (Chunks.Reader reader = chunks.reader()) {
+            for (long from = offset; from < end; from = stepEnd(from, end)) {
+                long to = stepEnd(from, end);
+                reader.read(
+                        mappings.range(layerOf(volumeId), from, to),
+                        from,
+                        target.slice(target.position() + (int) (from - offset), (int) (to - from)));
             }
-            return true;
-        });
+        }
+        return true;
     }
 
     /** Runs a request that reads chunks, again and again while the medium's fault may pass. */
@@ -147,6 +154,14 @@ public final class DataPath {
         do {
             admit(to - from);
             done = despiteOutage(() -> tryUpdate(volumeId, from, to, edit));
+        } while (!done);
+    }
+
+    /** The same for a change that was admitted earlier. It does not wait for a medium that is out of reach. */
+    void updateOnce(long volumeId, long from, long to, Edit edit) throws IOException {
+        boolean done;
+        do {
+            done = inFlight.get(() -> tryUpdate(volumeId, from, to, edit));
         } while (!done);
     }
 

@@ -16,12 +16,15 @@ public interface VolumeWriter {
 
     boolean isSettled();
 
+    /** Says that a range has changed. The caller holds no lock. */
+    void replaced(long from, long to);
+
     /** Takes back a row of {@link Tables#TAILS} that it had written before a crash. */
     void restore(Row tail);
 
     /** The volume that such a row is for. */
     static long volumeOf(Row tail) {
-        return tail.key().id() / StreamWriter.STREAM_COUNT;
+        return tail.key().id() / TailWriter.STREAM_COUNT;
     }
 
     /** Whether the cuts depend on the order in which neighbouring writes arrive. */

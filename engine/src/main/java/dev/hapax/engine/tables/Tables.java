@@ -29,7 +29,7 @@ public final class Tables {
 
     public static final long RESERVATIONS = -9;
 
-    /** By volume and stream: bytes that were acknowledged, and wait for the write that continues them. */
+    /** By volume and stream: bytes that were acknowledged, and wait for the writes that complete their chunk. */
     public static final long TAILS = -10;
 
     /** By packed address over 64: where chunks were stored again, in order. Row 0 is the budget for that. */

@@ -133,7 +133,8 @@ final class Devices implements DeviceCatalog {
         }
     }
 
-    void deleted(Volume volume) {
+    /** Drops the writer of a volume that is settled and has no client. */
+    void forget(Volume volume) {
         writers.remove(volume.id());
     }
 
@@ -197,6 +198,7 @@ final class Devices implements DeviceCatalog {
             requireWritable();
             prepare(offset, lengthBytes);
             path.zero(volumeId, offset, offset + lengthBytes);
+            writer.replaced(offset, offset + lengthBytes);
             keep();
         }
 
@@ -259,6 +261,7 @@ final class Devices implements DeviceCatalog {
                 range.put(source.duplicate());
                 return mismatch.get() < 0;
             });
+            writer.replaced(offset, offset + count);
             keep();
             return mismatch.get() < 0 ? OptionalInt.empty() : OptionalInt.of(mismatch.get());
         }
@@ -270,6 +273,7 @@ final class Devices implements DeviceCatalog {
             from.prepare(sourceOffset, lengthBytes);
             prepare(offset, lengthBytes);
             path.copy(from.volumeId, sourceOffset, volumeId, offset, lengthBytes);
+            writer.replaced(offset, offset + lengthBytes);
             keep();
         }
 

@@ -127,7 +127,6 @@ public final class Volumes {
             for (Volume volume : doomed) {
                 journal.rows(
                         List.of(Row.removal(volume.key()), Row.removal(new Key(Tables.RESERVATIONS, volume.id()))));
-                devices.deleted(volume);
             }
         });
     }
@@ -236,6 +235,7 @@ public final class Volumes {
                 }
                 if (volumes.stream().allMatch(devices::isSettled)) {
                     work.run();
+                    volumes.forEach(devices::forget);
                     done.set(true);
                 }
             });

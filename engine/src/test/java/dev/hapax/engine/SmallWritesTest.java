@@ -1,0 +1,114 @@
+package dev.hapax.engine;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.hapax.core.chunk.ChunkerKind;
+import dev.hapax.core.device.BlockDevice;
+import dev.hapax.engine.api.StoreStats;
+import dev.hapax.testkit.SimulatedDisk;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
+
+/** Writes of less than a chunk are gathered, and are as safe meanwhile as any other. */
+class SmallWritesTest {
+    private static final int SECTOR = 512;
+
+    private final Rig rig = new Rig(1);
+    private final byte[] data = Rig.random(1, 96 << 10);
+
+    @ParameterizedTest
+    @EnumSource
+    void noPartialStateIsStoredOrLogged(ChunkerKind chunker) throws IOException {
+        try (rig) {
+            rig.create().admin().create("a", data.length, chunker);
+            try (BlockDevice device = rig.attach("a")) {
+                for (int offset = 0; offset < data.length; offset += SECTOR) {
+                    device.write(offset, ByteBuffer.wrap(data, offset, SECTOR));
+                }
+                assertThat(rig.commits().pendingBytes()).isLessThan(data.length * 2L);
+                device.flush();
+            }
+
+            assertThat(rig.commits().stats().usedBytes()).isBetween((long) data.length, data.length * 3L / 2);
+            assertThat(rig.admin().stats().index().chunkCount()).isLessThanOrEqualTo(data.length / 4096 + 1);
+            rig.assertHolds("a", data);
+        }
+    }
+
+    @Test
+    void sectorsMayComeInAnyOrder() throws IOException {
+        try (rig) {
+            rig.create().admin().create("a", data.length, ChunkerKind.FIXED);
+            try (BlockDevice device = rig.attach("a")) {
+                for (int sector = 0; sector < data.length / SECTOR; sector++) {
+                    int offset = (sector / 64 * 64 + (sector * 37 + 5) % 64) * SECTOR;
+                    device.write(offset, ByteBuffer.wrap(data, offset, SECTOR));
+                }
+            }
+
+            StoreStats stats = rig.admin().stats();
+            assertThat(stats.index().chunkCount()).isLessThanOrEqualTo(data.length / 4096 + 1);
+            rig.assertHolds("a", data);
+        }
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void aKillAtAnyStepKeepsEverySectorThatWasAcknowledged(ChunkerKind chunker) throws IOException {
+        rig.create().admin().create("a", data.length, chunker);
+        List<SimulatedDisk> states = new ArrayList<>();
+        List<Integer> promised = new ArrayList<>();
+        int[] offset = {0};
+        SimulatedDisk disk = rig.disk;
+        disk.beforeEachStep(step -> {
+            states.add(disk.imageAfterKill(1));
+            promised.add(offset[0]);
+        });
+        try (BlockDevice device = rig.attach("a")) {
+            for (; offset[0] < 20 * SECTOR; offset[0] += SECTOR) {
+                device.write(offset[0], ByteBuffer.wrap(data, offset[0], SECTOR));
+                if (offset[0] == 4 * SECTOR) {
+                    rig.commits().committer().commit();
+                } else if (offset[0] == 12 * SECTOR) {
+                    rig.commits().checkpointer().run();
+                }
+            }
+        }
+
+        assertThat(states).hasSizeGreaterThan(40);
+        for (int index = 0; index < states.size(); index++) {
+            try (Rig after = new Rig(2)) {
+                after.disk = states.get(index);
+                after.open(Store.Mode.OPEN).kill();
+                assertThat(Arrays.copyOf(after.open(Store.Mode.OPEN).read("a"), promised.get(index)))
+                        .isEqualTo(Arrays.copyOf(data, promised.get(index)));
+            }
+        }
+    }
+
+    @Test
+    void aSectorOutlivesItsUnreadableNeighbours() throws IOException {
+        try (rig) {
+            rig.create().volume("a", data);
+            rig.close();
+            for (Path file : rig.containerFiles()) {
+                rig.disk.delete(file);
+            }
+            byte[] sector = Rig.random(2, SECTOR);
+
+            rig.open(Store.Mode.OPEN).write("a", 9 * SECTOR, sector);
+
+            rig.crash();
+            try (BlockDevice device = rig.attach("a")) {
+                assertThat(Rig.read(device, 9 * SECTOR, SECTOR)).isEqualTo(sector);
+            }
+        }
+    }
+}
