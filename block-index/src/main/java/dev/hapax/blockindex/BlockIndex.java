@@ -1,20 +1,23 @@
 package dev.hapax.blockindex;
 
 import static com.google.common.base.Preconditions.checkState;
+import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.Collections2;
 import java.io.IOException;
 import java.util.Collection;
 import java.util.List;
-import java.util.NavigableMap;
+import java.util.NavigableSet;
 import java.util.TreeMap;
-import java.util.concurrent.ConcurrentSkipListMap;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentMap;
+import java.util.concurrent.ConcurrentSkipListSet;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.concurrent.atomic.AtomicLongArray;
 import org.jspecify.annotations.Nullable;
 
 /** The rows as they are now: the auxiliary index, then the changes that a checkpoint is storing, then the tree. */
 public final class BlockIndex {
-    /** About what the map's node, key and row add to a value. */
+    /** About what the nodes, key and row add to a value. */
     private static final long ROW_OVERHEAD_BYTES = 128;
 
     private final Tree tree;
@@ -23,31 +26,33 @@ public final class BlockIndex {
 
     private record Layers(Changes active, Changes frozen) {}
 
-    /** Changed rows. Most lookups are for others, and a bit for each key's hash spares nearly all of those the search. */
+    /** Changed rows. Requests find them by hash; only a row's first change pays for its place in the order. */
     private static final class Changes {
-        private static final int HASH_BITS = 20;
         private static final Changes NONE = new Changes();
 
-        private final NavigableMap<Key, Row> rows = new ConcurrentSkipListMap<>();
-        private final AtomicLongArray hashes = new AtomicLongArray((1 << HASH_BITS) / Long.SIZE);
+        private final ConcurrentMap<Key, Row> rows = new ConcurrentHashMap<>();
+        private final NavigableSet<Key> keys = new ConcurrentSkipListSet<>();
 
         @Nullable
         Row get(Key key) {
-            int hash = hash(key);
-            return (hashes.get(hash / Long.SIZE) & (1L << hash)) == 0 ? null : rows.get(key);
+            return rows.get(key);
         }
 
         @Nullable
         Row put(Row row) {
-            int hash = hash(row.key());
-            hashes.set(hash / Long.SIZE, hashes.get(hash / Long.SIZE) | (1L << hash));
-            return rows.put(row.key(), row);
+            Row replaced = rows.put(row.key(), row);
+            if (replaced == null) {
+                keys.add(row.key());
+            }
+            return replaced;
         }
 
-        /** Neighbouring rows share a cache line. */
-        private static int hash(Key key) {
-            long start = (key.table() * 0x9E3779B97F4A7C15L + (key.id() >>> 9)) * 0xD1342543DE82EF95L;
-            return (int) ((start >>> (Long.SIZE - HASH_BITS)) ^ (key.id() & 511));
+        Collection<Row> of(Collection<Key> some) {
+            return Collections2.transform(some, key -> requireNonNull(rows.get(key)));
+        }
+
+        Collection<Row> between(Key from, Key to) {
+            return of(keys.subSet(from, to));
         }
     }
 
@@ -73,10 +78,8 @@ public final class BlockIndex {
             Key to = new Key(table, toId);
             TreeMap<Long, Row> merged = new TreeMap<>();
             long horizon = toId;
-            for (Collection<Row> source : List.of(
-                    tree.scan(from, to, limit),
-                    now.frozen.rows.subMap(from, to).values(),
-                    now.active.rows.subMap(from, to).values())) {
+            for (Collection<Row> source :
+                    List.of(tree.scan(from, to, limit), now.frozen.between(from, to), now.active.between(from, to))) {
                 int count = 0;
                 for (Row row : source) {
                     merged.put(row.key().id(), row);
@@ -135,7 +138,7 @@ public final class BlockIndex {
         checkState(layers.frozen.rows.isEmpty(), "the last changes have not been stored");
         layers = new Layers(new Changes(), layers.active);
         auxiliaryBytes.set(0);
-        return layers.frozen.rows.values();
+        return layers.frozen.of(layers.frozen.keys);
     }
 
     /** Forgets the frozen changes, once the tree has them. The thread that freezes also thaws. */

@@ -41,6 +41,11 @@ public record Mapping(List<Piece> pieces) {
     }
 
     public Mapping slice(long from, long to) {
+        if (isEmpty()
+                || (from <= pieces.get(0).start()
+                        && pieces.get(pieces.size() - 1).end() <= to)) {
+            return this;
+        }
         List<Piece> inside = new ArrayList<>();
         addSlice(from, to, inside);
         return new Mapping(inside);
@@ -48,6 +53,9 @@ public record Mapping(List<Piece> pieces) {
 
     /** This mapping, with one range taken from {@code source}. */
     public Mapping replace(long from, long to, Mapping source) {
+        if (isEmpty()) {
+            return source.slice(from, to);
+        }
         List<Piece> result = new ArrayList<>(pieces.size() + 2);
         addSlice(Long.MIN_VALUE, from, result);
         source.addSlice(from, to, result);

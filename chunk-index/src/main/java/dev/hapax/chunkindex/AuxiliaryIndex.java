@@ -36,9 +36,7 @@ public final class AuxiliaryIndex {
     public void put(IndexKey key, ChunkAddress address) {
         EntryMap range = rangeOf(key);
         synchronized (range) {
-            long earlier = range.get(key.high(), key.low());
-            range.put(key.high(), key.low(), Math.max(earlier, address.pack()));
-            if (earlier == 0) {
+            if (range.putMax(key.high(), key.low(), address.pack())) {
                 size.incrementAndGet();
             }
         }

@@ -143,7 +143,10 @@ public final class ContainerBuilder implements AutoCloseable {
             int start = image.position();
             int first = frameFirstChunks[frame];
             ByteBuffer raw = data.slice(starts[first], starts[frameFirstChunks[frame + 1]] - starts[first]);
-            boolean random = compression != Compression.NONE && codecs.looksRandom(raw);
+            // Without a codec the only question is whether nearly all of it is random.
+            boolean matters =
+                    codec != Compression.NONE || (auto && starts[first] - randomBytes <= starts[chunkCount] / 64);
+            boolean random = matters && codecs.looksRandom(raw);
             randomBytes += random ? raw.remaining() : 0;
             Compression used = codecs.compress(random ? Compression.NONE : codec, hard, raw, image.position(start + 1));
             if (hard && used != Compression.NONE) {

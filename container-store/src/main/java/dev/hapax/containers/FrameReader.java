@@ -40,6 +40,13 @@ public final class FrameReader implements AutoCloseable {
     private int windowFirst;
     private int windowEnd;
 
+    /** The frame of the last chunk, and the index and offset of the next chunk in it. A run then takes no search. */
+    private @Nullable Frame current;
+
+    private int nextIndex;
+    private int nextOffset;
+    private int endIndex;
+
     private static final class Frame {
         private final ByteBuffer buffer = ByteBuffer.allocateDirect(SlotTable.MAX_FRAME_BYTES);
         private @Nullable SlotTable table;
@@ -65,11 +72,12 @@ public final class FrameReader implements AutoCloseable {
      * @param aheadCount how many of the chunks after it are likely to be asked for next, so that one read fetches all
      */
     public ByteBuffer chunk(Location location, int slot, int aheadCount) throws IOException {
-        return chunk(location, slot, aheadCount, false);
+        return seek(location, table(location), slot, aheadCount, false);
     }
 
-    private ByteBuffer chunk(Location location, int slot, int aheadCount, boolean shared) throws IOException {
-        SlotTable table = table(location);
+    private ByteBuffer seek(Location location, SlotTable table, int slot, int aheadCount, boolean shared)
+            throws IOException {
+        current = null;
         int index = table.indexOf(slot);
         if (index < 0) {
             throw new DamageException(
@@ -82,7 +90,17 @@ public final class FrameReader implements AutoCloseable {
                     ? share(location, table, number, index + aheadCount)
                     : load(location, table, number, index + aheadCount);
         }
-        return frame.bytes.slice(frame.start + table.offsetInFrame(index, frame.number), table.lengthBytes(index));
+        current = frame;
+        nextIndex = index;
+        nextOffset = frame.start + table.offsetInFrame(index, frame.number);
+        endIndex = table.endOfFrame(frame.number);
+        return next(table, frame);
+    }
+
+    private ByteBuffer next(SlotTable table, Frame frame) {
+        ByteBuffer chunk = frame.bytes.slice(nextOffset, table.lengthBytes(nextIndex++));
+        nextOffset += chunk.limit();
+        return chunk;
     }
 
     private Frame share(Location location, SlotTable table, int number, int lastIndex) throws IOException {
@@ -118,12 +136,17 @@ public final class FrameReader implements AutoCloseable {
     @Internal
     public ByteBuffer chunkOfRun(Location location, int slot, int lastSlot, boolean shared) throws IOException {
         SlotTable table = table(location);
+        Frame frame = current;
+        if (frame != null && frame.table == table && nextIndex < endIndex && table.slot(nextIndex) == slot) {
+            return next(table, frame);
+        }
         int last = table.indexOf(lastSlot);
-        return chunk(location, slot, (last < 0 ? -last - 2 : last) - table.indexOf(slot), shared);
+        return seek(location, table, slot, (last < 0 ? -last - 2 : last) - table.indexOf(slot), shared);
     }
 
+    @SuppressWarnings("ReferenceEquality") // An equal one is found in the cache.
     private SlotTable table(Location location) throws IOException {
-        SlotTable table = lastTable != null && location.equals(lastLocation) ? lastTable : files.table(location);
+        SlotTable table = lastTable != null && location == lastLocation ? lastTable : files.table(location);
         lastLocation = location;
         lastTable = table;
         return table;
@@ -137,6 +160,7 @@ public final class FrameReader implements AutoCloseable {
             ByteBuffer image,
             ContainerStore.ChunkVisitor visitor)
             throws IOException {
+        current = null;
         int index = 0;
         for (int number = 0; index < location.chunkCount(); number++) {
             int start = location.directoryBytes() + table.frameOffset(number);
@@ -234,6 +258,7 @@ public final class FrameReader implements AutoCloseable {
         for (Frame frame : frames) {
             frame.table = null;
         }
+        current = null;
         lastTable = null;
         windowTable = null;
         pool.accept(this);

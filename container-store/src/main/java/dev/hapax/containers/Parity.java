@@ -6,6 +6,7 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.nio.LongBuffer;
 import java.util.Arrays;
+import java.util.function.IntConsumer;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
@@ -37,12 +38,15 @@ public final class Parity {
     /** Adds {@link #sizeBytes} to the content, which ends at the buffer's position. */
     public static void append(ByteBuffer file) {
         int contentBytes = file.position();
-        byte[] columns = xorOfPages(file, contentBytes);
+        int[] checksums = new int[contentBytes / PAGE_BYTES];
+        // In one pass, since a container is larger than a core's cache.
+        byte[] columns = xorOfPages(
+                file, contentBytes, page -> checksums[page] = Checksums.of(page, file, page * PAGE_BYTES, PAGE_BYTES));
         int phase = contentBytes % PAGE_BYTES;
         file.put(columns, phase, PAGE_BYTES - phase).put(columns, 0, phase);
         ByteBuffer body = file.slice(0, file.position());
         for (int page = 0; page < pageCount(body.limit()); page++) {
-            file.putInt(checksum(body, page));
+            file.putInt(page < checksums.length ? checksums[page] : checksum(body, page));
         }
         Checksums.append(contentBytes, file, body.limit());
     }
@@ -62,7 +66,7 @@ public final class Parity {
             return null;
         }
         ByteBuffer body = file.slice(0, contentBytes + PAGE_BYTES);
-        byte[] errors = xorOfPages(body, body.limit());
+        byte[] errors = xorOfPages(body, body.limit(), page -> {});
         int start = bad[0] * PAGE_BYTES;
         for (int column = 0; column < PAGE_BYTES; column++) {
             flip(body, start + column, errors[column]);
@@ -105,15 +109,14 @@ public final class Parity {
         return Checksums.of(page, body, page * PAGE_BYTES, Math.min(PAGE_BYTES, body.limit() - page * PAGE_BYTES));
     }
 
-    private static byte[] xorOfPages(ByteBuffer bytes, int count) {
+    private static byte[] xorOfPages(ByteBuffer bytes, int count, IntConsumer eachWholePage) {
         long[] sum = new long[PAGE_BYTES / Long.BYTES];
         long[] page = new long[sum.length];
         LongBuffer words = bytes.slice(0, count).order(ByteOrder.nativeOrder()).asLongBuffer();
-        while (words.remaining() >= page.length) {
+        for (int number = 0; number < count / PAGE_BYTES; number++) {
+            eachWholePage.accept(number);
             words.get(page);
-            for (int word = 0; word < sum.length; word++) {
-                sum[word] ^= page[word];
-            }
+            xor(sum, page);
         }
         byte[] columns = new byte[PAGE_BYTES];
         ByteBuffer.wrap(columns).order(ByteOrder.nativeOrder()).asLongBuffer().put(sum);
@@ -121,6 +124,12 @@ public final class Parity {
             columns[offset % PAGE_BYTES] ^= bytes.get(offset);
         }
         return columns;
+    }
+
+    private static void xor(long[] sum, long[] page) {
+        for (int word = 0; word < sum.length; word++) {
+            sum[word] ^= page[word];
+        }
     }
 
     private static int pageCount(long bytes) {

@@ -151,6 +151,11 @@ final class SlotTable {
         return frameChunks.indexAt(index);
     }
 
+    /** The index after a frame's last chunk. */
+    int endOfFrame(int frame) {
+        return frameChunks.before(frame + 1);
+    }
+
     boolean isInFrame(int index, int frame) {
         return index >= frameChunks.before(frame) && index < frameChunks.before(frame + 1);
     }

@@ -25,7 +25,8 @@ public final class BloomFilter implements Filter {
     @Override
     public Verdict check(Query query) {
         BloomBits bits = current;
-        boolean maybe = bits == null ? withoutBits.test(query.fingerprint) : bits.mightContain(query.fingerprint);
+        boolean maybe = query.expected != null
+                || (bits == null ? withoutBits.test(query.fingerprint) : bits.mightContain(query.fingerprint));
         return maybe ? Verdict.WEAK_MAYBE : Verdict.NON_EXISTING;
     }
 

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.Fingerprint;
+import dev.hapax.core.Internal;
 import java.io.IOException;
 import java.util.Comparator;
 import java.util.EnumMap;
@@ -19,8 +20,13 @@ public final class FilterChain {
     private static final List<Verdict> VERDICTS = List.of(Verdict.values());
 
     private final List<Step> steps;
+    private final boolean acceptsRuns;
 
-    private record Step(FilterKind kind, Filter filter, Map<Verdict, LongAdder> counts) {}
+    private record Step(FilterKind kind, Filter filter, Map<Verdict, LongAdder> counts) {
+        void count(Verdict verdict, int chunkCount) {
+            requireNonNull(counts.get(verdict)).add(chunkCount);
+        }
+    }
 
     public FilterChain(List<FilterKind> order, Function<FilterKind, Filter> filters) {
         // Byte compare has nothing to confirm before another filter has found it.
@@ -28,6 +34,32 @@ public final class FilterChain {
                 .sorted(Comparator.comparing(kind -> kind == FilterKind.BYTE_COMPARE))
                 .map(kind -> new Step(kind, filters.apply(kind), newCounts()))
                 .toList();
+        this.acceptsRuns = order.contains(FilterKind.CONTAINER_CACHE)
+                && order.contains(FilterKind.BYTE_COMPARE)
+                && !order.subList(0, order.indexOf(FilterKind.CONTAINER_CACHE)).contains(FilterKind.CHUNK_INDEX);
+    }
+
+    /** Whether the container cache is what would find a chunk that continues a run of duplicates. */
+    @Internal
+    public boolean acceptsRuns() {
+        return acceptsRuns;
+    }
+
+    /** Gives the verdicts on so many such chunks at once. The caller has compared their bytes, and their blocks are empty. */
+    @Internal
+    public void acceptRun(int chunkCount) {
+        if (chunkCount == 0) {
+            return;
+        }
+        boolean found = false;
+        for (Step step : steps) {
+            if (step.kind == FilterKind.BYTE_COMPARE) {
+                step.count(Verdict.EXISTING, chunkCount);
+            } else if (!found) {
+                found = step.kind == FilterKind.CONTAINER_CACHE;
+                step.count(found ? Verdict.STRONG_MAYBE : Verdict.WEAK_MAYBE, chunkCount);
+            }
+        }
     }
 
     /** The stored copy of a chunk, or null if it is to be taken as new. */
@@ -38,7 +70,7 @@ public final class FilterChain {
                 continue;
             }
             Verdict verdict = step.filter.check(query);
-            requireNonNull(step.counts.get(verdict)).increment();
+            step.count(verdict, 1);
             if (verdict == Verdict.NON_EXISTING) {
                 return null;
             }

@@ -314,6 +314,7 @@ public final class Chunks implements AutoCloseable {
                     || lastRead.id() != address.containerId()
                     || known.container.id() != address.containerId()
                     || !known.offers(address.slot())
+                    || known.container.isSetAside(address.slot())
                     || known.container.lengthBytes(address.slot()) != chunk.remaining()) {
                 return null;
             }

@@ -1,7 +1,5 @@
 package dev.hapax.engine.data;
 
-import static java.util.Objects.requireNonNull;
-
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Mapping;
 import dev.hapax.blockindex.Piece;
@@ -30,6 +28,7 @@ import dev.hapax.filters.StoredChunks;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.locks.Lock;
@@ -59,27 +58,25 @@ final class Deduplicator {
         this.toRewrite = containers.toRewrite();
     }
 
-    private static final class Entry {
-        private final long offset;
-        private final ByteBuffer bytes;
-        private final Fingerprint fingerprint;
-        private @Nullable ChunkAddress address;
-        private @Nullable ChunkAddress unreadable;
-
-        Entry(long offset, ByteBuffer bytes, Fingerprint fingerprint) {
-            this.offset = offset;
-            this.bytes = bytes;
-            this.fingerprint = fingerprint;
-        }
-    }
+    /** A chunk that the chain took for new, and its place among the request's pieces. */
+    private record Fresh(
+            int index,
+            long offset,
+            ByteBuffer bytes,
+            Fingerprint fingerprint,
+            @Nullable ChunkAddress unreadable) {}
 
     /**
      * Stores chunks that follow one another from {@code offset}. The caller stays {@link InFlight} until it has put
      * the mapping into the journal.
      */
     Mapping store(long offset, List<ByteBuffer> chunks, Mapping previous, Chunks.Reader reader) throws IOException {
-        List<Entry> entries = new ArrayList<>(chunks.size());
-        List<Entry> fresh = new ArrayList<>(chunks.size());
+        Piece[] pieces = new Piece[chunks.size()];
+        List<Fresh> fresh = new ArrayList<>();
+        // What a block holds already is to be preferred, and only the chain looks there.
+        boolean takesRuns = previous.isEmpty() && chain.acceptsRuns();
+        int count = 0;
+        int followerCount = 0;
         long next = offset;
         ChunkAddress successor = null;
         int leftCount = chunks.size();
@@ -89,56 +86,53 @@ final class Deduplicator {
                 // Duplicates come in runs. Byte compare would read the next chunk of one anyway, and that spares the
                 // hash.
                 Fingerprint known = successor == null ? null : reader.fingerprintIfEqual(successor, chunk, leftCount);
-                Entry entry = new Entry(next, chunk, known != null ? known : fingerprinter.of(chunk));
-                Query query =
-                        new Query(entry.fingerprint, chunk, next, previous, known != null ? successor : null, reader);
-                entry.address = chain.find(query);
-                entry.unreadable = query.unreadable();
-                successor = entry.address == null
-                        ? null
-                        : new ChunkAddress(entry.address.containerId(), entry.address.slot() + 1);
-                entries.add(entry);
-                if (entry.address == null) {
-                    fresh.add(entry);
+                Fingerprint fingerprint = known != null ? known : fingerprinter.of(chunk);
+                ChunkAddress address = known != null ? successor : null;
+                if (address != null && takesRuns) {
+                    followerCount++;
+                } else {
+                    Query query = new Query(fingerprint, chunk, next, previous, address, reader);
+                    address = chain.find(query);
+                    if (address == null) {
+                        fresh.add(new Fresh(count, next, chunk, fingerprint, query.unreadable()));
+                    }
                 }
+                successor = address == null ? null : new ChunkAddress(address.containerId(), address.slot() + 1);
+                if (address != null) {
+                    pieces[count] = new Piece(next, chunk.remaining(), address.pack(), 0, fingerprint.hint());
+                }
+                count++;
             }
             next += chunk.remaining();
         }
+        chain.acceptRun(followerCount);
         if (!fresh.isEmpty()) {
-            append(fresh, reader);
+            append(fresh, pieces, reader);
         }
-        List<Piece> pieces = new ArrayList<>(entries.size());
-        for (Entry entry : entries) {
-            Piece piece = new Piece(
-                    entry.offset,
-                    entry.bytes.remaining(),
-                    requireNonNull(entry.address).pack(),
-                    0,
-                    entry.fingerprint.hint());
-            pieces.add(piece);
-            if (entry.unreadable != null) {
-                heal(entry.unreadable, piece);
+        for (Fresh chunk : fresh) {
+            if (chunk.unreadable != null) {
+                heal(chunk.unreadable, pieces[chunk.index]);
             }
         }
-        return new Mapping(pieces);
+        return new Mapping(new ArrayList<>(Arrays.asList(pieces).subList(0, count)));
     }
 
     /** One hold of the lock keeps a request's chunks together, for compression and for the container cache. */
-    private void append(List<Entry> fresh, Chunks.Reader reader) throws IOException {
+    private void append(List<Fresh> fresh, Piece[] pieces, Chunks.Reader reader) throws IOException {
         appendLock.lock();
         try {
-            for (Entry entry : fresh) {
+            for (Fresh chunk : fresh) {
                 // The same chunk may have been stored since the chain ran: by another request, or by this one.
-                ChunkAddress twin = indexer.findRecent(entry.fingerprint);
-                if (twin != null
-                        && reader.compareFingerprint(twin, entry.fingerprint) == StoredChunks.Match.SAME
-                        && reader.compareBytes(twin, entry.bytes) == StoredChunks.Match.SAME) {
-                    entry.address = twin;
-                } else {
-                    entry.address = containers.append(entry.fingerprint, entry.bytes);
-                    indexer.add(entry.fingerprint, entry.address);
-                    chain.stored(entry.fingerprint, entry.address);
+                ChunkAddress address = indexer.findRecent(chunk.fingerprint);
+                if (address == null
+                        || reader.compareFingerprint(address, chunk.fingerprint) != StoredChunks.Match.SAME
+                        || reader.compareBytes(address, chunk.bytes) != StoredChunks.Match.SAME) {
+                    address = containers.append(chunk.fingerprint, chunk.bytes);
+                    indexer.add(chunk.fingerprint, address);
+                    chain.stored(chunk.fingerprint, address);
                 }
+                pieces[chunk.index] =
+                        new Piece(chunk.offset, chunk.bytes.remaining(), address.pack(), 0, chunk.fingerprint.hint());
             }
         } finally {
             appendLock.unlock();
