@@ -84,13 +84,7 @@ public final class ContainerStore implements AutoCloseable {
             int maxBuilderCount,
             Listener listener,
             Executor background) {
-        this(
-                medium,
-                newBuilder,
-                maxBuilderCount,
-                listener,
-                background,
-                new EffortChooser(() -> false, maxBuilderCount));
+        this(medium, newBuilder, maxBuilderCount, listener, background, new EffortChooser(() -> false));
     }
 
     @Internal
@@ -257,20 +251,17 @@ public final class ContainerStore implements AutoCloseable {
             if (earlier != null) {
                 throw new IOException(earlier.getMessage(), earlier);
             }
-            ContainerBuilder.Image image = chooser.encodeFile(container.builder);
-            chooser.putBegan();
+            Location location;
             try {
-                medium.put(container.fileId, image.bytes());
+                location = chooser.write(container.builder, file -> medium.put(container.fileId, file));
             } catch (IOException e) {
                 if (!(e instanceof NoSpaceException)) {
                     failure = e;
                 }
                 listener.failed(e);
                 throw e;
-            } finally {
-                chooser.putEnded();
             }
-            listener.written(image.location().at(container.fileId, 0), container.builder.lengths());
+            listener.written(location.at(container.fileId, 0), container.builder.lengths());
             container.written = true;
             synchronized (this) {
                 unwritten.remove(container.id);

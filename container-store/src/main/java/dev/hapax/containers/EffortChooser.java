@@ -1,24 +1,32 @@
 package dev.hapax.containers;
 
 import dev.hapax.core.Internal;
+import java.io.IOException;
 import java.lang.management.ManagementFactory;
+import java.nio.ByteBuffer;
 import java.util.function.BooleanSupplier;
 
 /**
  * Compresses new containers unless that slows their writers, which it does while the cores are short and the medium is
- * not. The cores are short if compressing takes much longer than its CPU time. The medium is short if containers pile
- * up in front of it. Any thread may call.
+ * not. The cores are short if compressing takes much longer than its CPU time. The medium is short if it keeps
+ * uncompressed containers waiting. Any thread may call.
  */
 @Internal
 public final class EffortChooser {
     /** Wall time over CPU time. */
     private static final double CROWDED = 1.5;
 
+    /** Of waiting for the medium: 100 MB/s. Any medium that is the limit gets there, since containers then queue. */
+    private static final double SLOW_NANOS_PER_BYTE = 10;
+
     /** Where data shrinks this much, writing it as it is would take more CPU time than compressing it. */
     private static final int CHEAP_RATIO = 6;
 
     /** So many go uncompressed before one is compressed, to see whether anything has changed. */
     private static final int SKIP_COUNT = 15;
+
+    /** The time of a smaller file is mostly that of its syncs. */
+    private static final int MIN_TIMED_BYTES = 1 << 20;
 
     private static final int MIN_HOLD_COUNT = 32;
     private static final int MAX_HOLD_COUNT = 4096;
@@ -27,13 +35,12 @@ public final class EffortChooser {
     private static final int PROOF_COUNT = 64;
 
     private final BooleanSupplier maySkip;
-    private final double pileCount;
 
     private double crowding = 1;
-    private double pile;
+    private double waitNanosPerByte;
     private int skipCount;
-    private int puttingCount;
-    private int skippedSincePileCount;
+
+    private int skippedSinceHoldCount;
 
     /** So many more are compressed because the medium fell behind; each time that it soon does so again, more. */
     private int holdCount;
@@ -44,24 +51,38 @@ public final class EffortChooser {
      * One that has seen nothing yet, and compresses.
      *
      * @param maySkip whether there is room for data that is not compressed
-     * @param builderCount how many containers can wait for the medium before writers do
      */
-    public EffortChooser(BooleanSupplier maySkip, int builderCount) {
+    public EffortChooser(BooleanSupplier maySkip) {
         this.maySkip = maySkip;
-        this.pileCount = 0.75 * (builderCount - 1);
     }
 
-    ContainerBuilder.Image encodeFile(ContainerBuilder builder) {
+    /** Takes a container's file. */
+    @FunctionalInterface
+    interface Put {
+        void accept(ByteBuffer file) throws IOException;
+    }
+
+    /** Encodes a container and hands it on, and learns from how long each takes. */
+    Location write(ContainerBuilder builder, Put put) throws IOException {
         Effort effort = next();
-        if (effort == Effort.NONE || !maySkip.getAsBoolean()) {
-            return builder.encodeFile(effort);
-        }
         long startCpuNanos = cpuNanos();
         long startNanos = System.nanoTime();
         ContainerBuilder.Image image = builder.encodeFile(effort);
-        long wallNanos = System.nanoTime() - startNanos;
-        compressed(image.location().rawBytes(), image.location().imageBytes(), cpuNanos() - startCpuNanos, wallNanos);
-        return image;
+        long encodedCpuNanos = cpuNanos();
+        long encodedNanos = System.nanoTime();
+        Location location = image.location();
+        if (effort == Effort.QUICK && maySkip.getAsBoolean()) {
+            compressed(
+                    location.rawBytes(),
+                    location.imageBytes(),
+                    encodedCpuNanos - startCpuNanos,
+                    encodedNanos - startNanos);
+        }
+        put.accept(image.bytes());
+        if (effort == Effort.NONE) {
+            putUncompressed(location.imageBytes(), cpuNanos() - encodedCpuNanos, System.nanoTime() - encodedNanos);
+        }
+        return location;
     }
 
     private static long cpuNanos() {
@@ -69,20 +90,12 @@ public final class EffortChooser {
     }
 
     synchronized Effort next() {
-        // Averaged, since a file system makes all syncs wait now and then.
-        pile += (puttingCount - pile) / 8;
-        if (skipCount > 0 && pile >= pileCount) {
-            skipCount = 0;
-            skippedSincePileCount = 0;
-            holdCount = nextHoldCount;
-            nextHoldCount = Math.min(MAX_HOLD_COUNT, 8 * nextHoldCount);
-        }
         if (skipCount == 0 || !maySkip.getAsBoolean()) {
             holdCount = Math.max(0, holdCount - 1);
             return Effort.QUICK;
         }
         skipCount--;
-        if (++skippedSincePileCount == PROOF_COUNT) {
+        if (++skippedSinceHoldCount == PROOF_COUNT) {
             nextHoldCount = MIN_HOLD_COUNT;
         }
         return Effort.NONE;
@@ -95,11 +108,19 @@ public final class EffortChooser {
         skipCount = crowding > CROWDED && holdCount == 0 && rawBytes < CHEAP_RATIO * storedBytes ? SKIP_COUNT : 0;
     }
 
-    synchronized void putBegan() {
-        puttingCount++;
-    }
-
-    synchronized void putEnded() {
-        puttingCount--;
+    synchronized void putUncompressed(long bytes, long cpuNanos, long wallNanos) {
+        if (holdCount > 0 || bytes < MIN_TIMED_BYTES) {
+            return;
+        }
+        // Less the wait for a core. Averaged, since a file system makes all syncs wait now and then.
+        double seen = Math.min(3 * SLOW_NANOS_PER_BYTE, Math.max(0, wallNanos - cpuNanos * crowding) / bytes);
+        waitNanosPerByte += (seen - waitNanosPerByte) / 8;
+        if (waitNanosPerByte > SLOW_NANOS_PER_BYTE) {
+            skipCount = 0;
+            skippedSinceHoldCount = 0;
+            holdCount = nextHoldCount;
+            nextHoldCount = Math.min(MAX_HOLD_COUNT, 8 * nextHoldCount);
+            waitNanosPerByte = 0.75 * SLOW_NANOS_PER_BYTE;
+        }
     }
 }

@@ -8,23 +8,20 @@ class EffortChooserTest {
     private static final int COUNT = 1000;
 
     private boolean room = true;
-    private final EffortChooser chooser = new EffortChooser(() -> room, 6);
+    private final EffortChooser chooser = new EffortChooser(() -> room);
 
     /** How many of a thousand containers are compressed, on a medium that may fall behind when they are not. */
     private int compressedCount(double crowding, int ratio, boolean slowMedium) {
         int compressed = 0;
-        int piled = 0;
+
         for (int count = 0; count < COUNT; count++) {
             if (chooser.next() == Effort.QUICK) {
                 compressed++;
                 chooser.compressed(1000L * ratio, 1000, 1000, (long) (1000 * crowding));
-                if (piled > 0) {
-                    chooser.putEnded();
-                    piled--;
-                }
-            } else if (slowMedium && piled < 5) {
-                chooser.putBegan();
-                piled++;
+            } else {
+                // A fast medium stalls now and then, too.
+                long waitMillis = slowMedium ? 90 : count % 20 == 0 ? 2000 : 20;
+                chooser.putUncompressed(4 << 20, 10_000_000, (long) (10_000_000 * crowding) + waitMillis * 1_000_000);
             }
         }
         return compressed;

@@ -148,7 +148,7 @@ final class Engine {
 
     private void commitAll() throws IOException {
         volumes.settleAll();
-        commits.committer().commit();
+        commits.committer().commitAtLeisure();
     }
 
     /** Ends the background jobs and leaves nothing to recover. A store that has failed is left as it is. */

@@ -25,6 +25,10 @@ public final class Committer {
     private final Keeper keeper;
     private final Stamp stamp;
     private final Health health;
+
+    /** So many new chunks make a container that is worth keeping, which spares writing them twice. */
+    private final int sealedFromBytes;
+
     private final LongAdder commitCount = new LongAdder();
 
     private volatile long durableNumber;
@@ -51,6 +55,7 @@ public final class Committer {
         this.checkpointer = checkpointer;
         this.space = space;
         this.health = context.health();
+        this.sealedFromBytes = context.tuning().containerBytes() / 4;
     }
 
     /** Says what recovery found in the log. */
@@ -73,31 +78,43 @@ public final class Committer {
 
     /** Returns once every change so far is durable. */
     public void commit() throws IOException {
+        commit(true);
+    }
+
+    /** The same when no client waits, so that it takes the way with the fewest writes and not the quickest. */
+    public void commitAtLeisure() throws IOException {
+        commit(false);
+    }
+
+    private void commit(boolean awaited) throws IOException {
         health.requireWorking();
         // Under the lock, since a change that the caller has seen, and so not made again, may not have its number yet.
         long wanted = journal.atomically(journal::lastNumber);
         if (durableNumber < wanted) {
             synchronized (this) {
                 if (durableNumber < wanted) {
-                    health.guard(() -> space.withReserve(this::write));
+                    health.guard(() -> space.withReserve(() -> write(awaited)));
                 }
             }
         }
     }
 
-    private void write() throws IOException {
+    private void write(boolean awaited) throws IOException {
         // The records come first, so that the containers, looked at later, have every chunk that they name.
         Journal.Batch batch = journal.unlogged();
         Packer chunks = new Packer();
         ChunkAddress next = containers.visitOpen(
                 loggedBefore, (address, fingerprint, bytes) -> LogRecords.chunk(chunks, address, fingerprint, bytes));
-        if (wouldCrowdLog(chunks.sizeBytes())) {
+        if (wouldCrowdLog(chunks.sizeBytes())
+                || (!awaited && chunks.sizeBytes() >= sealedFromBytes && space.freeBytes() > 0)) {
             next = new ChunkAddress(containers.seal().containerId(), 0);
         }
         containers.awaitWrittenBefore(next.containerId());
         // If it can, so that the pending files lack nothing that the log has.
         keeper.keep(batch.lastNumber());
-        keeper.trim();
+        if (awaited) {
+            keeper.trim();
+        }
 
         Packer commit = new Packer(chunks.sizeBytes() + batch.records().remaining() + 128);
         table.recent(loggedBefore.containerId(), next.containerId())

@@ -55,7 +55,7 @@ public final class Containers implements AutoCloseable {
                 readOnly ? Integer.MAX_VALUE : tuning.builderCount(),
                 new WriteListener(metadata.containers(), context.health()),
                 tuning.background() && !readOnly ? writers : unused -> {},
-                new EffortChooser(() -> adaptive && roomToSpare.getAsBoolean(), tuning.builderCount()));
+                new EffortChooser(() -> adaptive && roomToSpare.getAsBoolean()));
         this.files = new ContainerFiles(medium, context.storeId(), tuning.cacheBytes() * 3, (location, damage) -> {
             context.health().corrected(damage);
             toRewrite.add(location.containerId());
