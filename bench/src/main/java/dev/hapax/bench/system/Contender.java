@@ -19,6 +19,23 @@ interface Contender extends Closeable {
         Lab.verify(file, uri);
     }
 
-    /** Stops cleanly and starts again. Earlier URIs are void. */
-    void restart() throws IOException;
+    /** Stops cleanly and starts again. Earlier URIs are void. A peer keeps no state but its files, and goes on. */
+    default void restart() throws IOException {}
+
+    /** Does now what it would do once it is quiet. */
+    default void compact() throws IOException {}
+
+    /** The URI of a clone. A peer has none, and serves the same file again, which is the best case for its caches. */
+    default String cloneOf(String uri, String name) throws IOException {
+        return uri;
+    }
+
+    /** The URI of a volume that it has made. */
+    String uri(String volume) throws IOException;
+
+    /** Holds all its files. */
+    Path folder();
+
+    /** Of the processes that serve now. */
+    double cpuSeconds();
 }

@@ -3,6 +3,7 @@ package dev.hapax.bench.system;
 import com.fasterxml.jackson.jr.ob.JSON;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.Stream;
 
@@ -60,7 +61,20 @@ record Fio(String options) {
     }
 
     List<Json> runAll(String uri) throws IOException {
-        String output = Lab.run(command(uri));
+        return reports(command(uri));
+    }
+
+    /** Runs it on several volumes at once, and returns one report for all. */
+    Json runTogether(List<String> uris) throws IOException {
+        List<String> words = new ArrayList<>(
+                List.of("fio", "--output-format=json", "--thread", "--ioengine=nbd", "--group_reporting"));
+        words.addAll(List.of(options.split(" ")));
+        uris.forEach(uri -> words.addAll(List.of("--name=job", "--uri=" + uri)));
+        return reports(words).get(0);
+    }
+
+    private static List<Json> reports(List<String> command) throws IOException {
+        String output = Lab.run(command);
         return new Json(JSON.std.mapFrom(output.substring(output.indexOf('{'))))
                 .get("jobs")
                 .items();

@@ -33,8 +33,8 @@ final class HapaxServer implements Contender {
     HapaxServer(Lab lab, String javaOptions, List<String> options) throws IOException {
         folder = lab.newFolder();
         store = folder.resolve("store");
-        command = new ArrayList<>(
-                List.of(lab.checkout.resolve("cli/target/hapax/bin/hapax"), "serve", store, "--nbd", "0"));
+        command = new ArrayList<>(lab.launcher);
+        command.addAll(List.of(lab.hapax(), "serve", store, "--nbd", "0"));
         command.addAll(options);
         environment =
                 Map.of("HAPAX_JAVA_OPTS", javaOptions + " " + System.getenv().getOrDefault("HAPAX_JAVA_OPTS", ""));
@@ -83,7 +83,8 @@ final class HapaxServer implements Contender {
         return uri(volume);
     }
 
-    String uri(String volume) throws IOException {
+    @Override
+    public String uri(String volume) throws IOException {
         Matcher listed = DEFAULT_URI.matcher(daemon.output());
         String scheme = command.contains("--iscsi") ? "iscsi" : "nbd";
         while (listed.find()) {
@@ -115,7 +116,32 @@ final class HapaxServer implements Contender {
         return daemon.writtenBytes();
     }
 
-    double cpuSeconds() {
+    /** The size of the store less its log and its reserve, for which the server stops a moment. */
+    double stoppedMib() throws IOException {
+        stop();
+        double mib = Lab.du(store) - Lab.du(store.resolve("log"), store.resolve("reserve"));
+        start();
+        return mib;
+    }
+
+    @Override
+    public Path folder() {
+        return store;
+    }
+
+    @Override
+    public void compact() throws IOException {
+        command("compact", store);
+    }
+
+    @Override
+    public String cloneOf(String uri, String name) throws IOException {
+        command("volume", "clone", store, uri.substring(uri.lastIndexOf('/') + 1), name);
+        return uri(name);
+    }
+
+    @Override
+    public double cpuSeconds() {
         return daemon.cpuSeconds();
     }
 

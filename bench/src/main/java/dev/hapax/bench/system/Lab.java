@@ -33,6 +33,12 @@ final class Lab {
     /** How far to fill a large store, in place of the usual size. */
     OptionalInt sizeGib = OptionalInt.empty();
 
+    /** The words before a server's command. */
+    List<Object> launcher = List.of();
+
+    /** Where new folders are made: the scratch folder, or a limited disk in it. */
+    private Path bench;
+
     private final Path corpus;
     private final Path scratch;
     private final double scale;
@@ -49,6 +55,7 @@ final class Lab {
         this.checkout = checkout;
         this.corpus = corpus;
         this.scratch = scratch;
+        this.bench = scratch;
         this.rounds = rounds;
         this.hapaxOnly = hapaxOnly;
         this.scale = scale;
@@ -94,7 +101,7 @@ final class Lab {
     }
 
     Path newFolder() throws IOException {
-        return Files.createTempDirectory(scratch, "");
+        return Files.createTempDirectory(bench, "");
     }
 
     Path newImage(long sizeBytes) throws IOException {
@@ -105,7 +112,23 @@ final class Lab {
 
     /** Writes back what earlier work left dirty, so that the next measurement does not pay for it. */
     void settle() {
-        run("sync", "--file-system", scratch);
+        run("sync", "--file-system", bench, scratch);
+    }
+
+    /** Does work whose servers keep their data on a limited disk. */
+    void onLimitedDisk(Work work) throws IOException {
+        try (LimitedDisk disk = new LimitedDisk(scratch)) {
+            bench = disk.mount();
+            launcher = disk.launcher();
+            work.run();
+        } finally {
+            bench = scratch;
+            launcher = List.of();
+        }
+    }
+
+    Path hapax() {
+        return checkout.resolve("cli/target/hapax/bin/hapax");
     }
 
     /** Takes a folder's files out of the page cache. */
@@ -221,6 +244,7 @@ final class Lab {
         children.forEach(ProcessHandle::destroyForcibly);
         children.forEach(child ->
                 child.onExit().completeOnTimeout(child, 10, TimeUnit.SECONDS).join());
+        new LimitedDisk(scratch).close();
         run("rm", "-rf", scratch);
     }
 }

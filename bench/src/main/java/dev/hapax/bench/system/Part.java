@@ -8,14 +8,20 @@ enum Part {
     AGAIN(Experiment.DISKS),
     UNIQUE(Experiment.WRITES),
     READ(Experiment.DISKS),
+    READ_COMPACTED(Experiment.DISKS),
+    CLONES(Experiment.DISKS),
     RANDOM_WRITE(Experiment.WRITES),
     RANDOM_READ(Experiment.DISKS),
+    RANDOM_READ_COMPACTED(Experiment.DISKS),
     FLUSHED_WRITE(Experiment.WRITES),
+    LIMITED_INGEST(Experiment.LIMITED),
+    LIMITED_READ(Experiment.LIMITED),
     ISCSI_READ(Experiment.ISCSI),
     ISCSI_RANDOM_READ(Experiment.ISCSI),
     SIZE_DISKS(Experiment.SIZES),
     SIZE_BACKUPS(Experiment.SIZES),
     CORPUS(Experiment.CORPUS),
+    INPUTS(Experiment.INPUTS),
     GROWTH(Experiment.GROWTH),
     LATENCY(Experiment.LATENCY),
     FAIRNESS(Experiment.FAIRNESS),
@@ -42,9 +48,11 @@ enum Part {
     enum Experiment {
         DISKS,
         WRITES,
+        LIMITED,
         ISCSI,
         SIZES,
         CORPUS,
+        INPUTS,
         GROWTH,
         LATENCY,
         FAIRNESS,
@@ -61,6 +69,8 @@ enum Part {
             switch (this) {
                 case DISKS -> new Speed(lab).disks();
                 case WRITES -> new Speed(lab).writes();
+                case LIMITED -> new Speed(lab).limited();
+                case INPUTS -> new Inputs(lab).run();
                 case ISCSI -> new Speed(lab).iscsi();
                 case SIZES -> new Space(lab).sizes();
                 case CORPUS -> new Space(lab).afterKill();

@@ -2,6 +2,8 @@ package dev.hapax.bench.system;
 
 import static java.util.Objects.requireNonNull;
 
+import com.google.common.collect.BiMap;
+import com.google.common.collect.HashBiMap;
 import dev.hapax.testkit.Tool;
 import java.io.IOException;
 import java.net.InetAddress;
@@ -9,9 +11,9 @@ import java.net.ServerSocket;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
-import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.stream.Stream;
 
 /** nbdkit, qemu-nbd or tgt, with a file and a process for each volume. All three use the page cache, as Hapax does. */
 final class Peer implements Contender {
@@ -19,11 +21,13 @@ final class Peer implements Contender {
 
     private final String name;
     private final Path folder;
-    private final Map<String, Path> images = new HashMap<>();
+    private final List<Object> launcher;
+    private final BiMap<String, Path> images = HashBiMap.create();
     private final List<Daemon> daemons = new ArrayList<>();
 
     Peer(Lab lab, String name) throws IOException {
         this.name = name;
+        this.launcher = lab.launcher;
         this.folder = lab.newFolder();
     }
 
@@ -79,15 +83,27 @@ final class Peer implements Contender {
     }
 
     private Daemon start(Map<String, String> environment, List<?> words) throws IOException {
-        Daemon daemon = new Daemon(folder.resolve(name + "-" + daemons.size() + ".log"), environment, words);
+        Daemon daemon = new Daemon(
+                folder.resolve(name + "-" + daemons.size() + ".log"),
+                environment,
+                Stream.concat(launcher.stream(), words.stream()).toList());
         daemons.add(daemon);
         return daemon;
     }
 
-    /** The peers keep no state but their files, and the next volume starts a new process. */
     @Override
-    public void restart() {
-        daemons.forEach(Daemon::close);
+    public String uri(String volume) {
+        return requireNonNull(images.inverse().get(folder.resolve(volume)));
+    }
+
+    @Override
+    public Path folder() {
+        return folder;
+    }
+
+    @Override
+    public double cpuSeconds() {
+        return daemons.stream().mapToDouble(Daemon::cpuSeconds).sum();
     }
 
     @Override

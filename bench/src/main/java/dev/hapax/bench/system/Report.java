@@ -53,6 +53,7 @@ final class Report {
     Map<String, String> sections() {
         Map<String, String> sections = new LinkedHashMap<>();
         sections.put("speed", comparison(Row.SPEEDS, "nbdkit or tgt", Contender.QEMU_NBD));
+        sections.put("cpu", cpu());
         sections.put("size", comparison(Row.SIZES, Space.BORG, Space.BORG_DEFAULT, Space.RESTIC, Space.LOOSE));
         sections.put("growth", growth());
         for (Part part : SCALES) {
@@ -83,6 +84,20 @@ final class Report {
                         List.of(Samples.format(row.ratio(samples)), row.target().judge(row.ratio(samples))));
                 table.add(cells.toArray(String[]::new));
             });
+        }
+        return table.toString();
+    }
+
+    private String cpu() {
+        Table table = new Table("server's CPU seconds", Contender.HAPAX, "nbdkit or tgt", Contender.QEMU_NBD);
+        for (Row row : Row.SPEEDS) {
+            with(
+                    row.part(),
+                    samples -> table.add(
+                            row.title(),
+                            samples.summary(Speed.cpu(Contender.HAPAX)),
+                            samples.summary(Speed.cpu(row.peer())),
+                            samples.summary(Speed.cpu(Contender.QEMU_NBD))));
         }
         return table.toString();
     }
@@ -179,6 +194,22 @@ final class Report {
         limit(table, Part.CORPUS, Space.WHOLE_STORE, "the same after a restart and `compact`, MiB", Target.under(600));
         limit(table, Part.SIZE_DISKS, Contender.HAPAX, "the VM disks after `compact`, MiB", Target.under(450));
         limit(table, Part.SIZE_BACKUPS, Contender.HAPAX, "the backups after `compact`, MiB", Target.under(258));
+        for (String way : Inputs.WAYS) {
+            limit(
+                    table,
+                    Part.INPUTS,
+                    way,
+                    "a disk at sector 63 after the same at 2048, by " + way + ": % added",
+                    Target.under(10));
+        }
+        for (int depth : Inputs.DEPTHS) {
+            limit(
+                    table,
+                    Part.INPUTS,
+                    Inputs.series(depth),
+                    "bytes written for 512-byte requests ÷ for 4 KiB, at depth " + depth,
+                    Target.under(1.5));
+        }
         limit(table, Part.LATENCY, "checkpoints", "checkpoints during the run", null);
         limit(table, Part.LATENCY, "freed", "collected during the run, MiB", null);
         limit(table, Part.LATENCY, "p99", "p99 latency, ms", null);

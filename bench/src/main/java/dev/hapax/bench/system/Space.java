@@ -36,9 +36,9 @@ final class Space {
             for (Path file : files) {
                 Lab.run("nbdcopy", "--flush", file, server.create(volume(file), Files.size(file), chunker));
             }
-            lab.note(part, LOOSE, stoppedMib(server));
-            server.command("compact", server.store);
-            lab.note(part, Contender.HAPAX, stoppedMib(server));
+            lab.note(part, LOOSE, server.stoppedMib());
+            server.compact();
+            lab.note(part, Contender.HAPAX, server.stoppedMib());
             verify(server, files);
         }
         if (!lab.hapaxOnly) {
@@ -46,13 +46,6 @@ final class Space {
             lab.note(part, BORG_DEFAULT, borg(files, 3));
             lab.note(part, RESTIC, restic(files));
         }
-    }
-
-    private static double stoppedMib(HapaxServer server) throws IOException {
-        server.stop();
-        double mib = Lab.du(server.store) - Lab.du(server.store.resolve("log"), server.store.resolve("reserve"));
-        server.start();
-        return mib;
     }
 
     /** Chunks of about 8 KiB are borg's best on this corpus. */
@@ -92,7 +85,7 @@ final class Space {
             server.kill();
             lab.note(Part.CORPUS, KILLED_STORE, Lab.du(server.store));
             server.start();
-            server.command("compact", server.store);
+            server.compact();
             verify(server, disks);
             lab.note(Part.CORPUS, WHOLE_STORE, Lab.du(server.store));
         }

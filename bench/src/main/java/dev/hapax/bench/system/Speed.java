@@ -1,6 +1,5 @@
 package dev.hapax.bench.system;
 
-import dev.hapax.core.Labels;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -15,6 +14,10 @@ import java.util.regex.Pattern;
 final class Speed {
     private static final Pattern ISCSI_RATE = Pattern.compile("iops average (\\d+)");
     private static final int READ_SECONDS = 3;
+    private static final int CLONE_COUNT = 8;
+
+    /** The volumes that first get the disks have this and a number. */
+    private static final String FIRST = "disk";
 
     private final Lab lab;
 
@@ -27,40 +30,122 @@ final class Speed {
         this.lab = lab;
     }
 
+    /** A measurement, which gives its figure. */
+    @FunctionalInterface
+    private interface Figure {
+        double take() throws IOException;
+    }
+
+    /** The series of a contender's CPU seconds. */
+    static String cpu(String name) {
+        return name + " CPU";
+    }
+
+    /** Notes a figure, and the CPU time that the server spent on it, for each of these parts. */
+    private void measure(String name, Contender server, Figure figure, Part... parts) throws IOException {
+        double before = server.cpuSeconds();
+        double value = figure.take();
+        double seconds = server.cpuSeconds() - before;
+        for (Part part : parts) {
+            lab.note(part, name, value);
+            lab.note(part, cpu(name), seconds);
+        }
+    }
+
     void disks() throws IOException {
         List<Path> disks = lab.disks();
-        double dataMib = Lab.du(disks);
         contest(List.of(Contender.NBDKIT, Contender.QEMU_NBD), (name, server) -> {
-            List<String> uris = copyIn(Part.INGEST, name, server, disks, dataMib);
-            if (lab.wants(Part.READ)) {
-                double seconds = Lab.seconds(() -> uris.forEach(uri -> Lab.run("nbdcopy", uri, "null:")));
-                lab.note(Part.READ, name, dataMib / seconds);
+            if (name.equals(Contender.HAPAX)) {
+                copyIn(name, server, disks, FIRST, Part.INGEST);
+            } else {
+                // Their second time would only be slower, by the page cache that the first has filled.
+                copyIn(name, server, disks, FIRST, Part.INGEST, Part.AGAIN);
             }
-            if (lab.wants(Part.RANDOM_READ)) {
-                Fio reads = Fio.randomReads(Files.size(disks.get(2)), lab.count(READ_SECONDS));
-                lab.note(Part.RANDOM_READ, name, reads.run(uris.get(2)).number("read", "iops"));
-            }
-            if (lab.wants(Part.AGAIN)) {
+            reads(name, server, disks, Part.READ, Part.RANDOM_READ);
+            if (name.equals(Contender.HAPAX) && lab.wants(Part.AGAIN)) {
                 server.restart();
-                copyIn(Part.AGAIN, name, server, disks, dataMib);
+                copyIn(name, server, disks, "again", Part.AGAIN);
+            }
+            if (lab.wants(Part.READ_COMPACTED) || lab.wants(Part.RANDOM_READ_COMPACTED) || lab.wants(Part.CLONES)) {
+                server.compact();
+                verify(server, disks, FIRST);
+                reads(name, server, disks, Part.READ_COMPACTED, Part.RANDOM_READ_COMPACTED);
+                clones(name, server);
             }
         });
     }
 
-    /** The comparison at the end also leaves every contender's files in the page cache. */
-    private List<String> copyIn(Part part, String name, Contender server, List<Path> disks, double dataMib)
+    void limited() throws IOException {
+        List<Path> disks = lab.disks();
+        lab.onLimitedDisk(() -> contest(List.of(Contender.NBDKIT), (name, server) -> {
+            copyIn(name, server, disks, FIRST, Part.LIMITED_INGEST);
+            if (lab.wants(Part.LIMITED_READ)) {
+                server.restart();
+                lab.evict(server.folder());
+                readBack(name, server, disks, Part.LIMITED_READ);
+            }
+        }));
+    }
+
+    private void copyIn(String name, Contender server, List<Path> disks, String prefix, Part... parts)
             throws IOException {
         Map<Path, String> uris = new LinkedHashMap<>();
         for (Path disk : disks) {
-            uris.put(disk, server.create(Labels.of(part) + uris.size(), Files.size(disk)));
+            uris.put(disk, server.create(prefix + uris.size(), Files.size(disk)));
             // nbdcopy would drop from the page cache what it had to fetch, so it must not be the first to read.
             Lab.run("dd", "if=" + disk, "of=/dev/null", "bs=1M");
         }
+        double dataMib = Lab.du(disks);
         lab.settle();
-        double seconds = Lab.seconds(() -> uris.forEach((disk, uri) -> Lab.run("nbdcopy", "--flush", disk, uri)));
-        lab.note(part, name, dataMib / seconds);
-        uris.forEach(server::verify);
-        return List.copyOf(uris.values());
+        measure(
+                name,
+                server,
+                () -> dataMib
+                        / Lab.seconds(() -> uris.forEach((disk, uri) -> Lab.run("nbdcopy", "--flush", disk, uri))),
+                parts);
+        verify(server, disks, prefix);
+    }
+
+    /** It also leaves every contender's files in the page cache. */
+    private static void verify(Contender server, List<Path> disks, String prefix) throws IOException {
+        for (int index = 0; index < disks.size(); index++) {
+            server.verify(disks.get(index), server.uri(prefix + index));
+        }
+    }
+
+    private void reads(String name, Contender server, List<Path> disks, Part inOrder, Part atRandom)
+            throws IOException {
+        if (lab.wants(inOrder)) {
+            readBack(name, server, disks, inOrder);
+        }
+        if (lab.wants(atRandom)) {
+            Fio reads = Fio.randomReads(Files.size(disks.get(2)), lab.count(READ_SECONDS));
+            measure(name, server, () -> reads.run(server.uri(FIRST + 2)).number("read", "iops"), atRandom);
+        }
+    }
+
+    private void readBack(String name, Contender server, List<Path> disks, Part part) throws IOException {
+        double dataMib = Lab.du(disks);
+        Lab.Work all = () -> {
+            for (int index = 0; index < disks.size(); index++) {
+                Lab.run("nbdcopy", server.uri(FIRST + index), "null:");
+            }
+        };
+        measure(name, server, () -> dataMib / Lab.seconds(all), part);
+    }
+
+    private void clones(String name, Contender server) throws IOException {
+        if (!lab.wants(Part.CLONES)) {
+            return;
+        }
+        List<String> uris = new ArrayList<>();
+        while (uris.size() < CLONE_COUNT) {
+            uris.add(server.cloneOf(server.uri(FIRST + 2), "clone" + uris.size()));
+        }
+        // That stretch of the disk has no holes.
+        Fio job = new Fio("--rw=read --bs=128k --iodepth=4 --offset=" + lab.bytes(160 * Lab.MIB) + " --size="
+                + lab.bytes(200 * Lab.MIB));
+        measure(name, server, () -> Fio.mibPerSecond(job.runTogether(uris), "read"), Part.CLONES);
     }
 
     void writes() throws IOException {
@@ -86,11 +171,13 @@ final class Speed {
             warmUp.run(server.create("warm-up", volumeBytes));
             String uri = server.create("timed", volumeBytes);
             lab.settle();
-            Json report = job.run(uri);
-            lab.note(
-                    part,
+            measure(
                     name,
-                    part == Part.UNIQUE ? Fio.mibPerSecond(report, "write") : report.number("write", "iops"));
+                    server,
+                    () -> part == Part.UNIQUE
+                            ? Fio.mibPerSecond(job.run(uri), "write")
+                            : job.run(uri).number("write", "iops"),
+                    part);
             Lab.verifyScattered(reference, uri);
         });
     }
@@ -105,20 +192,24 @@ final class Speed {
             if (lab.wants(Part.ISCSI_READ)) {
                 // Whole passes, because holes and data are read at different speeds.
                 long count = Files.size(disk) / (128 << 10);
-                double seconds = Lab.seconds(
-                        () -> Lab.run("qemu-img", "bench", "-f", "raw", "-s", "128k", "-d", 16, "-c", count, uri));
-                lab.note(Part.ISCSI_READ, name, Files.size(disk) / seconds / Lab.MIB);
+                Lab.Work pass =
+                        () -> Lab.run("qemu-img", "bench", "-f", "raw", "-s", "128k", "-d", 16, "-c", count, uri);
+                measure(name, server, () -> Files.size(disk) / Lab.seconds(pass) / Lab.MIB, Part.ISCSI_READ);
             }
             if (lab.wants(Part.ISCSI_RANDOM_READ)) {
-                String output = Lab.run("iscsi-perf", "-r", "-b", 8, "-m", 32, "-t", lab.count(READ_SECONDS + 1), uri);
-                MatchResult last = ISCSI_RATE
-                        .matcher(output)
-                        .results()
-                        .reduce((earlier, later) -> later)
-                        .orElseThrow(() -> new IOException("iscsi-perf gave no rate: " + output));
-                lab.note(Part.ISCSI_RANDOM_READ, name, Double.parseDouble(last.group(1)));
+                measure(name, server, () -> iscsiRandomReads(uri), Part.ISCSI_RANDOM_READ);
             }
         });
+    }
+
+    private double iscsiRandomReads(String uri) throws IOException {
+        String output = Lab.run("iscsi-perf", "-r", "-b", 8, "-m", 32, "-t", lab.count(READ_SECONDS + 1), uri);
+        MatchResult last = ISCSI_RATE
+                .matcher(output)
+                .results()
+                .reduce((earlier, later) -> later)
+                .orElseThrow(() -> new IOException("iscsi-perf gave no rate: " + output));
+        return Double.parseDouble(last.group(1));
     }
 
     private void contest(List<String> peers, Trial trial) throws IOException {

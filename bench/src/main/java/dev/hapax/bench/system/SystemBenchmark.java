@@ -36,8 +36,9 @@ public final class SystemBenchmark implements Callable<Integer> {
             paramLabel = "PART",
             description = {
                 "all (the default, which leaves out terabyte), speed, size, or any of:",
-                "ingest again unique read random-write random-read flushed-write iscsi-read iscsi-random-read"
-                        + " size-disks size-backups corpus growth latency fairness overwrite year years snapshots ageing"
+                "ingest again unique read read-compacted clones random-write random-read random-read-compacted"
+                        + " flushed-write limited-ingest limited-read iscsi-read iscsi-random-read size-disks"
+                        + " size-backups corpus inputs growth latency fairness overwrite year years snapshots ageing"
                         + " filters large terabyte;",
                 "report rewrites docs/performance.md and its chart from the saved results."
             })

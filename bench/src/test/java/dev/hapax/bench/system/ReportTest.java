@@ -22,14 +22,17 @@ class ReportTest {
     @Test
     void partsSavedApartAddUpAndAMissIsPublished() throws Exception {
         save(Part.INGEST, "today, here", Map.of("Hapax", List.of(300, 100, 220), "nbdkit", List.of(200, 190, 900)));
-        save(Part.AGAIN, "today, here", Map.of("Hapax", List.of(290, 310), "nbdkit", List.of(200)));
+        save(
+                Part.AGAIN,
+                "today, here",
+                Map.of("Hapax", List.of(230, 250), "nbdkit", List.of(200), "Hapax CPU", List.of(7)));
         save(Part.LATENCY, "later, here", Map.of("worst", List.of(10, 20, 1500)));
 
         String page = publish();
 
         assertThat(page)
                 .contains("| VM disks in | MiB/s | 220 (100–300) | 200 (190–900) | – | 1.10 | at least 1: met |")
-                .contains("| 1.50 | at least 2: **missed** |")
+                .contains("| 1.20 | at least 1.25: **missed** |", "after a restart | 7.00 | – | – |")
                 .contains("| 20 (10–1,500) | under 1000: **missed** |")
                 .contains("| today, here | `ingest`, `again` |", "## Method");
         new Report(new Results(folder).load()).publish(folder);
@@ -41,7 +44,7 @@ class ReportTest {
                         .parse(folder.resolve("performance.svg").toFile())
                         .getDocumentElement()
                         .getTextContent())
-                .contains("1.10 × nbdkit\n", "1.50 × nbdkit, target missed");
+                .contains("1.10 × nbdkit\n", "1.20 × nbdkit, target missed");
     }
 
     @Test
