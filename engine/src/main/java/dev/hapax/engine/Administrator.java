@@ -153,7 +153,7 @@ final class Administrator implements Administration {
         engine.volumes.settleAll();
         long reorderedBytes = engine.reorderer.compact(progress, () -> collect(progress));
         long recompressedBytes = engine.collector.recompressor().recompressAll(progress);
-        if (recompressedBytes > 0) {
+        if (recompressedBytes > 0 && engine.offsite != null) {
             // A bucket lets go of the old files only now.
             collect(progress);
         }

@@ -104,7 +104,9 @@ class CrashSimulationTest {
                 .satisfiesAnyOf(
                         caught -> assertThat(caught)
                                 .isInstanceOfAny(BrokenPromise.class, DamageException.class, RefusedException.class),
-                        caught -> assertThat(caught).hasMessageContaining("blocks is damaged"),
+                        caught -> assertThat(caught)
+                                .hasStackTraceContaining("Rig.assertSound")
+                                .hasMessageContaining(" is damaged"),
                         // Intact pages of different commits make no sense together.
                         caught -> assertThat(caught).hasStackTraceContaining("at org.mapdb."));
     }

@@ -21,6 +21,7 @@ import java.nio.ByteBuffer;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.CyclicBarrier;
 import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.Test;
@@ -83,6 +84,22 @@ class DeduplicationTest {
             StoreStats stats = rig.admin().stats();
             assertThat(stats.index().chunkCount()).isEqualTo(512);
             assertThat(stats.index().lookupCount()).isEqualTo(16);
+        }
+    }
+
+    @Test
+    void everyChunkOfARunHasItsVerdicts() throws IOException {
+        try (Rig rig = Rig.created()) {
+            rig.volume("first", data);
+            rig.restart();
+            rig.volume("second", data);
+
+            Map<FilterKind, Map<Verdict, Long>> verdicts = rig.admin().stats().verdicts();
+            assertThat(verdicts.get(FilterKind.BLOCK_INDEX)).containsEntry(Verdict.WEAK_MAYBE, 512L);
+            assertThat(verdicts.get(FilterKind.BLOOM)).containsEntry(Verdict.WEAK_MAYBE, 512L);
+            assertThat(verdicts.get(FilterKind.CONTAINER_CACHE)).containsEntry(Verdict.STRONG_MAYBE, 496L);
+            assertThat(verdicts.get(FilterKind.CHUNK_INDEX)).containsEntry(Verdict.STRONG_MAYBE, 16L);
+            assertThat(verdicts.get(FilterKind.BYTE_COMPARE)).containsEntry(Verdict.EXISTING, 512L);
         }
     }
 

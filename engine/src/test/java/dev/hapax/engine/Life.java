@@ -208,13 +208,13 @@ final class Life {
     /** One of the things that happen beside the workloads. */
     private void chore() throws IOException {
         Engine engine = rig.store.engine();
-        switch (choices.nextInt(23)) {
+        switch (choices.nextInt(25)) {
             case 0, 1 -> engine.indexes.indexer().flush();
             case 2, 3 -> engine.indexes.indexer().maintain();
             case 4 -> engine.indexes.maintain();
             case 5 -> engine.indexes.bloom().flush();
             case 6, 7 -> engine.collector.maintain();
-            case 8 -> engine.commits.committer().commit();
+            case 8 -> engine.commits.committer().commitAtLeisure();
             case 9 -> {
                 if (choices.nextInt(4) == 0) {
                     reindexing = true;
@@ -241,6 +241,8 @@ final class Life {
                     engine.commits.checkpointer().rebuildTreeSome();
                 }
             }
+            case 19 -> engine.collector.recompressor().recompressAll(Progress.NONE);
+            case 20 -> engine.collector.recompressor().maintain();
             default -> start.promises().ballast().step(target);
         }
     }

@@ -247,6 +247,29 @@ class RecompressTest {
     }
 
     @Test
+    void aCopyOfTheRightBytesHealsSuchAChunk() throws IOException {
+        Rig rig = new Rig(1);
+        Fingerprinter right = rig.fingerprint.newFingerprinter();
+        ByteBuffer first = ByteBuffer.wrap(text, 0, 4096);
+        byte[] meant = text.clone();
+        meant[7] ^= 1;
+        // As if a bit had flipped in memory, after the hash and before the checksum.
+        rig.fingerprinter = chunk -> right.of(chunk.equals(first) ? ByteBuffer.wrap(meant, 0, 4096) : chunk);
+        withRawText(rig).fingerprinter = null;
+        rig.restart();
+        assertThat(rig.admin().check(true, Progress.NONE).problems()).isNotEmpty();
+
+        rig.volume("copy", meant);
+
+        rig.assertHolds("a", meant);
+        rig.admin().compact(Progress.NONE);
+        assertThat(waitingBytes(rig)).isZero();
+        rig.assertHolds("a", meant);
+        rig.assertSound();
+        rig.close();
+    }
+
+    @Test
     void aPartialWriteIsNotComparedWithACachedFrame() throws IOException {
         try (Rig rig = withRawText(new Rig(1))) {
             rig.admin().compact(Progress.NONE);

@@ -43,6 +43,20 @@ class SmallWritesTest {
     }
 
     @Test
+    void aStreamThatNobodyFlushesIsNotLoggedAsWell() throws IOException {
+        rig.create().admin().create("a", data.length, ChunkerKind.FIXED);
+        try (BlockDevice device = rig.attach("a")) {
+            device.write(0, ByteBuffer.wrap(data));
+        }
+
+        rig.commits().committer().commitAtLeisure();
+
+        assertThat(rig.commits().stats().usedBytes()).isLessThan(data.length / 2);
+        rig.crash();
+        rig.assertHolds("a", data);
+    }
+
+    @Test
     void sectorsMayComeInAnyOrder() throws IOException {
         try (rig) {
             rig.create().admin().create("a", data.length, ChunkerKind.FIXED);

@@ -226,11 +226,17 @@ public final class Chunks implements AutoCloseable {
             if (!inLast && unwritten.visit(address, (at, fingerprint, chunk) -> visitor.accept(chunk))) {
                 return;
             }
+            ChunkAddress standIn;
             try {
-                visitor.accept(
-                        written(address, inLast ? lastRead : table.get(address.containerId()), lastSlot, shared));
+                ContainerRecord container = inLast ? lastRead : table.get(address.containerId());
+                // One that was set aside for its fingerprint would read without an error.
+                standIn = container != null && container.isSetAside(address.slot()) ? mappings.standIn(address) : null;
+                if (standIn == null) {
+                    visitor.accept(written(address, container, lastSlot, shared));
+                    return;
+                }
             } catch (DamageException e) {
-                ChunkAddress standIn = mappings.standIn(address);
+                standIn = mappings.standIn(address);
                 if (standIn == null) {
                     if (suspects.size() < MAX_SUSPECTS) {
                         suspects.add(address.containerId());
@@ -238,8 +244,8 @@ public final class Chunks implements AutoCloseable {
                     health.damageFound(String.valueOf(e.getMessage()));
                     throw e;
                 }
-                visit(standIn, visitor);
             }
+            visit(standIn, visitor);
         }
 
         private ByteBuffer written(

@@ -1,7 +1,6 @@
 package dev.hapax.engine.collect;
 
 import dev.hapax.blockindex.BlockIndex;
-import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
 import dev.hapax.containers.Effort;
 import dev.hapax.core.Progress;
@@ -209,7 +208,7 @@ public final class Collector implements AutoCloseable {
 
     /** Writes a damaged file anew, if every chunk in it can be read or has a stand-in. The caller holds the lock. */
     public boolean rewrite(long fileId) throws IOException {
-        boolean done = !merge(List.of(table.file(fileId)), ALL_PERCENT).isEmpty();
+        boolean done = !merge(List.of(table.file(fileId)), true).isEmpty();
         merger.deleteDoomed();
         return done;
     }
@@ -239,7 +238,7 @@ public final class Collector implements AutoCloseable {
             ContainerRecord container = table.get(id);
             if (container != null && toRewrite.contains(id)) {
                 throttle.makeRoom();
-                merge(List.of(table.file(container.location().fileId())), ALL_PERCENT);
+                merge(List.of(table.file(container.location().fileId())), true);
             }
             toRewrite.remove(id);
         }
@@ -247,9 +246,8 @@ public final class Collector implements AutoCloseable {
     }
 
     /** What was compressed hard stays so, unless clients are busy and may be waiting for the space. */
-    private List<FileRecord> merge(List<FileRecord> files, int percent) throws IOException {
-        boolean hard =
-                (percent == ALL_PERCENT || throttle.isIdle()) && files.stream().anyMatch(FileRecord::isHard);
+    private List<FileRecord> merge(List<FileRecord> files, boolean evenIfBusy) throws IOException {
+        boolean hard = (evenIfBusy || throttle.isIdle()) && files.stream().anyMatch(FileRecord::isHard);
         return merger.merge(files, hard ? Effort.HARD : Effort.QUICK);
     }
 
@@ -318,13 +316,12 @@ public final class Collector implements AutoCloseable {
 
         /** A file may be listed twice, or have gone since the last checkpoint. */
         void add(Row listed, long endFileId, boolean sparse) throws IOException {
-            long id = MergeList.fileId(listed);
-            byte[] value = index.get(new Key(Tables.FILES, id));
-            if (value == null || id >= endFileId || files.stream().anyMatch(file -> file.id() == id)) {
+            FileRecord file = MergeList.file(index, listed);
+            if (file == null || file.id() >= endFileId || files.stream().anyMatch(other -> other.id() == file.id())) {
                 return;
             }
             progress.report("merging containers", ++fileCount, 0);
-            files.add(FileRecord.decode(id, value));
+            files.add(file);
             hasSparse |= sparse;
             if (files.stream().mapToLong(FileRecord::heldBytes).sum() >= containerBytes * 3L / 4
                     || files.size() == 1024) {
@@ -334,7 +331,7 @@ public final class Collector implements AutoCloseable {
 
         void merge() throws IOException {
             throttle.makeRoom();
-            Collector.this.merge(files, percent);
+            Collector.this.merge(files, percent == ALL_PERCENT);
             files.clear();
             hasSparse = false;
             space.refresh();

@@ -153,27 +153,20 @@ final class Merger implements AutoCloseable {
                     .toArray()) {
                 ChunkAddress address = new ChunkAddress(container.id(), slot);
                 Fingerprint listed = known[slot];
-                if (container.isSetAside(slot) && listed != null) {
-                    requireRight(reader, address, listed, container);
+                // A merge takes the mark off a chunk that was set aside, which may have been for its fingerprint.
+                boolean trusted = listed != null && !container.isSetAside(slot);
+                reader.visit(address, chunk -> {
+                    known[slot] = trusted ? listed : fingerprinter.of(chunk);
+                    target.add(slot, requireNonNull(known[slot]), chunk);
+                });
+                if (listed != null && !listed.equals(known[slot])) {
+                    throw new DamageException(
+                            medium.describe(container.location().fileId()),
+                            "chunk " + address + " fails its fingerprint");
                 }
-                reader.visit(
-                        address,
-                        chunk -> target.add(
-                                slot, Objects.requireNonNullElseGet(listed, () -> fingerprinter.of(chunk)), chunk));
             }
         }
         return target;
-    }
-
-    /** A merge takes the mark off a chunk that was set aside, which may have been for its fingerprint. */
-    private void requireRight(Chunks.Reader reader, ChunkAddress address, Fingerprint listed, ContainerRecord container)
-            throws IOException {
-        boolean[] right = new boolean[1];
-        reader.visit(address, chunk -> right[0] = listed.equals(fingerprinter.of(chunk)));
-        if (!right[0]) {
-            throw new DamageException(
-                    medium.describe(container.location().fileId()), "chunk " + address + " fails its fingerprint");
-        }
     }
 
     /** Puts a draft in the place of its sources, which must not have changed since it was made. */

@@ -1,7 +1,6 @@
 package dev.hapax.engine.collect;
 
 import dev.hapax.blockindex.BlockIndex;
-import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
 import dev.hapax.containers.Compression;
 import dev.hapax.containers.Effort;
@@ -10,6 +9,7 @@ import dev.hapax.core.Progress;
 import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Crew;
+import dev.hapax.engine.runtime.Rests;
 import dev.hapax.engine.tables.FileRecord;
 import dev.hapax.engine.tables.MergeList;
 import dev.hapax.engine.tables.Tables;
@@ -18,7 +18,6 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.concurrent.locks.LockSupport;
 
 /** Has files compressed hard, once each, when they have lasted long enough to be worth it. */
 public final class Recompressor {
@@ -29,11 +28,6 @@ public final class Recompressor {
     private static final int GAIN_DIVISOR = 64;
 
     private static final int FILES_PER_DELETION = 32;
-
-    /** While clients are busy it rests for so many times as long as it has worked. */
-    private static final int REST_FACTOR = 9;
-
-    private static final long MAX_REST_NANOS = Duration.ofSeconds(1).toNanos();
 
     private final Context context;
     private final BlockIndex index;
@@ -88,16 +82,15 @@ public final class Recompressor {
     /** Does what is due, a file at a time. In a bucket nothing is: the download would cost more than years of the space. */
     public void maintain() throws IOException {
         boolean more = isOn() && context.settings().bucket() == null;
+        Rests rests = new Rests();
         while (more) {
             context.health().requireRunning();
             young.advance();
             old.advance();
-            long startNanos = System.nanoTime();
+
             boolean urgent = commits.space().isLow();
             more = step(old, true) || ((urgent || commits.throttle().isIdle()) && step(young, urgent));
-            if (more && !urgent && !commits.throttle().isIdle()) {
-                LockSupport.parkNanos(Math.min(MAX_REST_NANOS, REST_FACTOR * (System.nanoTime() - startNanos)));
-            }
+            rests.take(more && !urgent && !commits.throttle().isIdle());
         }
         if (replacedCount > 0) {
             collector.whenFree(this::deleteReplaced);
@@ -128,8 +121,8 @@ public final class Recompressor {
 
     /** Does all that waits, on all cores, and returns the size of its chunks. Collection goes on between batches. */
     public long recompressAll(Progress progress) throws IOException {
-        try {
-            return recompressListed(progress);
+        try (Crew crew = new Crew(context.tuning())) {
+            return recompressListed(crew, progress);
         } finally {
             collector.exclusively(() -> {
                 merger.releaseSpareBuilders();
@@ -138,7 +131,7 @@ public final class Recompressor {
         }
     }
 
-    private long recompressListed(Progress progress) throws IOException {
+    private long recompressListed(Crew crew, Progress progress) throws IOException {
         commits.checkpointer().run();
         long totalBytes = waitingBytes();
         long endFileId = commits.checkpointer().last().next().fileId();
@@ -147,32 +140,30 @@ public final class Recompressor {
         while (!listed.isEmpty()) {
             context.health().stoppable(progress).report("compressing", Math.min(doneBytes, totalBytes), totalBytes);
             List<Row> batch = listed;
-            doneBytes += collector.exclusively(() -> recompress(files(batch)));
+            doneBytes += collector.exclusively(() -> recompress(crew, files(batch)));
             listed = listed(MergeList.fileId(batch.get(batch.size() - 1)) + 1, endFileId, FILES_PER_DELETION);
         }
         return doneBytes;
     }
 
-    private long recompress(List<FileRecord> files) throws IOException {
+    private long recompress(Crew crew, List<FileRecord> files) throws IOException {
         long[] doneBytes = new long[1];
-        try (Crew crew = new Crew(context.tuning())) {
-            // One draft for each thread, since each takes as much memory as a container.
-            for (int from = 0; from < files.size(); from += crew.threadCount()) {
-                for (FileRecord file : files.subList(from, Math.min(files.size(), from + crew.threadCount()))) {
-                    crew.submit(() -> {
-                        // In flight, since it may read a stand-in from a file that is being replaced.
-                        Merger.Draft draft = context.inFlight().get(() -> merger.draft(List.of(file), Effort.HARD));
-                        return () -> {
-                            if (!hasRoomFor(file)) {
-                                throw new NoSpaceException("space is too low to compress data again;"
-                                        + " trim or delete volumes, or make room on the disk");
-                            }
-                            doneBytes[0] += replace(draft);
-                        };
-                    });
-                }
-                crew.finish();
+        // One draft for each thread, since each takes as much memory as a container.
+        for (int from = 0; from < files.size(); from += crew.threadCount()) {
+            for (FileRecord file : files.subList(from, Math.min(files.size(), from + crew.threadCount()))) {
+                crew.submit(() -> {
+                    // In flight, since it may read a stand-in from a file that is being replaced.
+                    Merger.Draft draft = context.inFlight().get(() -> merger.draft(List.of(file), Effort.HARD));
+                    return () -> {
+                        if (!hasRoomFor(file)) {
+                            throw new NoSpaceException("space is too low to compress data again;"
+                                    + " trim or delete volumes, or make room on the disk");
+                        }
+                        doneBytes[0] += replace(draft);
+                    };
+                });
             }
+            crew.finish();
         }
         deleteReplaced();
         return doneBytes[0];
@@ -186,13 +177,11 @@ public final class Recompressor {
     private List<FileRecord> files(List<Row> listed) throws IOException {
         List<FileRecord> files = new ArrayList<>();
         for (Row row : listed) {
-            long id = MergeList.fileId(row);
-            byte[] value = index.get(new Key(Tables.FILES, id));
-            if (value != null) {
-                files.add(FileRecord.decode(id, value));
+            FileRecord file = MergeList.file(index, row);
+            if (file != null && !file.isHard()) {
+                files.add(file);
             }
         }
-        files.removeIf(FileRecord::isHard);
         return files;
     }
 
@@ -207,18 +196,20 @@ public final class Recompressor {
 
     /** A file with a chunk that cannot be read has no draft, and waits for a repair. */
     private long replace(Merger.Draft draft) throws IOException {
+        if (draft.sources().isEmpty()) {
+            return 0;
+        }
+        FileRecord file = draft.sources().get(0);
         commits.throttle().makeRoom();
-        for (FileRecord file : draft.sources()) {
-            if (file.hasParity() && draft.imageBytes() > file.sizeBytes() - file.sizeBytes() / GAIN_DIVISOR) {
-                commits.journal().rows(List.of(file.asHard().row(Tables.FILES)));
-            } else {
-                merger.replace(draft);
-                if (++replacedCount >= FILES_PER_DELETION) {
-                    deleteReplaced();
-                }
+        if (file.hasParity() && draft.imageBytes() > file.sizeBytes() - file.sizeBytes() / GAIN_DIVISOR) {
+            commits.journal().rows(List.of(file.asHard().row(Tables.FILES)));
+        } else {
+            merger.replace(draft);
+            if (++replacedCount >= FILES_PER_DELETION) {
+                deleteReplaced();
             }
         }
-        return draft.sources().stream().mapToLong(FileRecord::heldBytes).sum();
+        return file.heldBytes();
     }
 
     private boolean deleteReplaced() throws IOException {

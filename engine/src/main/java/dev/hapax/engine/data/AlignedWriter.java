@@ -16,7 +16,7 @@ import org.jspecify.annotations.Nullable;
  * Writes fixed chunks, on the volume's {@link Grid}. Some sectors of a chunk are held back for the rest. If that does not
  * come, they are merged with what is there, so that chunks stay on the grid and can match.
  */
-final class AlignedWriter extends TailWriter<Sectors> {
+final class AlignedWriter extends TailWriter<PartialChunk> {
     private static final int GRAIN = Chunker.FIXED_BYTES;
     private static final int SECTOR = Names.SECTOR_BYTES;
     private static final Chunker CHUNKER = ChunkerKind.FIXED.chunker();
@@ -122,7 +122,7 @@ final class AlignedWriter extends TailWriter<Sectors> {
                 // The grid has moved.
                 map(held);
             }
-            Sectors after = (held != null && fits ? held : Sectors.none(start, end)).with(offset, part);
+            PartialChunk after = (held != null && fits ? held : PartialChunk.none(start, end)).with(offset, part);
             if (!after.isWhole()) {
                 return after;
             }
@@ -132,7 +132,7 @@ final class AlignedWriter extends TailWriter<Sectors> {
     }
 
     @Override
-    void map(Sectors tail) throws IOException {
+    void map(PartialChunk tail) throws IOException {
         try {
             path.updateOnce(volumeId, tail.anchor(), tail.end(), chunk -> {
                 for (int offset : tail.offsets()) {
@@ -150,8 +150,8 @@ final class AlignedWriter extends TailWriter<Sectors> {
     }
 
     @Override
-    Sectors readTail(Unpacker in) {
-        return Sectors.read(in);
+    PartialChunk readTail(Unpacker in) {
+        return PartialChunk.read(in);
     }
 
     @Override

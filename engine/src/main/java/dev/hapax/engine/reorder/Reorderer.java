@@ -10,14 +10,13 @@ import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.commit.Containers;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Io;
+import dev.hapax.engine.runtime.Rests;
 import dev.hapax.engine.tables.Metadata;
 import java.io.IOException;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.Map;
 import java.util.NavigableMap;
-import java.util.concurrent.TimeUnit;
-import java.util.concurrent.locks.LockSupport;
 import java.util.concurrent.locks.ReentrantLock;
 import org.jspecify.annotations.Nullable;
 
@@ -224,10 +223,7 @@ public final class Reorderer {
 
     /** Works a tenth of the time while clients are busy, and gives way to whoever wants the lock. */
     private final class Pacer implements Progress {
-        private static final long SLICE_NANOS = 5_000_000;
-        private static final int REST_FACTOR = 9;
-
-        private long restedNanos = System.nanoTime();
+        private final Rests rests = new Rests();
 
         @Override
         public void report(String stage, long done, long total) throws IOException {
@@ -235,13 +231,7 @@ public final class Reorderer {
             if (lock.hasQueuedThreads()) {
                 throw new RefusedException("`hapax compact` takes over");
             }
-            long workedNanos = System.nanoTime() - restedNanos;
-            if (workedNanos > SLICE_NANOS) {
-                if (!commits.throttle().isIdle()) {
-                    LockSupport.parkNanos(Math.min(REST_FACTOR * workedNanos, TimeUnit.SECONDS.toNanos(1)));
-                }
-                restedNanos = System.nanoTime();
-            }
+            rests.take(!commits.throttle().isIdle());
         }
     }
 }

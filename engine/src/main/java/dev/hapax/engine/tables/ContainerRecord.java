@@ -121,8 +121,11 @@ public final class ContainerRecord {
         return new ContainerRecord(location, SlotValues.of(kept), setAside);
     }
 
+    /** With these too. Only a merge takes a mark off. */
     public ContainerRecord withSetAside(BitSet slots) {
-        return new ContainerRecord(location, lengths, slots);
+        BitSet all = (BitSet) setAside.clone();
+        all.or(slots);
+        return new ContainerRecord(location, lengths, all);
     }
 
     /** After a merge, which could read every chunk. */

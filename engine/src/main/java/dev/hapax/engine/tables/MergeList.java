@@ -1,11 +1,14 @@
 package dev.hapax.engine.tables;
 
+import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
 import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
+import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The rows of {@link Tables#MERGEABLE}: the files that hold garbage, emptiest first, then the small ones, and then those
@@ -32,7 +35,7 @@ public final class MergeList {
 
     /** Where a file is listed if it is not compressed hard. The small files end before the first. */
     public static long lightId(long fileId) {
-        return firstId(LIGHT) | fileId;
+        return id(LIGHT, fileId);
     }
 
     /** The rows of a file, which is small if it was written with under a quarter of a container. */
@@ -54,10 +57,21 @@ public final class MergeList {
         return new Unpacker(row.value()).number();
     }
 
+    /** The file that a row names, unless it has gone since the checkpoint that listed it. */
+    public static @Nullable FileRecord file(BlockIndex index, Row listed) throws IOException {
+        long id = fileId(listed);
+        byte[] value = index.get(new Key(Tables.FILES, id));
+        return value == null ? null : FileRecord.decode(id, value);
+    }
+
     private static Row row(int grade, FileRecord file) {
         return new Row(
-                new Key(Tables.MERGEABLE, firstId(grade) | (file.id() & (firstId(1) - 1))),
+                new Key(Tables.MERGEABLE, id(grade, file.id())),
                 new Packer(10).number(file.id()).toArray());
+    }
+
+    private static long id(int grade, long fileId) {
+        return firstId(grade) | (fileId & (firstId(1) - 1));
     }
 
     private static long firstId(int grade) {

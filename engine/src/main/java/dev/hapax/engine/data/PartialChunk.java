@@ -7,15 +7,16 @@ import dev.hapax.engine.tables.Names;
 import java.nio.ByteBuffer;
 
 /** The fixed chunk that starts at {@code anchor}, of which the sectors with a bit in {@code mask} have been written. */
-record Sectors(long anchor, ByteBuffer bytes, int mask) implements TailWriter.Tail {
+record PartialChunk(long anchor, ByteBuffer bytes, int mask) implements TailWriter.Tail {
     private static final int SECTOR = Names.SECTOR_BYTES;
 
-    static Sectors none(long start, long end) {
-        return new Sectors(start, ByteBuffer.allocate((int) (end - start)), 0);
+    static PartialChunk none(long start, long end) {
+        return new PartialChunk(start, ByteBuffer.allocate((int) (end - start)), 0);
     }
 
-    static Sectors read(Unpacker in) {
-        Sectors tail = new Sectors(in.number(), ByteBuffer.allocate(in.upTo(Chunker.FIXED_BYTES)), in.upTo(0xFF));
+    static PartialChunk read(Unpacker in) {
+        PartialChunk tail =
+                new PartialChunk(in.number(), ByteBuffer.allocate(in.upTo(Chunker.FIXED_BYTES)), in.upTo(0xFF));
         for (int offset : tail.offsets()) {
             tail.bytes.put(offset, in.raw(SECTOR), 0, SECTOR);
         }
@@ -31,11 +32,13 @@ record Sectors(long anchor, ByteBuffer bytes, int mask) implements TailWriter.Ta
     }
 
     /** These, and whole sectors from an offset in the volume. */
-    Sectors with(long offset, ByteBuffer part) {
+    PartialChunk with(long offset, ByteBuffer part) {
         int first = (int) (offset - anchor);
-        return new Sectors(
+        return new PartialChunk(
                 anchor,
-                ByteBuffer.wrap(bytes.array().clone()).put(first, part, 0, part.limit()),
+                ByteBuffer.allocate(bytes.limit())
+                        .put(0, bytes, 0, bytes.limit())
+                        .put(first, part, 0, part.limit()),
                 mask | (((1 << (part.limit() / SECTOR)) - 1) << (first / SECTOR)));
     }
 
