@@ -6,14 +6,17 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Expanded frames that several requests want, as those of clones do, off the heap. A frame is kept when it is expanded for
- * the second time, so that data which is read once costs no copy, and the oldest goes first. It is known by its very
- * {@link SlotTable}, so a container that is read anew finds nothing here. Any thread may call.
+ * the second time, so that data which is read once costs no copy; or the first time, while the cache is being hit.
+ * The oldest goes first. It is known by its very {@link SlotTable}, so a container that is read anew finds nothing here.
+ * Any thread may call.
  */
 final class FrameCache {
     private static final int STRIPE_COUNT = 8;
 
     /** A quarter of the usual frame, so that few collide. */
     private static final int BYTES_PER_ENTRY = 4 << 10;
+
+    private static final int MAX_CREDIT_COUNT = 64;
 
     private final Stripe[] stripes;
 
@@ -53,6 +56,9 @@ final class FrameCache {
         private @Nullable ByteBuffer ring;
         private long head;
 
+        /** So many frames are kept the first time. Each hit earns one. */
+        private int creditCount;
+
         Stripe(int sizeBytes) {
             this.sizeBytes = sizeBytes;
             this.entries = new Entry[1 + sizeBytes / BYTES_PER_ENTRY];
@@ -69,15 +75,18 @@ final class FrameCache {
                 return false;
             }
             target.put(0, ring, (int) (entry.position % sizeBytes), target.limit());
+            creditCount = Math.min(MAX_CREDIT_COUNT, creditCount + 1);
             return true;
         }
 
         synchronized void offer(int hash, SlotTable table, int number, ByteBuffer frame) {
             int index = hash % entries.length;
-            if (offered[index] != hash || frame.limit() > sizeBytes) {
-                offered[index] = hash;
+            boolean again = offered[index] == hash;
+            offered[index] = hash;
+            if ((!again && creditCount == 0) || frame.limit() > sizeBytes) {
                 return;
             }
+            creditCount -= again ? 0 : 1;
             ring = ring != null ? ring : ByteBuffer.allocateDirect(sizeBytes);
             long leftBytes = sizeBytes - head % sizeBytes;
             head += leftBytes < frame.limit() ? leftBytes : 0;

@@ -120,6 +120,25 @@ class ContainerImageTest {
         }
     }
 
+    @Test
+    void aCacheThatIsBeingHitKeepsFramesAtOnce() throws IOException {
+        Location location = write(Compression.ZSTD, 1);
+        try (ContainerFiles files = new ContainerFiles(medium, 3, 12 << 20)) {
+            SlotTable table = files.table(location);
+            FrameCache cache = new FrameCache(4 << 20);
+            ByteBuffer frame = ByteBuffer.allocate(16 << 10);
+            for (int number = 0; number < 200; number++) {
+                cache.offer(1, table, number, frame);
+                // The first of each stripe must be wanted twice.
+                assertThat(cache.get(1, table, number, frame)).isEqualTo(number >= 8);
+                if (number < 8) {
+                    cache.offer(1, table, number, frame);
+                    assertThat(cache.get(1, table, number, frame)).isTrue();
+                }
+            }
+        }
+    }
+
     private void readEachAlone(ContainerFiles files, Location location, boolean shared) throws IOException {
         for (int slot : chunks.keySet()) {
             try (FrameReader reader = files.reader()) {
