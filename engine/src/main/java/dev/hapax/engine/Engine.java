@@ -128,7 +128,9 @@ final class Engine {
     /** What every store does in the background. */
     List<Job> jobs() {
         return List.of(
-                new Job("commit", 1000, this::commitAll),
+                // Apart from the commits, since it may wait for a bucket.
+                new Job("settle", 1000, volumes::settleAll),
+                new Job("commit", 1000, commits.committer()::commitAtLeisure),
                 new Job("space", 1000, commits::assessSpace),
                 new Job("checkpoint", 50, commits.throttle()::checkpointIfDue),
                 new Job("index", 100, indexes.indexer()::maintain),
@@ -144,11 +146,6 @@ final class Engine {
         commits.checkpointer().mendTree();
         commits.tidyIfIdle();
         commits.checkpointer().shrinkTree(Progress.NONE);
-    }
-
-    private void commitAll() throws IOException {
-        volumes.settleAll();
-        commits.committer().commitAtLeisure();
     }
 
     /** Ends the background jobs and leaves nothing to recover. A store that has failed is left as it is. */
@@ -168,7 +165,8 @@ final class Engine {
                 despiteFullDisk(collector::rewriteSome);
             }
             checker.scrub().save();
-            commitAll();
+            volumes.settleAll();
+            commits.committer().commit();
             despiteFullDisk(commits.checkpointer()::run);
             despiteFullDisk(indexes.indexer()::flush);
             despiteFullDisk(indexes.bloom()::flush);

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.BlockDevice;
+import dev.hapax.testkit.SimulatedBucket;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
@@ -144,6 +145,25 @@ class GridTest {
             rig.write("boot", 64 << 10, FILES);
 
             assertThat(rig.admin().stats().index().chunkCount()).isEqualTo(before);
+        }
+    }
+
+    @Test
+    void aTableThatWasOutOfReachIsReadLater() throws IOException {
+        try (Rig rig = Rig.withBucket(new SimulatedBucket(1))) {
+            rig.create().volume("disk", Layout.PRIMARY.disk());
+            rig.restart();
+            rig.bucket.setDown(true);
+            rig.write("disk", DISK_BYTES - 4096, Rig.random(2, 4096));
+            rig.bucket.setDown(false);
+            long before = rig.admin().stats().index().chunkCount();
+
+            for (int count = 0; count < 300; count++) {
+                rig.write("disk", DISK_BYTES - 8192, new byte[4096]);
+            }
+            rig.write("disk", 63 * SECTOR + 5 * 4096, Rig.random(3, 4096));
+
+            assertThat(rig.admin().stats().index().chunkCount()).isEqualTo(before + 1);
         }
     }
 

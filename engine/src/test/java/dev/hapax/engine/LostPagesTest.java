@@ -1,6 +1,7 @@
 package dev.hapax.engine;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Progress;
@@ -12,6 +13,8 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
 
 /** A page that both copies of the tree have lost costs the ranges that it maps, and nothing else. */
 class LostPagesTest {
@@ -59,6 +62,39 @@ class LostPagesTest {
                 continue;
             }
             lossCount += examine(rig) ? 1 : 0;
+        }
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void aSmallWriteToALostRangeIsRefusedAndHoldsUpNothing(ChunkerKind chunker) throws IOException {
+        Rig intact = Rig.created();
+        intact.admin().create("a", (long) BLOCK_COUNT * BLOCK_BYTES, chunker);
+        for (int number = 0; number < BLOCK_COUNT; number++) {
+            intact.write("a", (long) number * BLOCK_BYTES, block);
+        }
+        intact.close();
+        List<Integer> lost = List.of();
+        Rig rig = intact;
+        for (long page = intact.disk.treeBytes(Rig.TREE) / 4096 - 1; lost.isEmpty() || lost.size() > 200; page--) {
+            rig = new Rig(page);
+            rig.disk = intact.disk.imageAfterKill(page);
+            rig.disk.scramble(Rig.TREE, page * 4096, 512);
+            rig.disk.scramble(Rig.SECOND_TREE, (page + 2) * 4096, 512);
+            try {
+                lost = unreadableBlocks(rig.open(Store.Mode.OPEN), block);
+                rig.store.engine().context.health().requireWorking();
+            } catch (IOException e) {
+                // The page has the list of volumes, or the like.
+                lost = List.of();
+            }
+        }
+        long offset = (long) lost.get(0) * BLOCK_BYTES;
+
+        try (BlockDevice device = rig.attach("a")) {
+            assertThatThrownBy(() -> device.write(offset, ByteBuffer.wrap(other, 0, 512)))
+                    .isInstanceOf(DamageException.class);
+            device.flush();
         }
     }
 

@@ -5,6 +5,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.tables.Tables;
+import dev.hapax.testkit.SimulatedBucket;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -104,6 +106,35 @@ class SmallWritesTest {
                 assertThat(Arrays.copyOf(after.open(Store.Mode.OPEN).read("a"), promised.get(index)))
                         .isEqualTo(Arrays.copyOf(data, promised.get(index)));
             }
+        }
+    }
+
+    @Test
+    void aFlushNeedsNoBucketAndItsSectorsOutliveLaterOnes() throws IOException {
+        Rig rig = Rig.withBucket(new SimulatedBucket(1));
+        rig.create().volume("a", data);
+        rig.restart();
+        rig.write("a", 8192, Arrays.copyOfRange(data, 8192, 12_288));
+        byte[] sector = Rig.random(2, SECTOR);
+        List<String> requests = new ArrayList<>();
+        rig.bucket.beforeEachRequest(requests::add);
+
+        rig.write("a", 80 << 10, sector);
+
+        assertThat(requests).isEmpty();
+        assertThat(rig.store.engine().metadata.index().scan(Tables.TAILS, 0, Tables.END, 9))
+                .hasSize(1);
+        try (BlockDevice device = rig.attach("a")) {
+            device.write((80 << 10) + SECTOR, ByteBuffer.wrap(sector));
+        }
+        rig.kill();
+        // A power cut may leave the entries and not the rows.
+        for (String name : List.of("2", "3")) {
+            rig.disk.delete(Rig.LOG.resolveSibling("pending").resolve(name));
+        }
+        try (rig;
+                BlockDevice device = rig.open(Store.Mode.OPEN).attach("a")) {
+            assertThat(Rig.read(device, 80 << 10, SECTOR)).isEqualTo(sector);
         }
     }
 

@@ -33,6 +33,7 @@ public class WindowTest {
             classes = {
                 CommitBesideAWrite.class,
                 WriteBesideAWrite.class,
+                SnapshotBesideASmallWrite.class,
                 CheckpointWhileTheLogWraps.class,
                 ReadOfAChunkBeingSwept.class,
                 ReadOfARowBeingHandedDown.class,
@@ -75,6 +76,30 @@ public class WindowTest {
                 after.assertHolds("a", Rig.random(3, CHUNK_BYTES));
                 assertThat(after.read("b")).isIn(ZEROES, NEW);
             });
+        }
+    }
+
+    public static class SnapshotBesideASmallWrite extends Window {
+        @Override
+        void prepare() throws IOException {
+            rig.volume("a", new byte[2 * CHUNK_BYTES]);
+        }
+
+        @Override
+        void stalled() throws IOException {
+            rig.admin().snapshot("a", "then");
+            byte[] seen = rig.read("a@then");
+            assertThat(List.of(seen[0], seen[CHUNK_BYTES]))
+                    .as("the later write without the earlier")
+                    .isNotEqualTo(List.of((byte) 0, NEW[0]));
+        }
+
+        @Override
+        void meanwhile() throws IOException {
+            try (BlockDevice device = rig.attach("a")) {
+                device.write(0, ByteBuffer.wrap(OLD, 0, 512));
+                device.write(CHUNK_BYTES, ByteBuffer.wrap(NEW));
+            }
         }
     }
 

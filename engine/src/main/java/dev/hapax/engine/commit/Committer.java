@@ -55,7 +55,9 @@ public final class Committer {
         this.checkpointer = checkpointer;
         this.space = space;
         this.health = context.health();
-        this.sealedFromBytes = context.tuning().containerBytes() / 4;
+        // In a bucket, each container costs a request.
+        this.sealedFromBytes =
+                context.settings().bucket() == null ? context.tuning().containerBytes() / 4 : Integer.MAX_VALUE;
     }
 
     /** Says what recovery found in the log. */

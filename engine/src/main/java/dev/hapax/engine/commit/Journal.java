@@ -93,12 +93,13 @@ public final class Journal {
 
     /**
      * Changes a row that nobody looks up, and that will probably soon change again. It is as safe as any change, but only
-     * the value that a commit or a checkpoint finds is recorded. Until then the records say that the row is not there.
+     * the value that a commit or a checkpoint finds is recorded. After a power cut the row may have an earlier one.
      */
     public synchronized void fleeting(Row row) {
         Row replaced = row.isRemoval() ? fleeting.remove(row.key()) : fleeting.put(row.key(), row);
         fleetingBytes += (row.isRemoval() ? 0 : row.value().length) - (replaced == null ? 0 : replaced.value().length);
-        rows(List.of(Row.removal(row.key())));
+        // An empty record gives the change its number.
+        rows(row.isRemoval() ? List.of(row) : List.of());
         if (fleetingBytes > MAX_FLEETING_BYTES) {
             recordFleeting();
         }

@@ -10,6 +10,7 @@ import dev.hapax.engine.tables.Names;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -21,8 +22,10 @@ final class AlignedWriter extends TailWriter<PartialChunk> {
     private static final int SECTOR = Names.SECTOR_BYTES;
     private static final Chunker CHUNKER = ChunkerKind.FIXED.chunker();
 
-    private final DataPath path;
-    private final long volumeId;
+    /** A table that was out of reach is tried again after so many writes. */
+    private static final int GUESS_WRITE_COUNT = 256;
+
+    private final AtomicInteger guessCount = new AtomicInteger();
 
     /** Held while the grid is read or forgotten, and taken before a stream's lock. */
     private final Object gridLock = new Object();
@@ -31,9 +34,7 @@ final class AlignedWriter extends TailWriter<PartialChunk> {
     private volatile @Nullable Grid known;
 
     AlignedWriter(DataPath path, Journal journal, long volumeId) {
-        super(journal, volumeId);
-        this.path = path;
-        this.volumeId = volumeId;
+        super(path, journal, volumeId);
     }
 
     @Override
@@ -60,6 +61,9 @@ final class AlignedWriter extends TailWriter<PartialChunk> {
         }
         // Another part of the table may have been on its way too.
         replaced(offset, end);
+        if (grid.isGuess() && guessCount.incrementAndGet() % GUESS_WRITE_COUNT == 0) {
+            replaced(0, Names.MAX_SIZE_BYTES);
+        }
     }
 
     private static ByteBuffer slice(ByteBuffer data, long origin, long from, long to) {

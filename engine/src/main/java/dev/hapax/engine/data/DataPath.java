@@ -137,6 +137,16 @@ public final class DataPath {
         throttle.noteWrite(bytes);
     }
 
+    /** Throws if the tree cannot say what a range holds, so that no write to it could be mapped. */
+    void requireReadableMap(long volumeId, long from, long to) throws IOException {
+        inFlight.run(() -> mappings.blocks(layerOf(volumeId), from, to));
+    }
+
+    /** Runs work that was admitted earlier, even if another program has filled the disk since. */
+    void withReserve(Io.Action work) throws IOException {
+        space.withReserve(work);
+    }
+
     /** Stores chunks that follow one another from {@code from}, and maps what of them lies before {@code to}. */
     void write(long volumeId, long from, long to, List<ByteBuffer> cut) throws IOException {
         inFlight.run(() -> {

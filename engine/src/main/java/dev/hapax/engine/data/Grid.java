@@ -38,6 +38,11 @@ final class Grid {
         return table.liesIn(from, to);
     }
 
+    /** Whether the table was out of reach. */
+    boolean isGuess() {
+        return table.metOutage();
+    }
+
     /** The start of the chunk that holds an offset. Those at the ends of a stretch may be short. */
     long chunkStart(long offset) {
         int stretch = stretchOf(offset);

@@ -37,6 +37,7 @@ final class PartitionTable {
 
     private final List<Range> partitions = new ArrayList<>();
     private final List<Range> sources = new ArrayList<>();
+    private boolean metOutage;
 
     /** Bytes of the volume. */
     record Range(long from, long to) {}
@@ -64,6 +65,11 @@ final class PartitionTable {
 
     List<Range> partitions() {
         return partitions;
+    }
+
+    /** Whether a later try may find more. */
+    boolean metOutage() {
+        return metOutage;
     }
 
     /** Whether any of what was read lies in a range. */
@@ -144,6 +150,7 @@ final class PartitionTable {
             try {
                 volume.read(sector * SECTOR, bytes);
             } catch (DamageException | UnavailableException e) {
+                metOutage |= e instanceof UnavailableException;
                 return ByteBuffer.allocate(lengthBytes);
             }
         }

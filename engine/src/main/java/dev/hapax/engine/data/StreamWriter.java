@@ -18,8 +18,6 @@ import org.jspecify.annotations.Nullable;
 final class StreamWriter extends TailWriter<StreamWriter.Rest> {
     private static final int SECTOR = Names.SECTOR_BYTES;
 
-    private final DataPath path;
-    private final long volumeId;
     private final Chunker chunker;
 
     /**
@@ -48,9 +46,7 @@ final class StreamWriter extends TailWriter<StreamWriter.Rest> {
     }
 
     StreamWriter(DataPath path, Journal journal, long volumeId, Chunker chunker) {
-        super(journal, volumeId);
-        this.path = path;
-        this.volumeId = volumeId;
+        super(path, journal, volumeId);
         this.chunker = chunker;
     }
 

@@ -5,20 +5,28 @@ import dev.hapax.blockindex.Row;
 import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
 import dev.hapax.engine.commit.Journal;
+import dev.hapax.engine.runtime.Io;
+import dev.hapax.engine.tables.Names;
 import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
 import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Holds back bytes that are not a whole chunk yet, for the writes that will complete it. Such a tail is settled by a flush,
- * by anything that touches it, and within a second. Until then it is a row in the journal, as safe as any other write.
+ * Holds back bytes that are not a whole chunk yet, for the writes that will complete it. Such a tail is settled by
+ * anything that touches it, and within a second. Until then it is a row in the journal, as safe as any other write.
  */
 abstract class TailWriter<T extends TailWriter.Tail> implements VolumeWriter {
     static final int STREAM_COUNT = 16;
 
+    final DataPath path;
+    final long volumeId;
     private final Journal journal;
+
+    /** While it is above 0, no write is acknowledged with a tail left. */
+    private final AtomicInteger barCount = new AtomicInteger();
 
     /** A stream's lock is held while its tail changes, and nobody holds two. */
     private final List<Flow> streams;
@@ -56,7 +64,9 @@ abstract class TailWriter<T extends TailWriter.Tail> implements VolumeWriter {
         }
     }
 
-    TailWriter(Journal journal, long volumeId) {
+    TailWriter(DataPath path, Journal journal, long volumeId) {
+        this.path = path;
+        this.volumeId = volumeId;
         this.journal = journal;
         this.streams = LongStream.range(volumeId * STREAM_COUNT, (volumeId + 1) * STREAM_COUNT)
                 .mapToObj(id -> new Flow(id))
@@ -70,6 +80,8 @@ abstract class TailWriter<T extends TailWriter.Tail> implements VolumeWriter {
 
     /** Lets the write of a range extend the tail that has an anchor, or start one. The result has {@code nextAnchor}. */
     final void extend(long anchor, long nextAnchor, long from, long to, Extension<T> extension) throws IOException {
+        // Now, so that it is this write which fails, and not whatever settles it.
+        path.requireReadableMap(volumeId, from, to);
         Flow stream = claim(anchor, nextAnchor);
         for (Flow other : streams) {
             if (other != stream) {
@@ -79,10 +91,24 @@ abstract class TailWriter<T extends TailWriter.Tail> implements VolumeWriter {
         synchronized (stream) {
             T held = stream.tail;
             if (held != null && held.anchor() != anchor) {
-                map(held);
-                setTail(stream, null);
+                settle(stream, 0, Names.MAX_SIZE_BYTES);
             }
             setTail(stream, extension.apply(stream.tail));
+            // Read after the tail is set, so that either this thread or the one that bars tails settles it.
+            if (barCount.get() > 0) {
+                settle(stream, 0, Names.MAX_SIZE_BYTES);
+            }
+        }
+    }
+
+    @Override
+    public final void withoutTails(long from, long to, Io.Action work) throws IOException {
+        barCount.incrementAndGet();
+        try {
+            settle(from, to);
+            work.run();
+        } finally {
+            barCount.decrementAndGet();
         }
     }
 
@@ -138,7 +164,7 @@ abstract class TailWriter<T extends TailWriter.Tail> implements VolumeWriter {
         synchronized (stream) {
             T tail = stream.tail;
             if (tail != null && tail.touches(from, to)) {
-                map(tail);
+                path.withReserve(() -> map(tail));
                 setTail(stream, null);
             }
         }

@@ -1,6 +1,7 @@
 package dev.hapax.engine.data;
 
 import dev.hapax.blockindex.Row;
+import dev.hapax.engine.runtime.Io;
 import dev.hapax.engine.tables.Names;
 import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
@@ -13,6 +14,9 @@ public interface VolumeWriter {
 
     /** Puts into the journal whatever it still holds of a range. All that reads or changes the range calls it first. */
     void settle(long from, long to) throws IOException;
+
+    /** Runs work that must find in the journal every write to a range that has been acknowledged, even meanwhile. */
+    void withoutTails(long from, long to, Io.Action work) throws IOException;
 
     boolean isSettled();
 

@@ -6,6 +6,7 @@ import dev.hapax.blockindex.BlockIndex;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Mapping;
 import dev.hapax.blockindex.Row;
+import dev.hapax.core.DamageException;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.core.device.DeviceCatalog;
@@ -20,8 +21,10 @@ import dev.hapax.engine.data.ExtentMaps;
 import dev.hapax.engine.data.VolumeWriter;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
+import dev.hapax.engine.runtime.Io;
 import dev.hapax.engine.tables.Catalog;
 import dev.hapax.engine.tables.Metadata;
+import dev.hapax.engine.tables.Names;
 import dev.hapax.engine.tables.Tables;
 import dev.hapax.engine.tables.Volume;
 import java.io.IOException;
@@ -42,6 +45,7 @@ final class Devices implements DeviceCatalog {
     private static final int MAX_PREFETCH_BYTES = 32 << 20;
 
     private final long storeId;
+    private final boolean inBucket;
     private final Health health;
     private final Catalog catalog;
     private final BlockIndex index;
@@ -55,6 +59,7 @@ final class Devices implements DeviceCatalog {
 
     Devices(Context context, Metadata metadata, Commits commits, DataPath path) {
         this.storeId = context.storeId();
+        this.inBucket = context.settings().bucket() != null;
         this.health = context.health();
         this.catalog = metadata.catalog();
         this.index = metadata.index();
@@ -127,9 +132,23 @@ final class Devices implements DeviceCatalog {
         return writer == null || writer.isSettled();
     }
 
+    /** Makes a change that sees a volume as it is at one moment, with every write that was acknowledged before. */
+    void atOneMoment(Volume volume, Io.Action change) throws IOException {
+        writerOf(volume).withoutTails(0, Names.MAX_SIZE_BYTES, change);
+    }
+
+    /** Settles all that can be. A tail whose block the tree has lost stays in its row, until that is repaired. */
     void settleAll() throws IOException {
         for (VolumeWriter writer : writers.values()) {
+            settleUnlessDamaged(writer);
+        }
+    }
+
+    private void settleUnlessDamaged(VolumeWriter writer) throws IOException {
+        try {
             writer.settleAll();
+        } catch (DamageException e) {
+            health.damageFound(String.valueOf(e.getMessage()));
         }
     }
 
@@ -205,7 +224,10 @@ final class Devices implements DeviceCatalog {
         @Override
         public void flush() throws IOException {
             if (!health.isReadOnly()) {
-                writer.settleAll();
+                // Settling may take a download, and a commit makes tails durable as they are.
+                if (!inBucket) {
+                    settleUnlessDamaged(writer);
+                }
                 committer.commit();
             }
         }
@@ -253,14 +275,16 @@ final class Devices implements DeviceCatalog {
             requireWithin(offset, count);
             long from = DataPath.alignDown(offset);
             long to = DataPath.alignUp(offset + count);
-            writer.settle(from, to);
             AtomicInteger mismatch = new AtomicInteger();
-            path.update(volumeId, from, to, bytes -> {
-                ByteBuffer range = bytes.slice((int) (offset - from), count);
-                mismatch.set(range.mismatch(expected));
-                range.put(source.duplicate());
-                return mismatch.get() < 0;
-            });
+            writer.withoutTails(
+                    from,
+                    to,
+                    () -> path.update(volumeId, from, to, bytes -> {
+                        ByteBuffer range = bytes.slice((int) (offset - from), count);
+                        mismatch.set(range.mismatch(expected));
+                        range.put(source.duplicate());
+                        return mismatch.get() < 0;
+                    }));
             writer.replaced(offset, offset + count);
             keep();
             return mismatch.get() < 0 ? OptionalInt.empty() : OptionalInt.of(mismatch.get());

@@ -135,8 +135,7 @@ public final class Volumes {
         Volume volume = requireVolume(name, "snapshotted");
         Names.checkName(snapshot);
         requireUnused(name + "@" + snapshot);
-        devices.settle(volume);
-        change(() -> {
+        changeAtOneMoment(volume, () -> {
             long layer = current(volume).layer();
             Volume frozen = new Volume(
                     journal.newId(),
@@ -156,8 +155,7 @@ public final class Volumes {
     public synchronized void cloneVolume(String sourceName, String name) throws IOException {
         Volume source = catalog.require(sourceName);
         requireFree(name);
-        devices.settle(source);
-        change(() -> {
+        changeAtOneMoment(source, () -> {
             long layer = current(source).layer();
             if (!source.isSnapshot()) {
                 putOnNewLayer(source, layer);
@@ -219,6 +217,12 @@ public final class Volumes {
     private void change(Io.Action work) throws IOException {
         throttle.makeRoom();
         journal.change(work);
+        committer.commit();
+    }
+
+    private void changeAtOneMoment(Volume volume, Io.Action work) throws IOException {
+        throttle.makeRoom();
+        devices.atOneMoment(volume, () -> journal.change(work));
         committer.commit();
     }
 
@@ -303,6 +307,7 @@ public final class Volumes {
             synchronized (Volumes.this) {
                 requireFree(name);
                 Names.checkSize(sizeBytes);
+                devices.settle(volume);
                 device.flush();
                 change(() -> {
                     journal.rows(
