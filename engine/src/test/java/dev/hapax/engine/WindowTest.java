@@ -79,27 +79,26 @@ public class WindowTest {
         }
     }
 
+    /** The first chunk is left alone, since a look at the partition table would settle it. */
     public static class SnapshotBesideASmallWrite extends Window {
         @Override
         void prepare() throws IOException {
-            rig.volume("a", new byte[2 * CHUNK_BYTES]);
+            rig.volume("a", new byte[3 * CHUNK_BYTES]);
         }
 
         @Override
         void stalled() throws IOException {
             rig.admin().snapshot("a", "then");
             byte[] seen = rig.read("a@then");
-            assertThat(List.of(seen[0], seen[CHUNK_BYTES]))
+            assertThat(List.of(seen[CHUNK_BYTES], seen[2 * CHUNK_BYTES]))
                     .as("the later write without the earlier")
                     .isNotEqualTo(List.of((byte) 0, NEW[0]));
         }
 
         @Override
         void meanwhile() throws IOException {
-            try (BlockDevice device = rig.attach("a")) {
-                device.write(0, ByteBuffer.wrap(OLD, 0, 512));
-                device.write(CHUNK_BYTES, ByteBuffer.wrap(NEW));
-            }
+            writeUnflushed("a", CHUNK_BYTES, Rig.random(1, 512));
+            writeUnflushed("a", 2 * CHUNK_BYTES, NEW);
         }
     }
 
