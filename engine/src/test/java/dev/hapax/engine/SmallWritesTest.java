@@ -59,6 +59,23 @@ class SmallWritesTest {
     }
 
     @Test
+    void theOldestTailMakesWayAndNotTheNewest() throws IOException {
+        try (rig) {
+            rig.create().admin().create("a", 1 << 20, ChunkerKind.FIXED);
+            try (BlockDevice device = rig.attach("a")) {
+                for (int chunk = 1; chunk <= 18; chunk++) {
+                    device.write(chunk * 4096L, ByteBuffer.wrap(data, chunk * 4096, SECTOR));
+                }
+                for (int chunk = 17; chunk <= 18; chunk++) {
+                    device.write(chunk * 4096L + SECTOR, ByteBuffer.wrap(data, chunk * 4096 + SECTOR, 4096 - SECTOR));
+                }
+            }
+
+            assertThat(rig.admin().stats().index().chunkCount()).isEqualTo(18);
+        }
+    }
+
+    @Test
     void sectorsMayComeInAnyOrder() throws IOException {
         try (rig) {
             rig.create().admin().create("a", data.length, ChunkerKind.FIXED);

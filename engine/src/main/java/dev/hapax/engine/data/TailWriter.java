@@ -94,6 +94,10 @@ abstract class TailWriter<T extends TailWriter.Tail> implements VolumeWriter {
                 settle(stream, 0, Names.MAX_SIZE_BYTES);
             }
             setTail(stream, extension.apply(stream.tail));
+            if (stream.tail == null) {
+                // The first to be taken, so that one writer does not push out the tails of all others.
+                stream.lastUse = 0;
+            }
             // Read after the tail is set, so that either this thread or the one that bars tails settles it.
             if (barCount.get() > 0) {
                 settle(stream, 0, Names.MAX_SIZE_BYTES);
@@ -132,11 +136,8 @@ abstract class TailWriter<T extends TailWriter.Tail> implements VolumeWriter {
             Packer value = new Packer();
             tail.write(value);
             journal.fleeting(new Row(stream.key, value.toArray()));
-        } else {
-            stream.lastUse = 0;
-            if (stream.tail != null) {
-                journal.fleeting(Row.removal(stream.key));
-            }
+        } else if (stream.tail != null) {
+            journal.fleeting(Row.removal(stream.key));
         }
         stream.tail = tail;
     }
