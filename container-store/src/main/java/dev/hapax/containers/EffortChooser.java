@@ -65,13 +65,19 @@ public final class EffortChooser {
     /** Encodes a container and hands it on, and learns from how long each takes. */
     Location write(ContainerBuilder builder, Put put) throws IOException {
         Effort effort = next();
+        if (effort == Effort.QUICK && !maySkip.getAsBoolean()) {
+            // There is no choice to learn for.
+            ContainerBuilder.Image image = builder.encodeFile(effort);
+            put.accept(image.bytes());
+            return image.location();
+        }
         long startCpuNanos = cpuNanos();
         long startNanos = System.nanoTime();
         ContainerBuilder.Image image = builder.encodeFile(effort);
         long encodedCpuNanos = cpuNanos();
         long encodedNanos = System.nanoTime();
         Location location = image.location();
-        if (effort == Effort.QUICK && maySkip.getAsBoolean()) {
+        if (effort == Effort.QUICK) {
             compressed(
                     location.rawBytes(),
                     location.imageBytes(),

@@ -40,8 +40,7 @@ public final class Parity {
         int contentBytes = file.position();
         int[] checksums = new int[contentBytes / PAGE_BYTES];
         // In one pass, since a container is larger than a core's cache.
-        byte[] columns = xorOfPages(
-                file, contentBytes, page -> checksums[page] = Checksums.of(page, file, page * PAGE_BYTES, PAGE_BYTES));
+        byte[] columns = xorOfPages(file, contentBytes, page -> checksums[page] = checksum(file, page));
         int phase = contentBytes % PAGE_BYTES;
         file.put(columns, phase, PAGE_BYTES - phase).put(columns, 0, phase);
         ByteBuffer body = file.slice(0, file.position());

@@ -157,7 +157,7 @@ final class SlotTable {
     }
 
     boolean isInFrame(int index, int frame) {
-        return index >= frameChunks.before(frame) && index < frameChunks.before(frame + 1);
+        return index >= frameChunks.before(frame) && index < endOfFrame(frame);
     }
 
     /** The frame after those from {@code first} on that reach up to a chunk, or after as many as fit a size. */
@@ -181,7 +181,7 @@ final class SlotTable {
     }
 
     int rawBytes(int frame) {
-        return offsetInFrame(frameChunks.before(frame + 1), frame);
+        return offsetInFrame(endOfFrame(frame), frame);
     }
 
     /** Where a frame starts, counted from the first. */

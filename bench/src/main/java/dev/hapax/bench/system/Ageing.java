@@ -109,7 +109,7 @@ final class Ageing {
 
     private void compact(HapaxServer server, String volume, Path reference) throws IOException {
         measure(server, volume, "aged", reference);
-        double seconds = Lab.seconds(() -> server.command("compact", server.store));
+        double seconds = Lab.seconds(server::compact);
         lab.note(Part.AGEING, volume + " seconds", seconds);
         measure(server, volume, "compacted", reference);
     }

@@ -1,6 +1,7 @@
 package dev.hapax.engine.data;
 
 import dev.hapax.blockindex.Key;
+import dev.hapax.blockindex.Mapping;
 import dev.hapax.blockindex.Row;
 import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
@@ -80,8 +81,8 @@ abstract class TailWriter<T extends TailWriter.Tail> implements VolumeWriter {
 
     /** Lets the write of a range extend the tail that has an anchor, or start one. The result has {@code nextAnchor}. */
     final void extend(long anchor, long nextAnchor, long from, long to, Extension<T> extension) throws IOException {
-        // Now, so that it is this write which fails, and not whatever settles it.
-        path.requireReadableMap(volumeId, from, to);
+        // Now, so that it is this write which fails, and not whatever settles it. A tail is shorter than a block.
+        path.requireReadableMap(volumeId, Math.max(from, to - Mapping.BLOCK_BYTES), to);
         Flow stream = claim(anchor, nextAnchor);
         for (Flow other : streams) {
             if (other != stream) {
