@@ -24,4 +24,14 @@ public interface DeviceCatalog {
      * @throws dev.hapax.core.RefusedException if there is no such device
      */
     BlockDevice attach(String name, String client) throws IOException;
+
+    /**
+     * Attaches a client that an administrator can send away.
+     *
+     * @param disconnect starts to end the client's use, so that the handle is closed once its running calls have
+     *     returned. It does not wait, and any thread may call it, more than once or after the close.
+     */
+    default BlockDevice attach(String name, String client, Runnable disconnect) throws IOException {
+        return attach(name, client);
+    }
 }
