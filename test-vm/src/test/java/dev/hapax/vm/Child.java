@@ -13,14 +13,14 @@ import org.awaitility.core.ConditionTimeoutException;
 
 /** A program that runs beside a test, and ends with the test's JVM at the latest. */
 public final class Child implements AutoCloseable {
-    static final Duration PATIENCE = Duration.ofMinutes(5);
+    public static final Duration PATIENCE = Duration.ofMinutes(5);
 
     private final Process process;
     private final StringBuffer output = new StringBuffer();
     private final Thread reader = new Thread(this::readOutput);
     private final Thread reaper = new Thread(this::kill);
 
-    Child(List<String> command, Map<String, String> environment) throws IOException {
+    public Child(List<String> command, Map<String, String> environment) throws IOException {
         ProcessBuilder builder = new ProcessBuilder(command).redirectErrorStream(true);
         builder.environment().putAll(environment);
         process = builder.start();
@@ -29,17 +29,17 @@ public final class Child implements AutoCloseable {
         reader.start();
     }
 
-    long pid() {
+    public long pid() {
         return process.pid();
     }
 
     /** Standard output and standard error so far. */
-    String output() {
+    public String output() {
         return output.toString();
     }
 
     /** Waits for a condition, and fails with the output if the program ends first. */
-    void awaitWhileRunning(String what, BooleanSupplier condition) {
+    public void awaitWhileRunning(String what, BooleanSupplier condition) {
         try {
             await().atMost(PATIENCE)
                     .pollInterval(Duration.ofMillis(20))
@@ -54,7 +54,7 @@ public final class Child implements AutoCloseable {
         }
     }
 
-    int awaitExit() {
+    public int awaitExit() {
         awaitWhileRunning("the end", () -> !reader.isAlive());
         return process.onExit().join().exitValue();
     }
@@ -65,7 +65,7 @@ public final class Child implements AutoCloseable {
     }
 
     /** Sends SIGTERM and returns the exit status. The handle, unlike the process, leaves the output open. */
-    int stop() {
+    public int stop() {
         process.toHandle().destroy();
         return awaitExit();
     }

@@ -9,7 +9,7 @@ import java.util.List;
 import java.util.Map;
 
 /** A running Linux guest under software emulation, with its serial console. Closing pulls its plug. */
-final class Guest implements AutoCloseable {
+public final class Guest implements AutoCloseable {
     private final Child qemu;
 
     Guest(Path kernel, Path initramfs, List<String> options) throws IOException {
@@ -26,23 +26,23 @@ final class Guest implements AutoCloseable {
     }
 
     /** Waits until the console shows {@code text}. */
-    void awaitLine(String text) {
+    public void awaitLine(String text) {
         qemu.awaitWhileRunning('"' + text + '"', () -> console().contains(text));
     }
 
     /** Types a line, for the script's {@code read}. */
-    void send(String line) throws IOException {
+    public void send(String line) throws IOException {
         qemu.send(line);
     }
 
     /** Waits for the script to end without an error, and returns the console. */
-    String awaitSuccess() {
+    public String awaitSuccess() {
         qemu.awaitExit();
         assertThat(console()).as("the guest's console").contains("guest: status 0\n");
         return console();
     }
 
-    String console() {
+    public String console() {
         return qemu.output();
     }
 

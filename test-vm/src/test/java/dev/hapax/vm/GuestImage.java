@@ -20,7 +20,7 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /** Describes a Linux guest: Debian's kernel, busybox, and the modules and programs asked for. */
-final class GuestImage {
+public final class GuestImage {
     private static final Pattern LIBRARY = Pattern.compile("(/\\S+) \\(0x");
     /** QEMU's user network shows the host's loopback interface at {@code $HOST}. */
     private static final String INIT = """
@@ -46,12 +46,12 @@ final class GuestImage {
     private final List<String> qemuOptions = new ArrayList<>();
 
     /** Keeps its files in {@code folder}. */
-    GuestImage(Path folder) {
+    public GuestImage(Path folder) {
         this.folder = folder;
     }
 
     /** Loads kernel modules, with those that they depend on, before the script runs. */
-    GuestImage modules(String... names) {
+    public GuestImage modules(String... names) {
         modules.addAll(List.of(names));
         return this;
     }
@@ -70,14 +70,28 @@ final class GuestImage {
         return this;
     }
 
-    GuestImage qemuOptions(String... options) {
+    public GuestImage qemuOptions(String... options) {
         qemuOptions.addAll(List.of(options));
         return this;
     }
 
     /** Boots a guest that runs {@code script} as process 1, under {@code set -e}, and then powers off. */
-    Guest boot(String script) throws IOException {
-        Path kernel = kernel();
+    public Guest boot(String script) throws IOException {
+        return new Guest(kernelImage(), initramfs(script), qemuOptions);
+    }
+
+    /** The file that a guest boots. */
+    public static Path kernelImage() throws IOException {
+        return DebianPackages.onlyFile(kernel().resolve("boot"), "vmlinuz-*");
+    }
+
+    /** The folder with all of that kernel's modules, which has the name of its release. */
+    public static Path kernelModules() throws IOException {
+        return DebianPackages.onlyFile(kernel().resolve("lib/modules"), "*");
+    }
+
+    /** Packs a {@link #rootTree} for the kernel to start from. */
+    public Path initramfs(String script) throws IOException {
         Path tree = rootTree(script);
         Path initramfs = Path.of(tree + ".cpio");
         Tool.of("cpio", "-o", "-H", "newc", "-R", "0:0", "-O", initramfs)
@@ -85,7 +99,7 @@ final class GuestImage {
                 .in(tree)
                 .run()
                 .orFail();
-        return new Guest(DebianPackages.onlyFile(kernel.resolve("boot"), "vmlinuz-*"), initramfs, qemuOptions);
+        return initramfs;
     }
 
     /** Makes the files of a root file system whose {@code /init} runs {@code script}. */
@@ -114,10 +128,9 @@ final class GuestImage {
 
     /** The files are numbered so that each comes after those that it needs. */
     private void addModules(Path tree) throws IOException {
-        Path kernel = kernel();
-        Path release = DebianPackages.onlyFile(kernel.resolve("lib/modules"), "*");
+        Path release = kernelModules();
         if (!Files.exists(release.resolve("modules.dep"))) {
-            Tool.output(busyboxFolder().resolve("busybox"), "depmod", "-b", kernel, release.getFileName());
+            Tool.output(busyboxFolder().resolve("busybox"), "depmod", "-b", kernel(), release.getFileName());
         }
         List<String> dependencies = Files.readAllLines(release.resolve("modules.dep"));
         Set<String> files = new LinkedHashSet<>();
