@@ -14,6 +14,7 @@ import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.time.Duration;
+import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.TimeUnit;
 import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
@@ -70,6 +71,15 @@ final class Connection extends ChannelInboundHandlerAdapter {
     /** Runs a task on the event loop, then advances. Any thread may call it. */
     void post(Runnable task) {
         channel.eventLoop().execute(() -> handle(task));
+    }
+
+    /** Drops the client at an administrator's wish. Any thread may call it, at any time. */
+    void sendAway() {
+        try {
+            post(() -> drop("an administrator has detached it"));
+        } catch (RejectedExecutionException e) {
+            // The event loop has stopped, which it does only after its connections.
+        }
     }
 
     /** Ends the handshake. {@code check} runs once a {@code period} from now on. */

@@ -64,6 +64,16 @@ final class Connections {
         }
     }
 
+    /** Has every connection advance, also those whose clients are silent. */
+    void wakeAll() {
+        monitor.enter();
+        try {
+            List.copyOf(all).forEach(connection -> connection.post(() -> {}));
+        } finally {
+            monitor.leave();
+        }
+    }
+
     /** Clients have {@code grace} to take their replies. Calls to devices are awaited however long they take. */
     void close(Duration grace) {
         monitor.enter();

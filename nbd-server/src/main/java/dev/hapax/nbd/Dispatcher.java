@@ -39,6 +39,7 @@ final class Dispatcher {
     private Command previous = Command.READ;
     private int turnCount;
     private volatile boolean abandoned;
+    private volatile boolean changesAllowed;
 
     /** {@code done} is called on any thread. */
     Dispatcher(Export export, String client, Services services, Consumer<Request> done) {
@@ -93,6 +94,11 @@ final class Dispatcher {
         abandoned = true;
     }
 
+    /** Also decides for the changes that are queued, or still arriving. */
+    void allowChanges(boolean allowed) {
+        changesAllowed = allowed;
+    }
+
     /** Detaches, then calls {@code detached} on another thread. Every request must have come back. */
     void detach(Runnable detached) {
         Runnable close = () -> {
@@ -130,6 +136,10 @@ final class Dispatcher {
     private void run(Request request) {
         if (abandoned) {
             request.failure = Failure.STORAGE;
+            return;
+        }
+        if (request.command.changesData() && !changesAllowed) {
+            request.failure = Failure.READ_ONLY;
             return;
         }
         try {

@@ -14,12 +14,25 @@ import java.util.UUID;
 /** The catalog as each client may see it. A device that a client may not open does not exist for it. */
 final class Exports {
     private final DeviceCatalog catalog;
-    private final List<AccessRule> rules;
     private final Map<UUID, WriteOrder> orders = new MapMaker().weakValues().makeMap();
+    private volatile Policy policy;
 
-    Exports(DeviceCatalog catalog, List<AccessRule> rules) {
+    Exports(DeviceCatalog catalog, Policy policy) {
         this.catalog = catalog;
-        this.rules = rules;
+        this.policy = policy;
+    }
+
+    Policy policy() {
+        return policy;
+    }
+
+    void enforce(Policy next) {
+        policy = next;
+    }
+
+    /** The volume itself, or the one that a snapshot is of. */
+    static String volumeOf(String name) {
+        return name.replaceFirst("@.*", "");
     }
 
     static String canonical(String exportName) {
@@ -29,21 +42,21 @@ final class Exports {
     List<String> names(Peer peer) {
         return catalog.devices().stream()
                 .map(DeviceInfo::name)
-                .filter(name -> AccessRule.decide(rules, peer, name) != Access.NONE)
+                .filter(name -> policy.access(peer, name) != Access.NONE)
                 .toList();
     }
 
     Optional<DeviceInfo> find(Peer peer, String name) {
-        return catalog.device(name).filter(info -> AccessRule.decide(rules, peer, name) != Access.NONE);
+        return catalog.device(name).filter(info -> policy.access(peer, name) != Access.NONE);
     }
 
     boolean isReadOnly(Peer peer, DeviceInfo info) {
-        return info.readOnly() || AccessRule.decide(rules, peer, info.name()) != Access.READ_WRITE;
+        return info.readOnly() || policy.access(peer, info.name()) != Access.READ_WRITE;
     }
 
     /** The short names of the snapshots of a volume, or of a snapshot's volume. */
     List<String> snapshots(Peer peer, String name) {
-        String prefix = name.replaceFirst("@.*", "") + "@";
+        String prefix = volumeOf(name) + "@";
         return names(peer).stream()
                 .filter(other -> other.startsWith(prefix))
                 .map(other -> other.substring(prefix.length()))
@@ -51,8 +64,8 @@ final class Exports {
     }
 
     /** Attaches to a device that {@link #find} returned. It blocks. */
-    BlockDevice attach(DeviceInfo info, String client) throws IOException {
-        BlockDevice device = catalog.attach(info.name(), client);
+    BlockDevice attach(DeviceInfo info, String client, Runnable disconnect) throws IOException {
+        BlockDevice device = catalog.attach(info.name(), client, disconnect);
         if (!device.info().identity().equals(info.identity())) {
             device.close();
             throw new RefusedException(info.name() + " has just been replaced; connect again");

@@ -35,7 +35,6 @@ final class Handshake implements Phase {
     private final Channel channel;
     private final Input input;
     private final Services services;
-    private final @Nullable InetAddress address;
     private final ByteBuf clientFlags =
             Unpooled.wrappedBuffer(new byte[Integer.BYTES]).clear();
     private final ByteBuf header =
@@ -44,6 +43,8 @@ final class Handshake implements Phase {
     private State state = State.GREETING;
     private @Nullable Option incoming;
     private @Nullable SslHandler tls;
+    private Peer peer;
+    private @Nullable Policy trustedUnder;
     private boolean structured;
     private List<MetaContext> contexts = List.of();
     private String contextsExport = "";
@@ -53,7 +54,7 @@ final class Handshake implements Phase {
         this.channel = channel;
         this.input = input;
         this.services = services;
-        this.address = address;
+        this.peer = new Peer(address, null);
     }
 
     @Override
@@ -125,15 +126,18 @@ final class Handshake implements Phase {
 
     private void answer(Option option) throws OptionException {
         int code = option.code();
-        Tls offer = services.tls();
-        if (offer != null && offer.isRequired() && tls == null && code != Option.STARTTLS && code != Option.ABORT) {
+        Policy policy = services.exports().policy();
+        if (tls != null && !isTrusted(tls, policy)) {
+            return;
+        }
+        if (policy.requiresTls() && tls == null && code != Option.STARTTLS && code != Option.ABORT) {
             throw new OptionException(OptionException.TLS_REQUIRED, "this server requires TLS; connect with nbds://");
         }
         switch (code) {
             case Option.EXPORT_NAME -> open(code, find(option.readRest()), Set.of());
             case Option.INFO, Option.GO -> describeOrOpen(option);
             case Option.LIST -> list(option);
-            case Option.STARTTLS -> startTls(option, offer);
+            case Option.STARTTLS -> startTls(option, policy.tls());
             case Option.LIST_META_CONTEXT -> negotiateContexts(option, true);
             case Option.SET_META_CONTEXT -> negotiateContexts(option, false);
             case Option.STRUCTURED_REPLY -> {
@@ -151,6 +155,19 @@ final class Handshake implements Phase {
         }
     }
 
+    /** Drops a client that is not. Its TLS handshake may have begun, or its session been made, before a reload. */
+    @SuppressWarnings("ReferenceEquality") // Each reload makes a new policy.
+    private boolean isTrusted(SslHandler handler, Policy policy) {
+        if (peer.credentials() == null) {
+            peer = new Peer(peer.address(), Tls.credentials(handler));
+        }
+        if (policy != trustedUnder) {
+            trustedUnder = policy;
+            policy.objection(peer).ifPresent(connection::drop);
+        }
+        return !connection.isLost();
+    }
+
     private void refuse(int code, OptionException failure) {
         if (code == Option.EXPORT_NAME) {
             connection.drop(requireNonNull(failure.getMessage()));
@@ -162,7 +179,7 @@ final class Handshake implements Phase {
     private void list(Option option) throws OptionException {
         option.expectEnd();
         OptionReplies replies = new OptionReplies(option.code());
-        services.exports().names(peer()).forEach(replies::addServer);
+        services.exports().names(peer).forEach(replies::addServer);
         send(replies.acknowledge());
     }
 
@@ -201,7 +218,7 @@ final class Handshake implements Phase {
         }
         option.expectEnd();
         DeviceInfo info = find(name);
-        List<MetaContext> matches = MetaContext.available(services.exports().snapshots(peer(), info.name())).stream()
+        List<MetaContext> matches = MetaContext.available(services.exports().snapshots(peer, info.name())).stream()
                 .filter(context -> context.matches(queries, listing))
                 .toList();
         if (!listing) {
@@ -229,21 +246,21 @@ final class Handshake implements Phase {
         if (option.code() == Option.GO) {
             open(Option.GO, info, requested);
         } else {
-            int flags = OptionReplies.transmissionFlags(services.exports().isReadOnly(peer(), info), structured);
+            int flags = OptionReplies.transmissionFlags(services.exports().isReadOnly(peer, info), structured);
             send(new OptionReplies(Option.INFO).addInfo(info, flags, requested).acknowledge());
         }
     }
 
     private void open(int code, DeviceInfo info, Set<Integer> requested) {
-        boolean readOnly = services.exports().isReadOnly(peer(), info);
+        boolean readOnly = services.exports().isReadOnly(peer, info);
         WriteOrder order = services.exports().orderOf(info);
         List<MetaContext> selected = info.name().equals(contextsExport) ? contexts : List.of();
         state = State.ATTACHING;
         services.flushLanes().get().execute(() -> {
             try {
-                BlockDevice device = services.exports().attach(info, connection.name());
+                BlockDevice device = services.exports().attach(info, connection.name(), connection::sendAway);
                 connection.post(
-                        () -> opened(code, new Export(device, order, readOnly, structured, selected), requested));
+                        () -> opened(code, new Export(peer, device, order, readOnly, structured, selected), requested));
             } catch (IOException | RuntimeException | Error e) {
                 services.warnings().warn(connection.name(), "cannot open " + info.name() + ": " + e);
                 connection.post(() -> {
@@ -270,13 +287,7 @@ final class Handshake implements Phase {
     }
 
     private DeviceInfo find(String exportName) throws OptionException {
-        return services.exports()
-                .find(peer(), Exports.canonical(exportName))
-                .orElseThrow(OptionException::noSuchExport);
-    }
-
-    private Peer peer() {
-        return new Peer(address, tls == null ? Set.of() : Tls.clientNames(tls));
+        return services.exports().find(peer, Exports.canonical(exportName)).orElseThrow(OptionException::noSuchExport);
     }
 
     private void send(ByteBuf bytes) {

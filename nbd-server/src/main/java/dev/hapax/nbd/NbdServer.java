@@ -6,12 +6,10 @@ import dev.hapax.core.net.Listener;
 import dev.hapax.core.net.Network;
 import dev.hapax.core.net.Warnings;
 import java.io.IOException;
-import java.net.InetSocketAddress;
 import java.net.SocketAddress;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
-import org.jspecify.annotations.Nullable;
 
 /** Serves a catalog's devices to NBD clients. */
 public final class NbdServer implements AutoCloseable {
@@ -30,10 +28,8 @@ public final class NbdServer implements AutoCloseable {
      * @throws RefusedException if {@link #check} would, or an address cannot be had
      */
     public static NbdServer start(Network network, DeviceCatalog catalog, NbdOptions options) throws IOException {
-        checkPolicy(options);
         NbdServer server = new NbdServer(new Services(
-                new Exports(catalog, options.access()),
-                loadTls(options),
+                new Exports(catalog, Policy.load(options)),
                 options.limits(),
                 options.writeBack(),
                 new Connections(options.limits().maxConnections()),
@@ -60,8 +56,24 @@ public final class NbdServer implements AutoCloseable {
      * @throws RefusedException if they expose the volumes by accident, or the TLS files are unusable
      */
     public static void check(NbdOptions options) throws IOException {
-        checkPolicy(options);
-        loadTls(options);
+        Policy.load(options);
+    }
+
+    /**
+     * Loads the access list and the TLS files of these options, and changes nothing. Running the result, which cannot
+     * fail, puts both in force for every request that follows. Clients that they shut out are disconnected, those that
+     * may now only read have their changes refused, and the rest notice nothing. The addresses, the limits and
+     * {@code writeBack} stay as they were at the start.
+     *
+     * @throws RefusedException if {@link #check} would, also with the addresses that the server listens on
+     */
+    public Runnable prepare(NbdOptions options) throws IOException {
+        Policy.checkExposure(options, addresses());
+        Policy policy = Policy.load(options);
+        return () -> {
+            services.exports().enforce(policy);
+            services.connections().wakeAll();
+        };
     }
 
     /** The addresses in the order given, with the ports that were bound. */
@@ -75,29 +87,5 @@ public final class NbdServer implements AutoCloseable {
         listeners.forEach(Listener::close);
         listeners.clear();
         services.connections().close(SHUTDOWN_GRACE);
-    }
-
-    private static @Nullable Tls loadTls(NbdOptions options) throws RefusedException {
-        return options.tls().isPresent() ? new Tls(options.tls().get()) : null;
-    }
-
-    private static void checkPolicy(NbdOptions options) throws RefusedException {
-        if (options.access().stream().anyMatch(AccessRule::namesCertificate)
-                && options.tls().filter(TlsOptions::verifyClients).isEmpty()) {
-            throw new RefusedException("an access rule names a certificate, but clients are not asked for one;"
-                    + " set up TLS with client certificates");
-        }
-        if (options.allowInsecure()
-                || !options.access().isEmpty()
-                || options.tls().filter(TlsOptions::required).isPresent()) {
-            return;
-        }
-        for (SocketAddress address : options.addresses()) {
-            if (address instanceof InetSocketAddress inet
-                    && (inet.isUnresolved() || !inet.getAddress().isLoopbackAddress())) {
-                throw new RefusedException("anyone who reaches " + Listener.describe(address)
-                        + " could read and change every volume; require TLS, add an access list, or pass --insecure");
-            }
-        }
     }
 }

@@ -5,7 +5,6 @@ import dev.hapax.core.net.RequestObserver;
 import dev.hapax.core.net.Warnings;
 import java.util.concurrent.Executor;
 import java.util.function.Supplier;
-import org.jspecify.annotations.Nullable;
 
 /**
  * What the connections of one server share.
@@ -14,7 +13,6 @@ import org.jspecify.annotations.Nullable;
  */
 record Services(
         Exports exports,
-        @Nullable Tls tls,
         NbdLimits limits,
         boolean writeBack,
         Connections connections,

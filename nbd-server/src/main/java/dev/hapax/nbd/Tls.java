@@ -8,20 +8,23 @@ import io.netty.handler.ssl.SslContextBuilder;
 import io.netty.handler.ssl.SslHandler;
 import io.netty.handler.ssl.SslProvider;
 import java.nio.file.Path;
-import java.security.GeneralSecurityException;
 import java.security.PrivateKey;
 import java.security.cert.CertificateException;
 import java.security.cert.CertificateParsingException;
 import java.security.cert.X509Certificate;
+import java.time.Instant;
+import java.util.Arrays;
 import java.util.Collection;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
 import javax.naming.NamingException;
 import javax.naming.ldap.LdapName;
 import javax.naming.ldap.Rdn;
 import javax.net.ssl.SSLException;
 import javax.net.ssl.SSLPeerUnverifiedException;
+import org.jspecify.annotations.Nullable;
 
 /** The server's side of TLS, from a folder of PEM files in the layout that QEMU and nbdkit use. */
 final class Tls {
@@ -30,6 +33,7 @@ final class Tls {
     private static final int SESSION_SECONDS = 60;
 
     private final SslContext context;
+    private final @Nullable ClientTrust trust;
     private final boolean required;
 
     Tls(TlsOptions options) throws RefusedException {
@@ -51,14 +55,16 @@ final class Tls {
                 .sessionTimeout(SESSION_SECONDS)
                 .startTls(true);
         try {
-            if (options.verifyClients()) {
-                builder.clientAuth(ClientAuth.REQUIRE)
-                        .trustManager(new ClientTrust(
-                                Pem.certificates(folder.resolve("ca-cert.pem")),
-                                Pem.revocations(folder.resolve("ca-crl.pem"))));
+            this.trust = options.verifyClients()
+                    ? new ClientTrust(
+                            Pem.certificates(folder.resolve("ca-cert.pem")),
+                            Pem.revocations(folder.resolve("ca-crl.pem")))
+                    : null;
+            if (trust != null) {
+                builder.clientAuth(ClientAuth.REQUIRE).trustManager(trust);
             }
             this.context = builder.build();
-        } catch (SSLException | GeneralSecurityException e) {
+        } catch (SSLException e) {
             throw new RefusedException(
                     "cannot set up TLS from " + folder + ": " + e.getMessage() + "; check its files");
         }
@@ -76,11 +82,30 @@ final class Tls {
         return handler;
     }
 
-    /** The common names and DNS names in the client's verified certificate; none if it was not asked for one. */
-    static Set<String> clientNames(SslHandler handler) {
+    /** Judges as of when the certificate was shown: its expiry ends no connection, with or without a reload. */
+    Optional<String> objection(Peer.Credentials credentials) {
+        if (trust == null) {
+            return Optional.empty();
+        }
+        if (credentials.chain().isEmpty()) {
+            return Optional.of("a client certificate is now required");
+        }
         try {
-            X509Certificate certificate =
-                    (X509Certificate) handler.engine().getSession().getPeerCertificates()[0];
+            trust.check(credentials.chain(), credentials.shownAt());
+            return Optional.empty();
+        } catch (CertificateException e) {
+            return Optional.of("its certificate is no longer trusted: " + e.getMessage());
+        }
+    }
+
+    /** What a client has shown in a TLS handshake that has just ended. */
+    static Peer.Credentials credentials(SslHandler handler) {
+        try {
+            List<X509Certificate> chain = Arrays.stream(
+                            handler.engine().getSession().getPeerCertificates())
+                    .map(X509Certificate.class::cast)
+                    .toList();
+            X509Certificate certificate = chain.get(0);
             Set<String> names = new HashSet<>();
             for (Rdn part : new LdapName(certificate.getSubjectX500Principal().getName()).getRdns()) {
                 if (part.getType().equalsIgnoreCase("CN") && part.getValue() instanceof String name) {
@@ -93,9 +118,9 @@ final class Tls {
                     names.add((String) alternative.get(1));
                 }
             }
-            return names;
+            return new Peer.Credentials(chain, names, Instant.now());
         } catch (SSLPeerUnverifiedException e) {
-            return Set.of();
+            return new Peer.Credentials(List.of(), Set.of(), Instant.now());
         } catch (NamingException | CertificateParsingException e) {
             // Going on without names would let the client slip past a rule that denies it.
             throw new IllegalStateException("The names in a client's certificate are unreadable", e);

@@ -37,6 +37,7 @@ final class Transmission implements Phase {
     /** The request whose header has arrived, and which waits for its buffer or its payload. */
     private @Nullable Request incoming;
 
+    private @Nullable Policy reviewedUnder;
     private long skipBytes;
     private boolean awaitingBudget;
     private int inFlightCount;
@@ -70,6 +71,7 @@ final class Transmission implements Phase {
 
     @Override
     public void advance() {
+        reviewAccess();
         if (connection.isLost()) {
             if (!disconnectRequested) {
                 dispatcher.abandon();
@@ -117,6 +119,24 @@ final class Transmission implements Phase {
                 incoming = null;
             }
         }
+    }
+
+    /** It runs before requests are taken, so none that was sent after a reload is judged by the old policy. */
+    @SuppressWarnings("ReferenceEquality") // Each reload makes a new policy.
+    private void reviewAccess() {
+        Policy policy = services.exports().policy();
+        if (policy == reviewedUnder || detaching) {
+            return;
+        }
+        reviewedUnder = policy;
+        policy.objection(export.peer()).ifPresent(connection::drop);
+        for (String name : export.deviceNames()) {
+            if (policy.access(export.peer(), name) == Access.NONE) {
+                connection.drop("it no longer has access to " + name);
+            }
+        }
+        dispatcher.allowChanges(
+                policy.access(export.peer(), export.device().info().name()) == Access.READ_WRITE);
     }
 
     /** Returns the next request, if it is here whole. */

@@ -24,6 +24,7 @@ import dev.hapax.testkit.Tool;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.nio.file.Path;
+import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
@@ -97,7 +98,8 @@ class AccessTest extends ServerFixture {
     })
     void rulesMatchWholeNamesAndNetworks(String volume, String client, String device, String address, boolean matches) {
         List<AccessRule> rules = List.of(new AccessRule(volume, client, Access.READ_ONLY));
-        Peer peer = new Peer(InetAddresses.forString(address), Set.of("alice"));
+        Peer peer = new Peer(
+                InetAddresses.forString(address), new Peer.Credentials(List.of(), Set.of("alice"), Instant.EPOCH));
 
         assertThat(AccessRule.decide(rules, peer, device)).isEqualTo(matches ? Access.READ_ONLY : Access.NONE);
     }

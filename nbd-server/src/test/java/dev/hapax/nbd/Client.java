@@ -14,6 +14,8 @@ import java.net.SocketException;
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
+import java.security.PrivateKey;
+import java.security.cert.X509Certificate;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -67,9 +69,19 @@ final class Client implements AutoCloseable {
 
     /** Shows no certificate. */
     Client startTls(Path folder) throws IOException {
+        return startTls(folder, SslContextBuilder.forClient());
+    }
+
+    Client startTlsWithCertificate(Path folder) throws IOException {
+        List<X509Certificate> chain = Pem.certificates(folder.resolve("client-cert.pem"));
+        PrivateKey key =
+                Pem.privateKey(folder.resolve("client-key.pem"), chain.get(0).getPublicKey());
+        return startTls(folder, SslContextBuilder.forClient().keyManager(key, chain));
+    }
+
+    private Client startTls(Path folder, SslContextBuilder builder) throws IOException {
         assertThat(outcome(Messages.option(Messages.STARTTLS))).isEqualTo(Messages.ACK);
-        JdkSslContext context = (JdkSslContext) SslContextBuilder.forClient()
-                .sslProvider(SslProvider.JDK)
+        JdkSslContext context = (JdkSslContext) builder.sslProvider(SslProvider.JDK)
                 .trustManager(folder.resolve("ca-cert.pem").toFile())
                 .build();
         SSLSocket secure = (SSLSocket)

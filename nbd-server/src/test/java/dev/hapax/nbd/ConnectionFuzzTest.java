@@ -143,8 +143,7 @@ public class ConnectionFuzzTest {
         Connection.accept(
                 channel,
                 new Services(
-                        new Exports(catalog, List.of()),
-                        null,
+                        new Exports(catalog, new Policy(List.of(), null)),
                         NbdLimits.DEFAULT,
                         true,
                         new Connections(1),

@@ -3,6 +3,9 @@ package dev.hapax.nbd;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
+import dev.hapax.core.device.BlockDevice;
+import dev.hapax.core.device.DeviceCatalog;
+import dev.hapax.core.device.DeviceInfo;
 import dev.hapax.core.net.Network;
 import dev.hapax.testkit.MemoryCatalog;
 import java.io.IOException;
@@ -38,6 +41,9 @@ abstract class ServerFixture {
             64 * MIB,
             (protocol, operation, bytes, nanoseconds, failed) ->
                     observed.add(protocol + " " + operation + " " + bytes + (failed ? " failed" : "")));
+    /** For each client that has attached, what sends it away. */
+    final Queue<Runnable> disconnects = new ConcurrentLinkedQueue<>();
+
     private final Queue<AutoCloseable> toClose = new ConcurrentLinkedQueue<>();
 
     TlsOptions tls;
@@ -64,11 +70,14 @@ abstract class ServerFixture {
     /** Starts it on first use, with the fields as they are then. */
     synchronized NbdServer server() throws IOException {
         if (server == null) {
-            List<SocketAddress> addresses = List.of(LOOPBACK, UnixDomainSocketAddress.of(folder.resolve("socket")));
-            server = NbdServer.start(
-                    network, catalog, new NbdOptions(addresses, Optional.ofNullable(tls), access, false, limits));
+            server = NbdServer.start(network, new Offer(), options());
         }
         return server;
+    }
+
+    NbdOptions options() {
+        List<SocketAddress> addresses = List.of(LOOPBACK, UnixDomainSocketAddress.of(folder.resolve("socket")));
+        return new NbdOptions(addresses, Optional.ofNullable(tls), access, false, limits);
     }
 
     int port() throws IOException {
@@ -107,5 +116,23 @@ abstract class ServerFixture {
         await().atMost(Duration.ofSeconds(90))
                 .pollInterval(Duration.ofMillis(5))
                 .until(condition);
+    }
+
+    private final class Offer implements DeviceCatalog {
+        @Override
+        public List<DeviceInfo> devices() {
+            return catalog.devices();
+        }
+
+        @Override
+        public BlockDevice attach(String name, String client) {
+            throw new AssertionError("A client that cannot be detached");
+        }
+
+        @Override
+        public BlockDevice attach(String name, String client, Runnable disconnect) throws IOException {
+            disconnects.add(disconnect);
+            return catalog.attach(name, client);
+        }
     }
 }
