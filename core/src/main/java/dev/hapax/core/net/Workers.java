@@ -1,6 +1,7 @@
 package dev.hapax.core.net;
 
 import com.google.common.util.concurrent.Uninterruptibles;
+import dev.hapax.core.device.Patience;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
@@ -17,11 +18,15 @@ import org.slf4j.LoggerFactory;
  * A pool of threads that serves its lanes in turn, so that a client with a deep queue gets no more than one with a
  * shallow queue. A lane may occupy only half of the threads, so that one whose calls block leaves room for the rest.
  *
+ * <p>A task that waits for a bucket {@linkplain Patience.Pooled steps aside}: it still counts for its lane, and another
+ * thread takes its place in the pool.
+ *
  * <p>Only one thread is being woken at any time, and it wakes the next if it finds work left over. When the cores are
  * busy, the threads that are already running thus drain the queue without a wake-up for each task.
  */
 final class Workers implements AutoCloseable {
     private static final Logger LOG = LoggerFactory.getLogger(Workers.class);
+    private static final int MAX_ASIDE_COUNT = 256;
 
     private final String name;
     private final int maxThreads;
@@ -31,6 +36,10 @@ final class Workers implements AutoCloseable {
     private final Deque<Worker> idle = new ArrayDeque<>();
 
     private final List<Thread> threads = new ArrayList<>();
+    /** The threads that run a task and have not stepped aside. */
+    private int busyCount;
+
+    private int asideCount;
     private boolean waking;
     private boolean closed;
 
@@ -62,17 +71,16 @@ final class Workers implements AutoCloseable {
 
     /** Chooses the worker that the caller is to wake once it has released the lock. */
     private @Nullable Worker recruit() {
-        if (waking || closed || ready.isEmpty()) {
+        if (waking || closed || ready.isEmpty() || busyCount >= maxThreads) {
             return null;
         }
         Worker worker = idle.poll();
-        waking = worker != null;
-        if (worker == null && threads.size() < maxThreads) {
-            Thread thread = new Worker().thread;
+        if (worker == null) {
+            Thread thread = new Worker();
             thread.start();
             threads.add(thread);
-            waking = true;
         }
+        waking = true;
         return worker;
     }
 
@@ -120,15 +128,37 @@ final class Workers implements AutoCloseable {
         }
     }
 
-    private final class Worker {
-        private final Thread thread = new Thread(this::work, name + "-" + threads.size());
+    private final class Worker extends Thread implements Patience.Pooled {
         private volatile boolean woken;
+        private boolean aside;
 
         Worker() {
-            thread.setDaemon(true);
+            super(name + "-" + threads.size());
+            setDaemon(true);
         }
 
-        private void work() {
+        @Override
+        public void stepAside() {
+            if (aside) {
+                return;
+            }
+            Worker recruit = null;
+            lock.lock();
+            try {
+                if (asideCount < MAX_ASIDE_COUNT) {
+                    aside = true;
+                    asideCount++;
+                    busyCount--;
+                    recruit = recruit();
+                }
+            } finally {
+                lock.unlock();
+            }
+            Workers.wake(recruit);
+        }
+
+        @Override
+        public void run() {
             Lane lane = null;
             while (true) {
                 Runnable task = null;
@@ -140,9 +170,13 @@ final class Workers implements AutoCloseable {
                     } else {
                         lane.runningCount--;
                         lane.listIfReady();
+                        asideCount -= aside ? 1 : 0;
+                        busyCount -= aside ? 0 : 1;
+                        aside = false;
                     }
-                    lane = ready.poll();
+                    lane = busyCount < maxThreads ? ready.poll() : null;
                     if (lane != null) {
+                        busyCount++;
                         task = lane.take();
                         recruit = recruit();
                     } else if (closed) {
@@ -156,14 +190,14 @@ final class Workers implements AutoCloseable {
                 }
                 Workers.wake(recruit);
                 if (task == null) {
-                    sleep();
+                    rest();
                 } else {
-                    run(task);
+                    perform(task);
                 }
             }
         }
 
-        private void run(Runnable task) {
+        private void perform(Runnable task) {
             try {
                 task.run();
             } catch (RuntimeException | Error e) {
@@ -171,7 +205,7 @@ final class Workers implements AutoCloseable {
             }
         }
 
-        private void sleep() {
+        private void rest() {
             while (!woken) {
                 LockSupport.park(this);
             }
@@ -179,7 +213,7 @@ final class Workers implements AutoCloseable {
 
         private void wake() {
             woken = true;
-            LockSupport.unpark(thread);
+            LockSupport.unpark(this);
         }
     }
 }

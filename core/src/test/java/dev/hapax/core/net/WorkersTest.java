@@ -3,6 +3,8 @@ package dev.hapax.core.net;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
+import dev.hapax.core.device.Patience;
+import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -48,6 +50,30 @@ class WorkersTest {
                             .join())
                     .isEqualTo(2);
             gate.release(10);
+        }
+    }
+
+    @Test
+    void threadsThatStepAsideAreReplacedOnlyWhileTheyDo() {
+        Semaphore outage = new Semaphore(0);
+        Semaphore gate = new Semaphore(0);
+        try (Workers workers = new Workers("test", 2)) {
+            for (int i = 0; i < 5; i++) {
+                workers.newLane().execute(() -> {
+                    ((Patience.Pooled) Thread.currentThread()).stepAside();
+                    outage.acquireUninterruptibly();
+                });
+            }
+            await().forever().until(() -> outage.getQueueLength() == 5);
+            for (int i = 0; i < 5; i++) {
+                workers.newLane().execute(gate::acquireUninterruptibly);
+            }
+            await().forever().until(() -> gate.getQueueLength() >= 2);
+
+            outage.release(5);
+
+            await().during(Duration.ofMillis(200)).until(() -> gate.getQueueLength() == 2);
+            gate.release(5);
         }
     }
 
