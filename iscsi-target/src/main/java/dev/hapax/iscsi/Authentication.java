@@ -22,6 +22,7 @@ final class Authentication {
     private final IscsiAccess access;
     private Step step = Step.METHOD;
     private @Nullable Challenge challenge;
+    private @Nullable ChapCredentials proved;
 
     private enum Step {
         METHOD,
@@ -35,33 +36,37 @@ final class Authentication {
     }
 
     boolean isComplete() {
-        return access.chap() == null || step == Step.DONE;
+        return !access.needsChap() || step == Step.DONE;
     }
 
     /** Whether the initiator has yet to offer the method that it must use. */
     boolean lacksMethod() {
-        return access.chap() != null && step == Step.METHOD;
+        return access.needsChap() && step == Step.METHOD;
+    }
+
+    /** Null without CHAP. */
+    @Nullable
+    ChapCredentials proved() {
+        return proved;
     }
 
     /** Takes the security keys out of {@code offers}, and answers them. */
-    void advance(Map<String, String> offers, Map<String, String> answers) throws LoginException {
+    void advance(String initiatorName, Map<String, String> offers, Map<String, String> answers) throws LoginException {
         String methods = offers.remove("AuthMethod");
         if (methods != null) {
-            String needed = access.chap() == null ? "None" : "CHAP";
+            String needed = access.needsChap() ? "CHAP" : "None";
             require(step == Step.METHOD, "it offered AuthMethod twice");
             require(
                     TextKeys.list(methods).contains(needed),
-                    access.chap() == null
-                            ? "it insists on authentication, and none is set up"
-                            : "it did not offer CHAP");
+                    access.needsChap() ? "it did not offer CHAP" : "it insists on authentication, and none is set up");
             answers.put("AuthMethod", needed);
-            step = access.chap() == null ? Step.DONE : Step.ALGORITHM;
+            step = access.needsChap() ? Step.ALGORITHM : Step.DONE;
         }
         if (step == Step.ALGORITHM && offers.containsKey("CHAP_A")) {
             challenge(take(offers, "CHAP_A"), answers);
             step = Step.RESPONSE;
         } else if (step == Step.RESPONSE && !offers.isEmpty()) {
-            verify(offers, answers);
+            verify(access.credentialsOf(initiatorName), offers, answers);
             step = Step.DONE;
         }
         require(offers.keySet().stream().noneMatch(key -> key.startsWith("CHAP_")), "its CHAP keys are out of turn");
@@ -87,12 +92,16 @@ final class Authentication {
         answers.put("CHAP_C", hex(value));
     }
 
-    private void verify(Map<String, String> offers, Map<String, String> answers) throws LoginException {
+    private void verify(@Nullable ChapCredentials chap, Map<String, String> offers, Map<String, String> answers)
+            throws LoginException {
         Challenge ours = requireNonNull(challenge);
-        ChapCredentials chap = requireNonNull(access.chap());
+        if (chap == null) {
+            throw failure("it is not in chap.initiators");
+        }
         boolean rightUser = MessageDigest.isEqual(utf8(take(offers, "CHAP_N")), utf8(chap.user()));
         boolean rightSecret = MessageDigest.isEqual(binary(take(offers, "CHAP_R")), ours.responseOf(chap));
         require(rightUser && rightSecret, "its CHAP user or secret is wrong");
+        proved = chap;
         if (!offers.containsKey("CHAP_I") && !offers.containsKey("CHAP_C")) {
             return;
         }

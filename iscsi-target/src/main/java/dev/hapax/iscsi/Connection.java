@@ -12,11 +12,13 @@ import dev.hapax.iscsi.pdu.PduWriter;
 import dev.hapax.iscsi.pdu.ProtocolException;
 import dev.hapax.iscsi.scsi.Initiator;
 import dev.hapax.iscsi.scsi.Nexus;
+import dev.hapax.iscsi.tasks.Disks;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import java.io.IOException;
+import java.net.InetSocketAddress;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
@@ -29,9 +31,10 @@ final class Connection extends ChannelInboundHandlerAdapter {
     private static final Logger LOG = LoggerFactory.getLogger(Connection.class);
     private static final int LOGIN_TICKS = 6;
 
-    private final Portal portal;
+    private final PortalGroup portals;
     private final Channel channel;
     private final String peer;
+    private final InetSocketAddress dialled;
     private final PduReader reader;
     private final PduWriter writer;
     private final CommandWindow window = new CommandWindow();
@@ -52,13 +55,14 @@ final class Connection extends ChannelInboundHandlerAdapter {
         CLOSING
     }
 
-    Connection(Portal portal, Channel channel, Ticker ticker) {
-        this.portal = portal;
+    Connection(PortalGroup portals, Channel channel, Ticker ticker) {
+        this.portals = portals;
         this.channel = channel;
         this.peer = Listener.describe(channel.remoteAddress());
+        this.dialled = (InetSocketAddress) channel.localAddress();
         this.reader = new PduReader(channel.alloc());
         this.writer = new PduWriter(channel, window);
-        this.login = new Login(portal, writer, window);
+        this.login = new Login(portals, writer, window);
         this.ticking = ticker.start(channel.eventLoop(), this::tick);
     }
 
@@ -76,6 +80,11 @@ final class Connection extends ChannelInboundHandlerAdapter {
     /** Completes once the socket is closed and the device detached. Any thread may call. */
     CompletableFuture<Void> ended() {
         return ended;
+    }
+
+    /** Holds the session, if there is one, against the server's options. Any thread may call. */
+    CompletableFuture<Void> review() {
+        return CompletableFuture.runAsync(this::reviewSession, channel.eventLoop());
     }
 
     @Override
@@ -109,7 +118,7 @@ final class Connection extends ChannelInboundHandlerAdapter {
         if (cause instanceof IOException) {
             LOG.debug("The iSCSI connection from {} failed: {}", who(), cause.toString());
         } else {
-            portal.warnings().unexpected("iscsi " + who(), cause);
+            portals.warnings().unexpected("iscsi " + who(), cause);
         }
         close();
     }
@@ -134,32 +143,48 @@ final class Connection extends ChannelInboundHandlerAdapter {
     @SuppressWarnings("FutureReturnValueIgnored") // sessions never end exceptionally
     private void enter(Login.Result result) throws LoginException {
         phase = Phase.ENTERING;
-        CompletableFuture<Void> earlierSessions = portal.connections().promote(this, result);
-        DeviceInfo device = result.device();
-        if (device == null) {
+        Target target = result.target();
+        if (target == null) {
+            portals.connections().discover(this);
             begin(result, null);
             return;
         }
-        earlierSessions.thenRunAsync(
-                () -> {
-                    if (phase == Phase.ENTERING) {
-                        attaching = true;
-                        portal.network().newFlushLane().execute(() -> attach(result, device));
-                    }
-                },
-                channel.eventLoop());
+        portals.connections().promote(this, result).thenRunAsync(() -> open(result, target), channel.eventLoop());
     }
 
-    /** Runs on a worker. */
-    private void attach(Login.Result result, DeviceInfo device) {
+    private void open(Login.Result result, Target target) {
+        if (phase != Phase.ENTERING) {
+            return;
+        }
         String name = result.initiatorName();
         Initiator initiator = new Initiator(
                 result.port(),
                 "iscsi " + peer + " " + name,
-                other -> portal.access().admits(name, other));
+                other -> portals.options().access().admits(name, other));
+        Disks disks = new Disks(
+                portals.network(),
+                channel.eventLoop(),
+                portals.units(),
+                initiator,
+                text -> portals.warnings().warn("iscsi " + who(), text));
+        DeviceInfo device = target.device();
+        if (device == null) {
+            disks.begin(target.luns(portals.options()));
+            begin(result, disks);
+        } else {
+            attaching = true;
+            portals.network().newFlushLane().execute(() -> attach(result, device, initiator, disks));
+        }
+    }
+
+    /** Runs on a worker. */
+    private void attach(Login.Result result, DeviceInfo device, Initiator initiator, Disks disks) {
         try {
-            Nexus nexus = portal.units().connect(device, initiator);
-            channel.eventLoop().execute(() -> begin(result, nexus));
+            Nexus nexus = portals.units().connect(device, initiator, this::close);
+            channel.eventLoop().execute(() -> {
+                disks.begin(nexus);
+                begin(result, disks);
+            });
         } catch (IOException | RuntimeException e) {
             int status = e instanceof RefusedException ? LoginException.NOT_FOUND : LoginException.TARGET_ERROR;
             channel.eventLoop().execute(() -> {
@@ -172,17 +197,28 @@ final class Connection extends ChannelInboundHandlerAdapter {
         }
     }
 
-    private void begin(Login.Result result, @Nullable Nexus nexus) {
+    private void begin(Login.Result result, @Nullable Disks disks) {
         attaching = false;
-        session = new Session(portal, channel, writer, window, result, nexus);
+        session = new Session(portals, channel, dialled, writer, window, result, disks);
         if (phase == Phase.CLOSING) {
             session.end(this::finish);
             return;
         }
         phase = Phase.SESSION;
-        login.accept(portal.connections().nextHandle());
+        login.accept(portals.connections().nextHandle());
         reader.adopt(result.parameters().digests(), Parameters.OWN_SEGMENT_BYTES);
         writer.adopt(result.parameters().digests());
+        reviewSession();
+    }
+
+    private void reviewSession() {
+        try {
+            if (session != null && phase == Phase.SESSION) {
+                session.review();
+            }
+        } catch (ProtocolException e) {
+            drop(e);
+        }
     }
 
     private void tick() {
@@ -198,21 +234,21 @@ final class Connection extends ChannelInboundHandlerAdapter {
     }
 
     private void refuse(LoginException refusal) {
-        portal.warnings().warn("iscsi " + who(), "login refused: " + refusal.getMessage());
+        portals.warnings().warn("iscsi " + who(), "login refused: " + refusal.getMessage());
         phase = Phase.CLOSING;
         login.refuse(refusal.status());
         writer.closeAfterSending();
     }
 
     private void drop(ProtocolException cause) {
-        portal.warnings().warn("iscsi " + who(), "disconnected: " + cause.getMessage());
+        portals.warnings().warn("iscsi " + who(), "disconnected: " + cause.getMessage());
         phase = Phase.CLOSING;
         channel.flush();
         close();
     }
 
     private void finish() {
-        portal.connections().remove(this);
+        portals.connections().remove(this);
         ended.complete(null);
     }
 

@@ -1,6 +1,5 @@
 package dev.hapax.iscsi;
 
-import dev.hapax.core.device.DeviceInfo;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.LinkedHashSet;
@@ -8,25 +7,37 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.stream.Stream;
 
-/** A portal's connections, from when they are accepted until their last command has returned. It is thread safe. */
+/** A server's connections, from when they are accepted until their last command has returned. It is thread safe. */
 final class Connections {
     static final int MAX_LOGINS = 256;
     static final int MAX_SESSIONS = 256;
 
     private final Set<Connection> loggingIn = new LinkedHashSet<>();
+    private final Set<Connection> discovering = new LinkedHashSet<>();
     private final Map<Connection, Login.Result> sessions = new HashMap<>();
     private int lastHandle;
     private boolean closed;
 
     /** The oldest login makes way when there are too many, so stalled ones cannot keep others out. */
     synchronized void add(Connection connection) {
-        loggingIn.add(connection);
+        admit(connection, loggingIn);
+    }
+
+    /** Makes a login a discovery session. These make way as logins do, and take no other session's place. */
+    synchronized void discover(Connection connection) {
+        loggingIn.remove(connection);
+        admit(connection, discovering);
+    }
+
+    private void admit(Connection connection, Set<Connection> kind) {
+        kind.add(connection);
         if (closed) {
             connection.close();
-        } else if (loggingIn.size() > MAX_LOGINS) {
-            Connection oldest = loggingIn.iterator().next();
-            loggingIn.remove(oldest);
+        } else if (kind.size() > MAX_LOGINS) {
+            Connection oldest = kind.iterator().next();
+            kind.remove(oldest);
             oldest.close();
         }
     }
@@ -38,7 +49,7 @@ final class Connections {
     synchronized CompletableFuture<Void> promote(Connection connection, Login.Result login) throws LoginException {
         List<CompletableFuture<Void>> earlier = new ArrayList<>();
         sessions.forEach((other, theirs) -> {
-            if (sameDevice(login, theirs) && login.initiatorName().equals(theirs.initiatorName())) {
+            if (sameTarget(login, theirs) && login.initiatorName().equals(theirs.initiatorName())) {
                 if (login.isid() == theirs.isid() || !other.isOpen()) {
                     other.close();
                     earlier.add(other.ended());
@@ -62,13 +73,23 @@ final class Connections {
 
     synchronized void remove(Connection connection) {
         loggingIn.remove(connection);
+        discovering.remove(connection);
         sessions.remove(connection);
+    }
+
+    synchronized boolean isInUse(Target target) {
+        return sessions.values().stream().anyMatch(login -> login.isOn(target));
+    }
+
+    /** Holds every session against the options, and waits for that. One that begins later looks for itself. */
+    void reviewAll() {
+        all().stream().map(Connection::review).toList().forEach(CompletableFuture::join);
     }
 
     /** Closes the other sessions on a session's target. */
     synchronized void closeNeighbours(Login.Result login) {
         sessions.forEach((other, theirs) -> {
-            if (!theirs.equals(login) && sameDevice(login, theirs)) {
+            if (!theirs.equals(login) && sameTarget(login, theirs)) {
                 other.close();
             }
         });
@@ -76,19 +97,22 @@ final class Connections {
 
     /** Closes every connection, and waits until none has a device attached. */
     void closeAll() {
-        List<Connection> all = new ArrayList<>();
         synchronized (this) {
             closed = true;
-            all.addAll(loggingIn);
-            all.addAll(sessions.keySet());
         }
+        List<Connection> all = all();
         all.forEach(Connection::close);
         all.forEach(connection -> connection.ended().join());
     }
 
-    private static boolean sameDevice(Login.Result one, Login.Result other) {
-        DeviceInfo first = one.device();
-        DeviceInfo second = other.device();
-        return first != null && second != null && first.identity().equals(second.identity());
+    private synchronized List<Connection> all() {
+        return Stream.of(loggingIn, discovering, sessions.keySet())
+                .flatMap(Set::stream)
+                .toList();
+    }
+
+    private static boolean sameTarget(Login.Result one, Login.Result other) {
+        Target target = one.target();
+        return target != null && other.isOn(target);
     }
 }

@@ -2,7 +2,6 @@ package dev.hapax.iscsi;
 
 import static dev.hapax.iscsi.LoginException.refuseUnless;
 
-import dev.hapax.core.device.DeviceInfo;
 import dev.hapax.iscsi.pdu.CommandWindow;
 import dev.hapax.iscsi.pdu.Header;
 import dev.hapax.iscsi.pdu.Parameters;
@@ -32,7 +31,7 @@ final class Login {
     private static final int MAX_NAME_BYTES = 223;
     private static final Pattern NAME = Pattern.compile("[\\p{L}\\p{M}\\p{N}\\p{Punct}]+");
 
-    private final Portal portal;
+    private final PortalGroup portals;
     private final PduWriter writer;
     private final CommandWindow window;
     private final Authentication authentication;
@@ -46,32 +45,38 @@ final class Login {
     private int stage;
     private String initiatorName = "";
     private @Nullable String targetName;
-    private @Nullable DeviceInfo device;
+    private @Nullable Target target;
     private boolean declaredSegmentBytes;
     private byte[] lastAnswers = new byte[0];
 
     /**
      * What a finished login asks for.
      *
-     * @param device null for discovery
+     * @param target null for discovery
+     * @param proved null without CHAP
      */
     record Result(
             String initiatorName,
             long isid,
             short connectionId,
-            @Nullable DeviceInfo device,
+            @Nullable Target target,
+            @Nullable ChapCredentials proved,
             Parameters parameters) {
         /** The SCSI name of the initiator's port. */
         String port() {
             return String.format("%s,i,0x%012x", initiatorName, isid);
         }
+
+        boolean isOn(Target other) {
+            return target != null && target.isSameAs(other);
+        }
     }
 
-    Login(Portal portal, PduWriter writer, CommandWindow window) {
-        this.portal = portal;
+    Login(PortalGroup portals, PduWriter writer, CommandWindow window) {
+        this.portals = portals;
         this.writer = writer;
         this.window = window;
-        this.authentication = new Authentication(portal.access());
+        this.authentication = new Authentication(portals.options().access());
     }
 
     /** Answers a request, or returns the result if it was the last: then the caller must accept or refuse. */
@@ -129,7 +134,13 @@ final class Login {
         if (!transit || !authentication.isComplete()) {
             send(header(stage << 2, 0), lastAnswers);
         } else if (nextStage == FULL_FEATURE) {
-            return Optional.of(new Result(initiatorName, isid, connectionId, device, parameters));
+            IscsiAccess access = portals.options().access();
+            ChapCredentials proved = authentication.proved();
+            refuseUnless(
+                    !access.needsChap() || (proved != null && proved.equals(access.credentialsOf(initiatorName))),
+                    LoginException.AUTHENTICATION_FAILURE,
+                    "its CHAP secret was changed during its login");
+            return Optional.of(new Result(initiatorName, isid, connectionId, target, proved, parameters));
         } else {
             send(header(TRANSIT | stage << 2 | nextStage, 0), lastAnswers);
             stage = nextStage;
@@ -161,15 +172,15 @@ final class Login {
         if (initiatorName.isEmpty()) {
             identify(offers);
             if (targetName != null) {
-                answers.put("TargetPortalGroupTag", Portal.GROUP_TAG);
+                answers.put("TargetPortalGroupTag", PortalGroup.TAG);
             }
         }
         offers.keySet().removeAll(Set.of("InitiatorName", "InitiatorAlias", "TargetName", "SessionType"));
         if (stage == SECURITY) {
-            authentication.advance(offers, answers);
+            authentication.advance(initiatorName, offers, answers);
         }
-        if (authentication.isComplete() && targetName != null && device == null) {
-            device = authorize(targetName);
+        if (authentication.isComplete() && targetName != null && target == null) {
+            target = authorize(targetName);
         }
         answers.putAll(parameters.negotiate(offers));
         if (stage == OPERATIONAL && !declaredSegmentBytes) {
@@ -199,11 +210,11 @@ final class Login {
         return name;
     }
 
-    private DeviceInfo authorize(String wanted) throws LoginException {
-        DeviceInfo found = portal.find(wanted)
+    private Target authorize(String wanted) throws LoginException {
+        Target found = portals.find(wanted)
                 .orElseThrow(() -> new LoginException(LoginException.NOT_FOUND, "there is no target " + wanted));
         refuseUnless(
-                portal.access().admits(initiatorName, found.name()),
+                found.admits(initiatorName, portals.options()),
                 LoginException.AUTHORIZATION_FAILURE,
                 "it is not on the allow-list of " + found.name());
         return found;

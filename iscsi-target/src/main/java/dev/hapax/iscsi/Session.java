@@ -1,17 +1,17 @@
 package dev.hapax.iscsi;
 
-import dev.hapax.core.net.Listener;
 import dev.hapax.iscsi.pdu.CommandWindow;
 import dev.hapax.iscsi.pdu.Header;
 import dev.hapax.iscsi.pdu.Pdu;
 import dev.hapax.iscsi.pdu.PduWriter;
 import dev.hapax.iscsi.pdu.ProtocolException;
-import dev.hapax.iscsi.scsi.Nexus;
+import dev.hapax.iscsi.tasks.Disks;
 import dev.hapax.iscsi.tasks.TaskManagement;
 import dev.hapax.iscsi.tasks.TaskSet;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
+import java.net.InetSocketAddress;
 import org.jspecify.annotations.Nullable;
 
 /** The full feature phase: sorts the initiator's PDUs, answers those that need no storage, and watches for silence. */
@@ -28,37 +28,47 @@ final class Session {
     private static final int NO_SUCH_CONNECTION = 1;
     private static final int NO_RECOVERY = 2;
 
-    private final Portal portal;
+    private final PortalGroup portals;
     private final PduWriter writer;
     private final CommandWindow window;
     private final Login.Result login;
     private final TextExchange text;
     /** Null in a discovery session. */
-    private final @Nullable Disk disk;
+    private final @Nullable Storage storage;
 
     private int silentTicks;
     private boolean ending;
 
-    private record Disk(TaskSet tasks, TaskManagement management) {}
+    private record Storage(Target target, Disks disks, TaskSet tasks, TaskManagement management) {}
 
     Session(
-            Portal portal,
+            PortalGroup portals,
             Channel channel,
+            InetSocketAddress dialled,
             PduWriter writer,
             CommandWindow window,
             Login.Result login,
-            @Nullable Nexus nexus) {
-        this.portal = portal;
+            @Nullable Disks disks) {
+        this.portals = portals;
         this.writer = writer;
         this.window = window;
         this.login = login;
-        this.text = new TextExchange(portal, writer, login, Listener.describe(channel.localAddress()));
-        if (nexus == null) {
-            this.disk = null;
+        this.text = new TextExchange(portals, writer, login, dialled);
+        Target target = login.target();
+        if (target == null || disks == null) {
+            this.storage = null;
         } else {
-            TaskSet tasks = new TaskSet(portal.network(), channel, writer, window, login.parameters(), nexus);
-            Runnable closeOthers = () -> portal.connections().closeNeighbours(login);
-            this.disk = new Disk(tasks, new TaskManagement(tasks, nexus, writer, window, closeOthers));
+            TaskSet tasks = new TaskSet(
+                    portals.network().observer(),
+                    channel,
+                    writer,
+                    window,
+                    login.parameters(),
+                    disks,
+                    portals.patience());
+            Runnable closeOthers = () -> portals.connections().closeNeighbours(login);
+            this.storage =
+                    new Storage(target, disks, tasks, new TaskManagement(tasks, disks, writer, window, closeOthers));
         }
     }
 
@@ -71,7 +81,7 @@ final class Session {
             case Header.NOP_OUT -> echo(pdu);
             case Header.TEXT_REQUEST -> text.receive(pdu);
             case Header.LOGOUT_REQUEST -> logOut(pdu);
-            case Header.SCSI_COMMAND, Header.DATA_OUT, Header.TASK_REQUEST -> passToDisk(pdu);
+            case Header.SCSI_COMMAND, Header.DATA_OUT, Header.TASK_REQUEST -> passToStorage(pdu);
             case Header.LOGIN_REQUEST -> throw new ProtocolException("it logged in twice");
             default -> writer.reject(pdu, REJECT_NOT_SUPPORTED);
         }
@@ -79,25 +89,45 @@ final class Session {
 
     void tick() throws ProtocolException {
         ProtocolException.require(++silentTicks < DEAD_TICKS, "it has fallen silent");
-        if (disk == null || ending) {
+        if (storage == null || ending) {
             return;
         }
+        storage.disks.refresh();
         if (silentTicks == PING_TICKS) {
             writer.send(writer.header(Header.NOP_IN, Header.FINAL, Header.NO_TAG));
         }
-        int stalledTicks = disk.tasks.countStalledTick();
+        int stalledTicks = storage.tasks.countStalledTick();
         ProtocolException.require(
-                stalledTicks < (portal.network().budget().isContended() ? CONTENDED_STALL_TICKS : DEAD_TICKS),
+                stalledTicks < (portals.network().budget().isContended() ? CONTENDED_STALL_TICKS : DEAD_TICKS),
                 "it stopped in the middle of a transfer");
+    }
+
+    /** Throws if the server's options no longer admit it, and otherwise takes its LUNs from them. */
+    void review() throws ProtocolException {
+        IscsiOptions options = portals.options();
+        ProtocolException.require(
+                options.access().stillKnows(login.initiatorName(), login.proved()),
+                "it is no longer a known CHAP user");
+        if (storage == null || ending) {
+            return;
+        }
+        Target target = storage.target;
+        boolean shared = target.device() == null;
+        ProtocolException.require(
+                shared ? target.admits(login.initiatorName(), options) : storage.disks.areAllowed(),
+                "it may no longer use " + target.iqn());
+        if (shared) {
+            storage.disks.offer(target.luns(options));
+        }
     }
 
     /** Aborts all commands. {@code detached} runs once those that had started have returned. It may be repeated. */
     void end(Runnable detached) {
         ending = true;
-        if (disk == null) {
+        if (storage == null) {
             detached.run();
         } else {
-            disk.tasks.close(detached);
+            storage.tasks.close(detached);
         }
     }
 
@@ -107,15 +137,15 @@ final class Session {
         return !numbered || pdu.isImmediate() || window.take(pdu.field(Header.COMMAND_NUMBER));
     }
 
-    private void passToDisk(Pdu pdu) throws ProtocolException {
-        if (disk == null) {
+    private void passToStorage(Pdu pdu) throws ProtocolException {
+        if (storage == null) {
             writer.reject(pdu, REJECT_PROTOCOL_ERROR);
         } else if (pdu.opcode() == Header.SCSI_COMMAND) {
-            disk.tasks.receiveCommand(pdu);
+            storage.tasks.receiveCommand(pdu);
         } else if (pdu.opcode() == Header.DATA_OUT) {
-            disk.tasks.receiveData(pdu);
+            storage.tasks.receiveData(pdu);
         } else {
-            disk.management.receive(pdu);
+            storage.management.receive(pdu);
         }
     }
 

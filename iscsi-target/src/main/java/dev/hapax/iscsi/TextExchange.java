@@ -1,6 +1,5 @@
 package dev.hapax.iscsi;
 
-import dev.hapax.core.device.DeviceInfo;
 import dev.hapax.iscsi.pdu.Header;
 import dev.hapax.iscsi.pdu.Parameters;
 import dev.hapax.iscsi.pdu.Pdu;
@@ -9,28 +8,30 @@ import dev.hapax.iscsi.pdu.ProtocolException;
 import dev.hapax.iscsi.pdu.TextKeys;
 import io.netty.buffer.Unpooled;
 import java.io.ByteArrayOutputStream;
+import java.net.InetSocketAddress;
 import java.nio.ByteBuffer;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
+import java.util.stream.Stream;
 
 /** Text requests, which is to say SendTargets. A long answer goes out in as many parts as the initiator asks for. */
 final class TextExchange {
     private static final String SEND_TARGETS = "SendTargets";
 
-    private final Portal portal;
+    private final PortalGroup portals;
     private final PduWriter writer;
     private final Login.Result login;
-    private final String address;
+    private final InetSocketAddress dialled;
     private TextKeys request = new TextKeys();
     private ByteBuffer unsent = ByteBuffer.allocate(0);
     private int transferTag;
 
-    /** {@code address} is the one that the connection came in on: the only one known to work for this initiator. */
-    TextExchange(Portal portal, PduWriter writer, Login.Result login, String address) {
-        this.portal = portal;
+    TextExchange(PortalGroup portals, PduWriter writer, Login.Result login, InetSocketAddress dialled) {
+        this.portals = portals;
         this.writer = writer;
         this.login = login;
-        this.address = address;
+        this.dialled = dialled;
     }
 
     void receive(Pdu pdu) throws ProtocolException {
@@ -82,20 +83,24 @@ final class TextExchange {
 
     /** A discovery session may ask for all targets or for one; another session only for its own. */
     private void listTargets(String wanted, ByteArrayOutputStream answers) {
-        DeviceInfo own = login.device();
+        Target own = login.target();
         if (own != null && wanted.equals("All")) {
             put(answers, SEND_TARGETS, Parameters.REJECT);
             return;
         }
-        boolean anyName = wanted.equals(own == null ? "All" : "");
-        for (DeviceInfo device : own == null ? portal.catalog().devices() : List.of(own)) {
-            String name = TargetNames.of(device.name());
-            if ((anyName || name.equalsIgnoreCase(wanted))
-                    && portal.access().admits(login.initiatorName(), device.name())) {
-                put(answers, "TargetName", name);
-                put(answers, "TargetAddress", address + "," + Portal.GROUP_TAG);
-            }
+        Stream<Target> targets;
+        if (own != null) {
+            targets = Stream.of(own)
+                    .filter(target -> wanted.isEmpty() || target.iqn().equalsIgnoreCase(wanted));
+        } else {
+            targets = wanted.equals("All") ? portals.listed() : portals.find(wanted.toLowerCase(Locale.ROOT)).stream();
         }
+        IscsiOptions options = portals.options();
+        List<String> addresses = portals.advertisedTo(dialled);
+        targets.filter(target -> target.admits(login.initiatorName(), options)).forEach(target -> {
+            put(answers, "TargetName", target.iqn());
+            addresses.forEach(address -> put(answers, "TargetAddress", address + "," + PortalGroup.TAG));
+        });
     }
 
     private static void put(ByteArrayOutputStream answers, String key, String value) {

@@ -15,6 +15,7 @@ import java.util.ArrayList;
 import java.util.Base64;
 import java.util.HexFormat;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -23,6 +24,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 
 class ChapTest extends TargetFixture {
     private static final ChapCredentials HOSTS = new ChapCredentials("host", "secret-of-hosts");
+    private static final ChapCredentials ALICES = new ChapCredentials("alice", "secret-of-alice");
     private static final ChapCredentials TARGET = new ChapCredentials("target", "secret-of-target");
 
     @BeforeEach
@@ -89,6 +91,42 @@ class ChapTest extends TargetFixture {
     }
 
     @Test
+    void anInitiatorWithASecretOfItsOwnNeedsThatOneAndNobodyElseCanUseIt() throws IOException {
+        Map<String, ChapCredentials> own = Map.of(ALICE.toUpperCase(Locale.ROOT), ALICES);
+        restart(new IscsiAccess(HOSTS, TARGET, Map.of(), own));
+
+        assertThat(List.of(getsIn(ALICE, ALICES), getsIn(BOB, HOSTS))).containsOnly(true);
+        assertThat(List.of(getsIn(ALICE, HOSTS), getsIn(BOB, ALICES))).containsOnly(false);
+
+        restart(new IscsiAccess(null, TARGET, Map.of(), own));
+
+        assertThat(getsIn(ALICE, ALICES)).isTrue();
+        assertThat(List.of(getsIn(BOB, HOSTS), getsIn(BOB, ALICES))).containsOnly(false);
+        assertThat(connect(BOB).logIn(null).loginStatus()).isEqualTo(0x0201);
+        assertThatThrownBy(() -> new IscsiAccess(null, ALICES, Map.of(), own)).hasMessageContaining("must differ");
+    }
+
+    @Test
+    void aChangedSecretHoldsForLoginsAndARemovedUserLosesItsSession() throws Exception {
+        RawInitiator running = connect(ALICE);
+        running.loginStep(0x83, answer(challenge(running, "5")));
+        RawInitiator halfway = connect(BOB);
+        Frame challenge = challenge(halfway, "5");
+        ChapCredentials renewed = new ChapCredentials("host", "a-renewed-secret");
+
+        reload(IscsiOptions.of(new IscsiAccess(renewed, null, Map.of()), true));
+
+        assertThat(running.run(Cdbs.TEST_UNIT_READY).result()).isEqualTo("6/2900");
+        assertThat(halfway.loginStep(0x83, answer(challenge)).loginStatus()).isEqualTo(0x0201);
+        assertThat(getsIn(BOB, HOSTS)).isFalse();
+        assertThat(getsIn(BOB, renewed)).isTrue();
+
+        reload(IscsiOptions.of(new IscsiAccess(null, null, Map.of(), Map.of(BOB, renewed)), true));
+
+        assertThat(running.isClosedByTarget()).isTrue();
+    }
+
+    @Test
     void weakSettingsAreRefusedAndSecretsNeverPrinted() {
         assertThatThrownBy(() -> new ChapCredentials("host", "tiny"))
                 .hasMessageContaining("12")
@@ -96,6 +134,19 @@ class ChapTest extends TargetFixture {
         assertThatThrownBy(() -> new IscsiAccess(HOSTS, HOSTS, Map.of())).hasMessageContaining("must differ");
         assertThatThrownBy(() -> new IscsiAccess(null, TARGET, Map.of())).hasMessageContaining("initiators too");
         assertThat(new IscsiAccess(HOSTS, TARGET, Map.of()).toString()).doesNotContain("secret-of");
+    }
+
+    private boolean getsIn(String initiator, ChapCredentials credentials) {
+        return Tool.of("iscsi-inq", "-i", initiator, portalUrl() + "/" + DISK + "/0")
+                .env("LIBISCSI_CHAP_USERNAME", credentials.user())
+                .env("LIBISCSI_CHAP_PASSWORD", credentials.secret())
+                .run()
+                .all()
+                .contains("Vendor:HAPAX");
+    }
+
+    private static List<String> answer(Frame challenge) throws NoSuchAlgorithmException {
+        return List.of("CHAP_N=host", "CHAP_R=0x" + HexFormat.of().formatHex(respond(challenge, "MD5")));
     }
 
     private static Frame challenge(RawInitiator host, String algorithms) throws IOException {

@@ -25,7 +25,7 @@ public final class KeyFuzzer {
             for (String line : new String(input, StandardCharsets.ISO_8859_1).split("\n")) {
                 text.append(Unpooled.copiedBuffer(line, StandardCharsets.ISO_8859_1));
                 Map<String, String> offers = text.take();
-                authentication.advance(offers, new HashMap<>());
+                authentication.advance("host", offers, new HashMap<>());
                 parameters.negotiate(offers);
                 checkState(!authentication.isComplete());
                 checkState(parameters.segmentBytes() >= 512 && parameters.maxBurstBytes() >= 512);

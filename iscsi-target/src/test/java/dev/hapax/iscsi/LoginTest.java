@@ -188,7 +188,7 @@ class LoginTest extends TargetFixture {
 
     @Test
     void aStalledLoginTimesOut() throws IOException {
-        restart(IscsiAccess.OPEN, Ticker.every(Duration.ofMillis(20)));
+        restart(IscsiOptions.of(IscsiAccess.OPEN, true), Ticker.every(Duration.ofMillis(20)));
 
         assertThat(connect(ALICE).isClosedByTarget()).isTrue();
     }
@@ -201,5 +201,38 @@ class LoginTest extends TargetFixture {
 
         assertThat(connect(BOB).logIn(DISK).loginStatus()).isEqualTo(0x0302);
         assertThat(connect(ALICE, 7).logIn(DISK).loginStatus()).isZero();
+        assertThat(Tool.output("iscsi-ls", portalUrl())).as("discovery").contains(DISK);
+    }
+
+    @Test
+    void idleDiscoverySessionsMakeWayAndTakeNoSessionsPlace() throws IOException {
+        RawInitiator oldest = connect(ALICE);
+        oldest.logIn(null);
+        for (int i = 0; i < Connections.MAX_LOGINS; i++) {
+            assertThat(connect(ALICE).logIn(null).loginStatus()).isZero();
+        }
+
+        assertThat(oldest.isClosedByTarget()).isTrue();
+        assertThat(connect(BOB).logIn(DISK).loginStatus()).isZero();
+    }
+
+    @Test
+    void aHostThatVanishesIsDroppedWithin45SecondsInEveryPhase() throws IOException {
+        RawInitiator halfLoggedIn = connect(ALICE, 1);
+        halfLoggedIn.loginStep(0x04, halfLoggedIn.identity(DISK));
+        RawInitiator discovering = connect(ALICE, 2);
+        discovering.logIn(null);
+        RawInitiator amidPdu = connect(ALICE, 3).open(DISK);
+        amidPdu.sendBytes(new byte[] {0x01});
+        RawInitiator owingData = connect(ALICE, 4).open(DISK);
+        owingData.exchange(owingData.command(SIMPLE_WRITE, Cdbs.write(0, 1), 512));
+        RawInitiator notReading = connect(ALICE, 5).open(DISK);
+        notReading.exchange(notReading.command(0xc1, Cdbs.read(0, 65536), 32 << 20));
+
+        tick(9);
+
+        assertThat(List.of(halfLoggedIn.isClosedByTarget(), discovering.isClosedByTarget()))
+                .containsOnly(true);
+        eventually(() -> catalog.clients().isEmpty());
     }
 }

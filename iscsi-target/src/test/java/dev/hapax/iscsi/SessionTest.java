@@ -16,8 +16,6 @@ import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 
 class SessionTest extends TargetFixture {
-    private static final int SIMPLE_WRITE = 0xa1;
-    private static final int ORDERED_WRITE = 0xa2;
 
     @Test
     void commandsOvertakeABlockedOne() throws IOException {
@@ -298,13 +296,5 @@ class SessionTest extends TargetFixture {
         for (Frame write : writes) {
             assertThat(host.finish(write, new byte[0]).result()).isEqualTo("GOOD");
         }
-    }
-
-    private static Frame startWrite(RawInitiator host, int flags, long address) throws IOException {
-        return host.send(host.command(flags, Cdbs.write(address, 1), 512).with(noise(512)));
-    }
-
-    private static Frame abort(RawInitiator host, Frame command) {
-        return host.request(0x42, 0x81).set(20, command.tag()).set(32, command.word(24));
     }
 }

@@ -23,7 +23,8 @@ import java.util.concurrent.atomic.AtomicReference;
 public final class StreamFuzzer {
     private static final Network NETWORK = new Network(0, RequestObserver.NONE);
     private static final MemoryCatalog CATALOG = new MemoryCatalog().add("disk", 1 << 16);
-    private static final Portal PORTAL = new Portal(NETWORK, CATALOG, IscsiAccess.OPEN, true);
+    private static final PortalGroup PORTALS =
+            new PortalGroup(NETWORK, CATALOG, IscsiOptions.of(IscsiAccess.OPEN, true), PortalGroup.PATIENCE);
     private static final BlockingQueue<Connection> ACCEPTED = new LinkedBlockingQueue<>();
     private static final AtomicReference<Throwable> FAILURE = new AtomicReference<>();
     private static Listener listener;
@@ -32,7 +33,7 @@ public final class StreamFuzzer {
 
     public static void fuzzerInitialize() throws Exception {
         listener = NETWORK.listen(new InetSocketAddress(InetAddress.getLoopbackAddress(), 0), channel -> {
-            Connection connection = new Connection(PORTAL, channel, Ticker.every(Duration.ofHours(1)));
+            Connection connection = new Connection(PORTALS, channel, Ticker.every(Duration.ofHours(1)));
             channel.pipeline()
                     .addLast(
                             new ChannelInboundHandlerAdapter() {

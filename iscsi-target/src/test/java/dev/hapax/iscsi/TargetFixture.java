@@ -5,6 +5,8 @@ import static org.awaitility.Awaitility.await;
 
 import dev.hapax.core.net.Network;
 import dev.hapax.testkit.MemoryCatalog;
+import dev.hapax.testkit.iscsi.Cdbs;
+import dev.hapax.testkit.iscsi.Frame;
 import dev.hapax.testkit.iscsi.RawInitiator;
 import java.io.IOException;
 import java.net.InetAddress;
@@ -25,6 +27,8 @@ abstract class TargetFixture {
     static final String DISK = TargetNames.of("disk");
     static final String ALICE = "iqn.2026-12.test:alice";
     static final String BOB = "iqn.2026-12.test:bob";
+    static final int SIMPLE_WRITE = 0xa1;
+    static final int ORDERED_WRITE = 0xa2;
     static final Duration PATIENCE = Duration.ofMinutes(1);
 
     final MemoryCatalog catalog = new MemoryCatalog().add("disk", DISK_BYTES);
@@ -35,6 +39,8 @@ abstract class TargetFixture {
                     observed.add(protocol + " " + operation + " " + bytes + (failed ? " failed" : "")));
     IscsiServer server;
     boolean writeBack = true;
+    Duration commandPatience = Duration.ofHours(1);
+    List<InetSocketAddress> addresses = List.of(new InetSocketAddress(InetAddress.getLoopbackAddress(), 0));
 
     private final List<AutoCloseable> resources = new ArrayList<>();
     private final List<Runnable> ticks = new CopyOnWriteArrayList<>();
@@ -56,7 +62,11 @@ abstract class TargetFixture {
     }
 
     void restart(IscsiAccess access) throws IOException {
-        restart(access, (loop, tick) -> {
+        restart(IscsiOptions.of(access, writeBack));
+    }
+
+    void restart(IscsiOptions options) throws IOException {
+        restart(options, (loop, tick) -> {
             CompletableFuture<Void> ticking = new CompletableFuture<>();
             ticks.add(() -> CompletableFuture.runAsync(ticking.isCancelled() ? () -> {} : tick, loop)
                     .join());
@@ -64,16 +74,20 @@ abstract class TargetFixture {
         });
     }
 
-    void restart(IscsiAccess access, Ticker ticker) throws IOException {
+    void restart(IscsiOptions options, Ticker ticker) throws IOException {
         if (server != null) {
             server.close();
         }
-        InetSocketAddress address = new InetSocketAddress(InetAddress.getLoopbackAddress(), 0);
-        server = IscsiServer.start(new Portal(network, catalog, access, writeBack), address, ticker);
+        server = IscsiServer.start(
+                new PortalGroup(network, catalog, options, commandPatience), addresses, false, ticker);
     }
 
     RawInitiator connect(String name, long isid) throws IOException {
-        RawInitiator host = new RawInitiator(server.address(), name, isid);
+        return connect(server.address(), name, isid);
+    }
+
+    RawInitiator connect(InetSocketAddress portal, String name, long isid) throws IOException {
+        RawInitiator host = new RawInitiator(portal, name, isid);
         resources.add(host);
         return host;
     }
@@ -98,6 +112,19 @@ abstract class TargetFixture {
         for (int i = 0; i < count; i++) {
             ticks.forEach(Runnable::run);
         }
+    }
+
+    /** Puts other options in force, as a reload does. */
+    void reload(IscsiOptions options) throws IOException {
+        server.prepare(options).run();
+    }
+
+    static Frame startWrite(RawInitiator host, int flags, long address) throws IOException {
+        return host.send(host.command(flags, Cdbs.write(address, 1), 512).with(noise(512)));
+    }
+
+    static Frame abort(RawInitiator host, Frame command) {
+        return host.request(0x42, 0x81).set(20, command.tag()).set(32, command.word(24));
     }
 
     String portalUrl() {

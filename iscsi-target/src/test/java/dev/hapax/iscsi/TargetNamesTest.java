@@ -15,6 +15,8 @@ class TargetNamesTest {
     @CsvSource({"default,default", "vm-1.root,vm-1.root", "vm@monday,vm:monday", "Vm_1,vm-1::5"})
     void plainNamesStayReadable(String name, String suffix) {
         assertThat(TargetNames.of(name)).isEqualTo("iqn.2026-12.dev.hapax:" + suffix);
+        assertThat(TargetNames.deviceName(TargetNames.DEFAULT_PREFIX, TargetNames.of(name)))
+                .contains(name);
     }
 
     @Test

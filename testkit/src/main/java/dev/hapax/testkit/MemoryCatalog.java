@@ -13,7 +13,6 @@ import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Map;
 import java.util.NavigableMap;
-import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentSkipListMap;
@@ -28,7 +27,9 @@ import java.util.function.Predicate;
  */
 public final class MemoryCatalog implements DeviceCatalog {
     private final NavigableMap<String, MemoryVolume> volumes = new ConcurrentSkipListMap<>();
-    private final Set<MemoryDevice> handles = ConcurrentHashMap.newKeySet();
+    /** Each with the way to disconnect its client. */
+    private final Map<MemoryDevice, Runnable> handles = new ConcurrentHashMap<>();
+
     private final Map<Operation, AtomicLong> counts = new ConcurrentHashMap<>();
     private volatile Hook hook = call -> {};
     private volatile boolean writesInOrder;
@@ -112,7 +113,16 @@ public final class MemoryCatalog implements DeviceCatalog {
 
     /** The clients that are attached now. */
     public List<String> clients() {
-        return handles.stream().map(MemoryDevice::client).sorted().toList();
+        return handles.keySet().stream().map(MemoryDevice::client).sorted().toList();
+    }
+
+    /** Sends a device's clients away, and does not wait for them. */
+    public void disconnect(String name) {
+        handles.forEach((device, disconnect) -> {
+            if (device.info().name().equals(name)) {
+                disconnect.run();
+            }
+        });
     }
 
     /** Reads past the hook and the counts. */
@@ -134,8 +144,13 @@ public final class MemoryCatalog implements DeviceCatalog {
 
     @Override
     public BlockDevice attach(String name, String client) throws IOException {
+        return attach(name, client, () -> {});
+    }
+
+    @Override
+    public BlockDevice attach(String name, String client, Runnable disconnect) throws IOException {
         MemoryDevice device = new MemoryDevice(this, find(name), client);
-        handles.add(device);
+        handles.put(device, disconnect);
         return device;
     }
 
@@ -149,7 +164,7 @@ public final class MemoryCatalog implements DeviceCatalog {
 
     void enter(MemoryDevice device, Call call) throws IOException {
         hook.before(call);
-        checkState(handles.contains(device), "%s on a closed handle", call);
+        checkState(handles.containsKey(device), "%s on a closed handle", call);
         counter(call.operation()).incrementAndGet();
     }
 

@@ -11,10 +11,9 @@ import java.net.URLEncoder;
 import java.net.UnixDomainSocketAddress;
 import java.nio.charset.StandardCharsets;
 import java.util.List;
-import java.util.Optional;
 
-/** Where a store is served, and so how clients name its volumes. {@code nbd} is never empty. */
-public record Addresses(List<SocketAddress> nbd, boolean tls, Optional<InetSocketAddress> iscsi) {
+/** Where a store is served, and so how clients name its volumes. {@code nbd} is never empty. {@code iscsiPrefix} starts the names of the targets. */
+public record Addresses(List<SocketAddress> nbd, boolean tls, List<InetSocketAddress> iscsi, String iscsiPrefix) {
     private static final String LOOPBACK = "127.0.0.1";
     private static final int NBD_PORT = 10809;
 
@@ -63,7 +62,14 @@ public record Addresses(List<SocketAddress> nbd, boolean tls, Optional<InetSocke
         return scheme + "://" + authority((InetSocketAddress) address) + "/" + volume;
     }
 
-    public Optional<String> iscsiUri(String volume) {
-        return iscsi.map(address -> "iscsi://" + authority(address) + "/" + TargetNames.of(volume) + "/0");
+    public String iqn(String volume) {
+        return TargetNames.of(iscsiPrefix, volume);
+    }
+
+    /** One for each portal. */
+    public List<String> iscsiUris(String volume) {
+        return iscsi.stream()
+                .map(address -> "iscsi://" + authority(address) + "/" + iqn(volume) + "/0")
+                .toList();
     }
 }

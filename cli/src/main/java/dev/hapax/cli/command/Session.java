@@ -17,7 +17,8 @@ import java.util.Optional;
 public record Session(Path folder, Store store, Addresses addresses) {
     static Session stopped(Path folder, Store store, Settings settings) {
         boolean tls = settings.tls().map(TlsOptions::required).orElse(false);
-        return new Session(folder, store, new Addresses(List.of(Addresses.defaultNbd()), tls, Optional.empty()));
+        return new Session(
+                folder, store, new Addresses(List.of(Addresses.defaultNbd()), tls, List.of(), settings.iscsiPrefix()));
     }
 
     public Administration administration() {

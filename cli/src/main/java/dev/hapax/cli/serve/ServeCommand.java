@@ -16,6 +16,7 @@ import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.DeviceCatalog;
 import dev.hapax.core.net.Listener;
 import dev.hapax.engine.Store;
+import dev.hapax.iscsi.IscsiServer;
 import dev.hapax.nbd.NbdLimits;
 import dev.hapax.nbd.NbdOptions;
 import dev.hapax.nbd.NbdServer;
@@ -61,9 +62,11 @@ public final class ServeCommand implements Callable<Integer> {
     @Nullable
     Path nbdSocket;
 
-    @Option(names = "--iscsi", paramLabel = "ADDR", description = "Serve iSCSI here. The usual port is 3260.")
-    @Nullable
-    InetSocketAddress iscsi;
+    @Option(
+            names = "--iscsi",
+            paramLabel = "ADDR",
+            description = "Serve iSCSI here. The usual port is 3260. Repeat it for several portals.")
+    List<InetSocketAddress> iscsi = new ArrayList<>();
 
     @Option(names = "--http", paramLabel = "ADDR", description = "Serve the status page, /metrics and /healthz here.")
     @Nullable
@@ -126,9 +129,8 @@ public final class ServeCommand implements Callable<Integer> {
                 NbdLimits.DEFAULT,
                 settings.nbdWriteBack());
         NbdServer.check(nbdOptions);
-        refuseExposure(
-                "iSCSI", iscsi, settings.iscsiAccess().restricts(), "set chap.user and chap.secret, or chap.allow");
-        refuseExposure("the status page", http, false, "keep it on loopback behind a proxy");
+        IscsiServer.check(iscsi, settings.iscsi(), insecure);
+        refuseOpenStatusPage();
         long firstBytes = Objects.requireNonNullElse(sizeBytes, DEFAULT_SIZE_BYTES);
         if (firstBytes == 0 || firstBytes % 512 != 0 || firstBytes > MAX_SIZE_BYTES) {
             throw new RefusedException("--size is " + firstBytes + " bytes; choose a multiple of 512, up to 1 PiB");
@@ -143,7 +145,7 @@ public final class ServeCommand implements Callable<Integer> {
             } else if (sizeBytes != null) {
                 System.err.println("The store exists, so --size has no effect; hapax volume resize changes a size.");
             }
-            System.out.print(services.start(settings, nbdOptions, iscsi, http));
+            System.out.print(services.start(settings, nbdOptions, iscsi, http, insecure));
             Systemd.report("READY=1");
             store.whenFenced(shutdown::request);
             shutdown.awaitRequest();
@@ -172,11 +174,11 @@ public final class ServeCommand implements Callable<Integer> {
         }
     }
 
-    private void refuseExposure(String service, @Nullable InetSocketAddress address, boolean guarded, String remedy)
-            throws RefusedException {
-        if (address != null && !address.getAddress().isLoopbackAddress() && !guarded && !insecure) {
-            throw new RefusedException(service + " on " + Listener.describe(address)
-                    + " would be open to anyone who can reach it; " + remedy + ", or pass --insecure");
+    private void refuseOpenStatusPage() throws RefusedException {
+        if (http != null && !http.getAddress().isLoopbackAddress() && !insecure) {
+            throw new RefusedException(
+                    "the status page on " + Listener.describe(http)
+                            + " would be open to anyone who can reach it; keep it on loopback behind a proxy, or pass --insecure");
         }
     }
 

@@ -14,7 +14,9 @@ import dev.hapax.core.net.Network;
 import dev.hapax.core.net.RequestObserver;
 import dev.hapax.engine.Store;
 import dev.hapax.engine.api.VolumeInfo;
+import dev.hapax.iscsi.IscsiOptions;
 import dev.hapax.iscsi.IscsiServer;
+import dev.hapax.iscsi.TargetNames;
 import dev.hapax.nbd.NbdOptions;
 import dev.hapax.nbd.NbdServer;
 import dev.hapax.nbd.TlsOptions;
@@ -25,7 +27,7 @@ import java.net.SocketAddress;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Objects;
-import java.util.Optional;
+import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
 
 /** Everything that listens for an open store. Closing stops them in reverse order and leaves the store open. */
@@ -46,8 +48,9 @@ final class Services implements Closeable {
     String start(
             Settings settings,
             NbdOptions nbdOptions,
-            @Nullable InetSocketAddress iscsi,
-            @Nullable InetSocketAddress http)
+            List<InetSocketAddress> portals,
+            @Nullable InetSocketAddress http,
+            boolean insecure)
             throws IOException {
         Traffic traffic = http == null ? null : new Traffic();
         Network network = new Network(
@@ -55,15 +58,15 @@ final class Services implements Closeable {
         started.register(network::close);
         NbdServer nbd = NbdServer.start(network, store.devices(), nbdOptions);
         started.register(nbd::close);
-        Optional<InetSocketAddress> portal = Optional.empty();
-        if (iscsi != null) {
-            IscsiServer target = IscsiServer.start(
-                    network, store.devices(), iscsi, settings.iscsiAccess(), settings.iscsiWriteBack());
-            started.register(target::close);
-            portal = Optional.of(target.address());
+        IscsiOptions iscsiOptions = settings.iscsi();
+        List<InetSocketAddress> bound = List.of();
+        if (!portals.isEmpty()) {
+            IscsiServer iscsi = IscsiServer.start(network, store.devices(), portals, iscsiOptions, insecure);
+            started.register(iscsi::close);
+            bound = iscsi.addresses();
         }
         Addresses addresses = new Addresses(
-                nbd.addresses(), settings.tls().map(TlsOptions::required).orElse(false), portal);
+                nbd.addresses(), settings.tls().map(TlsOptions::required).orElse(false), bound, iscsiOptions.prefix());
         Session session = new Session(folder, store, addresses);
         Dispatcher commands = dispatcher;
         if (commands != null) {
@@ -80,9 +83,16 @@ final class Services implements Closeable {
         for (SocketAddress address : addresses.nbd()) {
             lines.append("  NBD     ").append(addresses.nbdUri(address, volume)).append('\n');
         }
-        addresses
-                .iscsiUri(volume)
-                .ifPresent(uri -> lines.append("  iSCSI   ").append(uri).append('\n'));
+        for (String uri : addresses.iscsiUris(volume)) {
+            lines.append("  iSCSI   ").append(uri).append('\n');
+        }
+        if (!bound.isEmpty()) {
+            for (String target : new TreeSet<>(iscsiOptions.targets().keySet())) {
+                lines.append("  Target  ")
+                        .append(TargetNames.shared(iscsiOptions.prefix(), target))
+                        .append('\n');
+            }
+        }
         if (http != null && traffic != null) {
             WebServer web = started.register(WebServer.start(
                     http,

@@ -11,6 +11,8 @@ import dev.hapax.containers.Compression;
 import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.core.FingerprintKind;
 import dev.hapax.filters.FilterKind;
+import dev.hapax.iscsi.ChapCredentials;
+import dev.hapax.iscsi.TargetNames;
 import dev.hapax.nbd.AccessRule;
 import java.net.URI;
 import java.nio.file.Path;
@@ -93,6 +95,30 @@ public final class Keys {
             "false",
             Values::flag,
             "Whether iSCSI writes are acknowledged before they are durable: faster, but a crash of this machine can lose them unnoticed.");
+    static final Setting<String> ISCSI_PREFIX = add(
+            "iscsi.prefix",
+            COMMENTED,
+            "\"" + TargetNames.DEFAULT_PREFIX + "\"",
+            value -> TargetNames.checkPrefix(Values.text(value)),
+            "What the names of the iSCSI targets start with. Give each server its own, before hosts log in.");
+    static final Setting<Boolean> ISCSI_LIST_SNAPSHOTS = add(
+            "iscsi.list-snapshots",
+            COMMENTED,
+            "true",
+            Values::flag,
+            "Whether iSCSI discovery lists snapshots. A host that knows the name can log in either way.");
+    static final Setting<List<String>> ISCSI_ADVERTISE = add(
+            "iscsi.advertise",
+            OPTIONAL,
+            "[\"192.0.2.1:3260\"]",
+            IscsiValues::advertised,
+            "The addresses that iSCSI discovery gives, if hosts reach the server at others than it listens on.");
+    static final Setting<Map<String, Map<Integer, String>>> ISCSI_TARGETS = add(
+            "iscsi.targets",
+            OPTIONAL,
+            "{ pool = { 0 = \"vm1\", 1 = \"vm2\" } }",
+            IscsiValues::targets,
+            "iSCSI targets that offer several volumes, each by its LUN. This one would be named PREFIX::pool.");
     static final Setting<Path> CONTAINERS = add(
             "paths.containers",
             COMMENTED,
@@ -132,6 +158,12 @@ public final class Keys {
             "Turns on CHAP for iSCSI: the name that initiators log in with.");
     static final Setting<String> CHAP_SECRET =
             add("chap.secret", OPTIONAL, "\"\"", Values::text, "The initiators' secret, of 12 to 255 bytes.");
+    static final Setting<Map<String, ChapCredentials>> CHAP_INITIATORS = add(
+            "chap.initiators",
+            OPTIONAL,
+            "{ \"iqn.1993-08.org.debian:01:host1\" = { user = \"host1\", secret = \"\" } }",
+            IscsiValues::credentials,
+            "Turns on CHAP for iSCSI: initiators with a user and secret of their own, in place of the two above.");
     static final Setting<String> CHAP_TARGET_USER = add(
             "chap.target-user",
             OPTIONAL,

@@ -17,8 +17,10 @@ final class SavedSettings {
             Keys.CONTAINERS,
             Keys.INDEX_FOLDER,
             Keys.LOG,
+            Keys.ISCSI_ADVERTISE,
             Keys.CHAP_USER,
             Keys.CHAP_SECRET,
+            Keys.CHAP_INITIATORS,
             Keys.CHAP_TARGET_USER,
             Keys.CHAP_TARGET_SECRET,
             // Alone, it would let a restored server listen beyond loopback without the secret that went with it.

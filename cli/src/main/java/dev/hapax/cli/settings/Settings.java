@@ -6,11 +6,13 @@ import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.containers.Compression;
 import dev.hapax.containers.bucket.BucketAddress;
+import dev.hapax.core.Internal;
 import dev.hapax.core.RefusedException;
 import dev.hapax.engine.api.BucketSettings;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.iscsi.ChapCredentials;
 import dev.hapax.iscsi.IscsiAccess;
+import dev.hapax.iscsi.IscsiOptions;
 import dev.hapax.nbd.AccessRule;
 import dev.hapax.nbd.TlsOptions;
 import java.io.IOException;
@@ -183,11 +185,32 @@ public final class Settings {
         return get(Keys.ISCSI_WRITE_BACK);
     }
 
+    /** All that the iSCSI server takes from the settings. */
+    @Internal
+    public IscsiOptions iscsi() throws RefusedException {
+        return new IscsiOptions(
+                iscsiAccess(),
+                iscsiPrefix(),
+                get(Keys.ISCSI_LIST_SNAPSHOTS),
+                find(Keys.ISCSI_ADVERTISE).orElse(List.of()),
+                find(Keys.ISCSI_TARGETS).orElse(Map.of()),
+                iscsiWriteBack());
+    }
+
+    @Internal
+    public String iscsiPrefix() {
+        return get(Keys.ISCSI_PREFIX);
+    }
+
     public IscsiAccess iscsiAccess() throws RefusedException {
         ChapCredentials initiator = credentials(Keys.CHAP_USER, Keys.CHAP_SECRET);
         ChapCredentials target = credentials(Keys.CHAP_TARGET_USER, Keys.CHAP_TARGET_SECRET);
         try {
-            return new IscsiAccess(initiator, target, find(Keys.CHAP_ALLOW).orElse(Map.of()));
+            return new IscsiAccess(
+                    initiator,
+                    target,
+                    find(Keys.CHAP_ALLOW).orElse(Map.of()),
+                    find(Keys.CHAP_INITIATORS).orElse(Map.of()));
         } catch (IllegalArgumentException e) {
             throw refusal(Keys.CHAP_TARGET_SECRET, e.getMessage());
         }

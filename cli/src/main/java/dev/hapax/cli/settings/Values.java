@@ -167,7 +167,7 @@ final class Values {
     }
 
     /** An array, or text with commas, which is what a shell leaves of {@code ["a","b"]}. */
-    private static List<String> words(Object value) {
+    static List<String> words(Object value) {
         Stream<String> words = value instanceof TomlArray array
                 ? array.toList().stream().map(Values::text)
                 : Stream.of(text(value).replaceFirst("^\\[(.*)]$", "$1").split(",", -1));

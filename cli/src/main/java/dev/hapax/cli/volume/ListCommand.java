@@ -8,7 +8,6 @@ import dev.hapax.cli.text.Sizes;
 import dev.hapax.cli.text.Table;
 import dev.hapax.cli.watch.Json;
 import dev.hapax.engine.api.VolumeInfo;
-import dev.hapax.iscsi.TargetNames;
 import java.io.IOException;
 import java.util.List;
 import java.util.Map;
@@ -48,7 +47,7 @@ final class ListCommand extends StoreCommand {
                     volume.origin().isEmpty() ? "-" : volume.origin(),
                     clients(volume.clients()),
                     session.addresses().nbdUri(volume.name()),
-                    TargetNames.of(volume.name()));
+                    session.addresses().iqn(volume.name()));
         }
         caller.print(table.lines());
     }
@@ -60,8 +59,8 @@ final class ListCommand extends StoreCommand {
     private static Map<String, Object> fields(VolumeInfo volume, Addresses addresses) {
         Map<String, Object> fields = Json.of(volume);
         fields.put("uri", addresses.nbdUri(volume.name()));
-        fields.put("iqn", TargetNames.of(volume.name()));
-        addresses.iscsiUri(volume.name()).ifPresent(uri -> fields.put("iscsi_uri", uri));
+        fields.put("iqn", addresses.iqn(volume.name()));
+        addresses.iscsiUris(volume.name()).stream().findFirst().ifPresent(uri -> fields.put("iscsi_uri", uri));
         return fields;
     }
 }

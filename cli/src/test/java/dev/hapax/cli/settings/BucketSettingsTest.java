@@ -28,6 +28,10 @@ class BucketSettingsTest {
                 "filters=[\"bloom\", \"chunk-index\"]",
                 "paths.log=/ssd/log",
                 "access=[{ volume = \"vm.1\", client = \"unix\", allow = \"read-only\" }]",
+                "iscsi.prefix=iqn.2026-12.test",
+                "iscsi.advertise=127.0.0.1",
+                "iscsi.targets={ pool = { 3 = \"vm.1\" } }",
+                "chap.initiators={ \"iqn.a\" = { user = \"a\", secret = \"hunter2hunter2\" } }",
                 "chap.user=host",
                 "chap.secret=hunter2hunter2",
                 "chap.allow={ \"vm.1\" = [\"iqn.1993-08.org.debian:01:a\"] }");
@@ -44,9 +48,18 @@ class BucketSettingsTest {
         assertThat(loaded.iscsiAccess().restricts())
                 .as("so serving beyond loopback is refused")
                 .isFalse();
+        assertThat(loaded.iscsiPrefix()).isEqualTo("iqn.2026-12.test");
+        assertThat(loaded.iscsi().targets()).isEqualTo(old.iscsi().targets());
         assertThat(loaded.nbdAccess()).hasSize(1);
         assertThat(restored.stillOmitted(saved))
-                .containsExactly("paths.log", "chap.user", "chap.secret", "chap.allow", "s3.endpoint");
+                .containsExactly(
+                        "iscsi.advertise",
+                        "paths.log",
+                        "chap.user",
+                        "chap.secret",
+                        "chap.initiators",
+                        "chap.allow",
+                        "s3.endpoint");
     }
 
     @ParameterizedTest

@@ -9,6 +9,9 @@ import dev.hapax.containers.Compression;
 import dev.hapax.core.RefusedException;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.filters.FilterKind;
+import dev.hapax.iscsi.ChapCredentials;
+import dev.hapax.iscsi.IscsiAccess;
+import dev.hapax.iscsi.IscsiOptions;
 import dev.hapax.nbd.TlsOptions;
 import java.io.IOException;
 import java.nio.charset.Charset;
@@ -167,6 +170,20 @@ class SettingsTest {
             tls.required = true           | set tls.certificates too
             chap.user = "me"              | set chap.secret too
             access = [{ volume = "a" }]   | volume, client and allow
+            iscsi.prefix = "san1"         | iqn.YEAR-MONTH
+            iscsi.prefix = "iqn.2026-12.a::b" | iqn.YEAR-MONTH
+            iscsi.advertise = "0.0.0.0:3260" | as initiators reach it
+            iscsi.advertise = []          | no address
+            iscsi.targets.pool = ["a"]    | table of LUNs
+            iscsi.targets.pool.a = 1      | is not a LUN
+            iscsi.targets.Pool.1 = "a"    | small letters
+            iscsi.targets.pool.4096 = "a" | from 0 to 4095
+            iscsi.targets.pool.1 = "vm-*" | no volume or snapshot can be named
+            iscsi.targets.p = { 1 = "a", 2 = "a" } | as LUN 1 and as LUN 2
+            iscsi.targets.p = { 1 = "a", 01 = "b" } | twice
+            chap.initiators = {}          | no initiator
+            chap.initiators."*" = { user = "a", secret = "b" } | in full
+            chap.initiators.a = { user = "a", secret = "b" } | 12 to 255
             fingerprint = "sha1"          | keep one
             FINGERPRINT = "sha1"          | also set on line 1
             """)
@@ -177,7 +194,15 @@ class SettingsTest {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"chap.secret = %s", "chap.secret = \"%s", "chap.secrte = \"%s\"", "chap.secret = [\"%s\"]"})
+    @ValueSource(
+            strings = {
+                "chap.secret = %s",
+                "chap.secret = \"%s",
+                "chap.secrte = \"%s\"",
+                "chap.secret = [\"%s\"]",
+                "chap.initiators.a = \"%s\"",
+                "chap.initiators.a = { user = \"\", secret = \"%s\" }"
+            })
     void noErrorShowsASecret(String line) {
         assertThatThrownBy(() -> load("chap.user = \"me\"\n" + line.formatted(SECRET)))
                 .hasMessageContaining("line 2")
@@ -205,6 +230,38 @@ class SettingsTest {
         assertThat(settings.nbdAccess()).hasSize(1);
         assertThat(settings.iscsiAccess().allowed())
                 .isEqualTo(Map.of("Web.1", List.of("iqn.a"), "*", List.of("iqn.b")));
+    }
+
+    @Test
+    void readsTheStorageNetwork() throws IOException {
+        assertThat(load("").iscsi()).isEqualTo(IscsiOptions.of(IscsiAccess.OPEN, false));
+
+        IscsiOptions options = load("""
+                [iscsi]
+                prefix = "IQN.2026-12.com.Example:san1:"
+                list_snapshots = false
+                advertise = ["san.example", "[2001:db8::1]:3261"]
+                [iscsi.targets.pool]
+                1 = "Web.1"
+                300 = "golden@v1"
+                [iscsi.targets.empty]
+                [chap.initiators."IQN.a:1"]
+                user = "me"
+                secret = "%s"
+                """.formatted(SECRET)).iscsi();
+
+        assertThat(options)
+                .isEqualTo(new IscsiOptions(
+                        new IscsiAccess(null, null, Map.of(), Map.of("iqn.a:1", new ChapCredentials("me", SECRET))),
+                        "iqn.2026-12.com.example:san1",
+                        false,
+                        List.of("san.example:3260", "[2001:db8::1]:3261"),
+                        Map.of("pool", Map.of(1, "Web.1", 300, "golden@v1"), "empty", Map.of()),
+                        false));
+        assertThat(Settings.load(folder, set("iscsi.advertise=[2001:db8::1]"))
+                        .iscsi()
+                        .advertised())
+                .containsExactly("[2001:db8::1]:3260");
     }
 
     @Test

@@ -1,10 +1,14 @@
 package dev.hapax.iscsi.scsi;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.hapax.core.DamageException;
+import dev.hapax.core.Internal;
 import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.UnavailableException;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -12,23 +16,49 @@ import org.slf4j.LoggerFactory;
 public final class Command {
     private static final Logger LOG = LoggerFactory.getLogger(Command.class);
     private static final int NACA = 0x04;
+    private static final int REPORT_LUNS = 0xa0;
 
-    private final Nexus nexus;
+    private final Inventory inventory;
     private final Cdb cdb;
     private final Operation operation;
-    private final boolean unitExists;
     private final long namedBytes;
     private final long offeredBytes;
-    private final int abortCount;
+    /** Null if the LUN has no disk. */
+    private @Nullable Nexus nexus;
 
-    Command(Nexus nexus, long lun, Cdb cdb, long expectedInBytes, long expectedOutBytes) {
-        this.nexus = nexus;
+    private int abortCount;
+
+    private Command(Inventory inventory, Cdb cdb, long expectedInBytes, long expectedOutBytes) {
+        this.inventory = inventory;
         this.cdb = cdb;
         this.operation = Operations.of(cdb);
-        this.unitExists = lun == 0;
         this.namedBytes = operation.transfer().lengthBytes().applyAsLong(cdb);
         this.offeredBytes = takesData() ? expectedOutBytes : expectedInBytes;
-        this.abortCount = nexus.abortCount();
+    }
+
+    /** Like {@link Nexus#decode}, for a LUN that has no disk until the command is given one. */
+    @Internal
+    public static Command decode(Inventory inventory, byte[] cdb, long expectedInBytes, long expectedOutBytes) {
+        return new Command(inventory, new Cdb(cdb), expectedInBytes, expectedOutBytes);
+    }
+
+    /** Gives the command its disk, before it is executed. */
+    @Internal
+    public void bind(Nexus disk) {
+        nexus = disk;
+        abortCount = disk.abortCount();
+    }
+
+    /** Whether it takes no data, and executing it never blocks. */
+    @Internal
+    public boolean isAnsweredFromMemory() {
+        return operation.fromMemory();
+    }
+
+    /** Whether it is REPORT LUNS, which needs no disk. */
+    @Internal
+    public boolean listsLuns() {
+        return cdb.opcode() == REPORT_LUNS;
     }
 
     /** Whether the buffer is the initiator's to fill, and not the command's. */
@@ -65,6 +95,8 @@ public final class Command {
         return isWrite()
                 && earlier.isWrite()
                 && cdb.blockAddress() == earlier.cdb.blockAddress() + earlier.cdb.blockCount()
+                && nexus != null
+                && nexus.equals(earlier.nexus)
                 && nexus.device().wantsWritesInOrder();
     }
 
@@ -74,7 +106,7 @@ public final class Command {
 
     /** Blocks until done. After a GOOD outcome, the buffer holds as much of the reply as fits; otherwise none. */
     public Outcome execute(ByteBuffer buffer) {
-        Request request = new Request(this, nexus, cdb, buffer.slice());
+        Request request = new Request(this, cdb, buffer.slice());
         ScsiException failure;
         try {
             run(request);
@@ -92,11 +124,25 @@ public final class Command {
     }
 
     boolean unitExists() {
-        return unitExists;
+        return nexus != null;
+    }
+
+    Nexus nexus() {
+        return requireNonNull(nexus);
+    }
+
+    Inventory inventory() {
+        return inventory;
+    }
+
+    /** Removes the most pressing unit attention, or returns {@link Sense#NONE}. */
+    Sense takeAttention() throws ScsiException {
+        Sense attention = nexus().takeAttentionFor(this);
+        return attention == Sense.NONE ? inventory.takeAttention() : attention;
     }
 
     void checkNotAborted() throws ScsiException {
-        if (nexus.abortCount() != abortCount) {
+        if (nexus().abortCount() != abortCount) {
             throw ScsiException.aborted();
         }
     }
@@ -107,23 +153,27 @@ public final class Command {
         }
         Access access = operation.access();
         if (access != Access.ALWAYS) {
-            if (!unitExists) {
+            if (!unitExists()) {
                 throw new ScsiException(Sense.LOGICAL_UNIT_NOT_SUPPORTED);
             }
-            Sense attention = nexus.takeAttentionFor(this);
+            Sense attention = takeAttention();
             if (attention != Sense.NONE) {
                 throw new ScsiException(attention);
             }
         }
         if (access == Access.ALWAYS || access == Access.OWN_RULES) {
             operation.handler().run(request);
+        } else if (operation.fromMemory()) {
+            // It changes nothing, so it need not wait for a reset or a change of reservations.
+            nexus().checkAccess(access);
+            operation.handler().run(request);
         } else {
-            nexus.unit().shared(() -> {
+            nexus().unit().shared(() -> {
                 checkNotAborted();
-                nexus.checkAccess(access);
+                nexus().checkAccess(access);
                 operation.handler().run(request);
                 if (access == Access.WRITE) {
-                    nexus.flushUnlessCached();
+                    nexus().flushUnlessCached();
                 }
             });
         }
@@ -137,10 +187,10 @@ public final class Command {
             // Initiators retry BUSY, while a sense key would turn their file systems read-only.
             return ScsiException.busy();
         }
-        String name = nexus.device().info().name();
+        String name = nexus == null ? "a LUN without a disk" : nexus.deviceName();
         if (failure instanceof RuntimeException) {
             LOG.error("A SCSI command on {} failed", name, failure);
-        } else if (nexus.unit().mayWarn()) {
+        } else if (nexus().unit().mayWarn()) {
             LOG.warn("A SCSI command on {} failed: {}", name, failure.getMessage());
         }
         return new ScsiException(

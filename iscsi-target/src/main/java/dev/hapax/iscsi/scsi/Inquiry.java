@@ -25,11 +25,12 @@ final class Inquiry {
         if (!vital && cdb.u8(2) != 0) {
             throw ScsiException.invalidField(2);
         }
+        boolean exists = request.command().unitExists();
+        if (vital && !exists) {
+            throw new ScsiException(Sense.LOGICAL_UNIT_NOT_SUPPORTED);
+        }
         ByteBuffer data = vital ? page(cdb.u8(2), request.device().info()) : standard();
-        if (!request.command().unitExists()) {
-            if (vital) {
-                throw new ScsiException(Sense.LOGICAL_UNIT_NOT_SUPPORTED);
-            }
+        if (!exists) {
             data.put(0, (byte) 0x7f);
         }
         request.reply(data);

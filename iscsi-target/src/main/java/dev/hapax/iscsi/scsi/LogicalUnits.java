@@ -1,5 +1,6 @@
 package dev.hapax.iscsi.scsi;
 
+import dev.hapax.core.Internal;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.core.device.DeviceCatalog;
@@ -8,22 +9,30 @@ import java.io.IOException;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.UUID;
+import java.util.function.BooleanSupplier;
 
 /** The disks of a catalog that some initiator has open. All sessions on one disk share its reservations. */
 public final class LogicalUnits {
     private final DeviceCatalog catalog;
-    private final boolean writeBack;
+    private final BooleanSupplier writeBack;
     private final Map<UUID, LogicalUnit> open = new HashMap<>();
 
     /** Without {@code writeBack}, every change is flushed before it is acknowledged. */
     public LogicalUnits(DeviceCatalog catalog, boolean writeBack) {
+        this(catalog, () -> writeBack);
+    }
+
+    /** The same with a choice that may change. */
+    @Internal
+    public LogicalUnits(DeviceCatalog catalog, BooleanSupplier writeBack) {
         this.catalog = catalog;
         this.writeBack = writeBack;
     }
 
     boolean writeBack() {
-        return writeBack;
+        return writeBack.getAsBoolean();
     }
 
     /**
@@ -32,7 +41,13 @@ public final class LogicalUnits {
      * @throws RefusedException if the device is no longer there under that name
      */
     public Nexus connect(DeviceInfo wanted, Initiator initiator) throws IOException {
-        BlockDevice device = catalog.attach(wanted.name(), initiator.description());
+        return connect(wanted, initiator, () -> {});
+    }
+
+    /** The same for a use that lasts, with what {@link DeviceCatalog#attach(String, String, Runnable)} needs. */
+    @Internal
+    public Nexus connect(DeviceInfo wanted, Initiator initiator, Runnable disconnect) throws IOException {
+        BlockDevice device = catalog.attach(wanted.name(), initiator.description(), disconnect);
         boolean joined = false;
         try {
             if (!device.info().identity().equals(wanted.identity())) {
@@ -64,6 +79,12 @@ public final class LogicalUnits {
         if (nexus.unit().removeAndIsUnused(nexus)) {
             open.remove(nexus.device().info().identity());
         }
+    }
+
+    /** The device of that name. It is answered from memory. */
+    @Internal
+    public Optional<DeviceInfo> device(String name) {
+        return catalog.device(name);
     }
 
     List<DeviceInfo> devices() {

@@ -1,15 +1,17 @@
 package dev.hapax.iscsi.scsi;
 
+import dev.hapax.core.Internal;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.core.device.DeviceInfo;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.EnumSet;
+import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.atomic.AtomicInteger;
 
-/** One session's view of a disk, which is its LUN 0. */
+/** One session's view of a disk. */
 public final class Nexus implements AutoCloseable {
     private final LogicalUnits units;
     private final LogicalUnit unit;
@@ -28,9 +30,19 @@ public final class Nexus implements AutoCloseable {
         this.announcedSizeBytes = device.info().sizeBytes();
     }
 
-    /** Never blocks, and never fails: a bad command says so when it is executed. The CDB is padded to 16 bytes. */
+    /** Never blocks, and never fails: a bad command says so when it is executed. The CDB is padded to 16 bytes. The disk is LUN 0, and the only one. */
     public Command decode(long lun, byte[] cdb, long expectedInBytes, long expectedOutBytes) {
-        return new Command(this, lun, new Cdb(cdb), expectedInBytes, expectedOutBytes);
+        Command command = Command.decode(new Inventory(List.of(0)), cdb, expectedInBytes, expectedOutBytes);
+        if (lun == 0) {
+            command.bind(this);
+        }
+        return command;
+    }
+
+    /** What the disk is named now. */
+    @Internal
+    public String deviceName() {
+        return device.info().name();
     }
 
     /** CLEAR TASK SET: waits for every session's running commands, and aborts the rest. */

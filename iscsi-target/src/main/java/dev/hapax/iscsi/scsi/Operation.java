@@ -8,8 +8,9 @@ import java.util.HexFormat;
  *
  * @param label its name in metrics
  * @param usage the CDB's usage map, in hexadecimal: the opcode, any service action, and the bits that are read
+ * @param fromMemory whether it takes no data and no lock, and never waits for storage
  */
-record Operation(String label, String usage, Access access, Transfer transfer, Handler handler) {
+record Operation(String label, String usage, Access access, Transfer transfer, boolean fromMemory, Handler handler) {
     interface Handler {
         void run(Request request) throws ScsiException, IOException;
     }

@@ -41,7 +41,7 @@ final class Operations {
     /** An unsupported command is an operation too: one that fails. */
     static Operation of(Cdb cdb) {
         Operation operation = find(cdb.opcode(), cdb.serviceAction());
-        return operation != null ? operation : new Operation(OTHER, "", OWN_RULES, NONE, Operations::refuse);
+        return operation != null ? operation : new Operation(OTHER, "", OWN_RULES, NONE, true, Operations::refuse);
     }
 
     private static @Nullable Operation find(int opcode, int serviceAction) {
@@ -55,19 +55,19 @@ final class Operations {
     }
 
     private static void addPrimaryCommands() {
-        add(OTHER, STATUS, NONE, request -> {}, "00 00000000 00");
-        add(OTHER, ALWAYS, REPLY, UnitStatus::requestSense, "03 01 0000 ff 00");
-        add(OTHER, ALWAYS, Transfer.reply(cdb -> cdb.u16(3)), Inquiry::run, "12 01 ff ffff 00");
-        add(OTHER, READ, REPLY, ModePages::sense, "1a 08 ff ff ff 00", "5a 18 ff ff 000000 ffff 00");
+        addFromMemory(STATUS, NONE, request -> {}, "00 00000000 00");
+        addFromMemory(ALWAYS, REPLY, UnitStatus::requestSense, "03 01 0000 ff 00");
+        addFromMemory(ALWAYS, Transfer.reply(cdb -> cdb.u16(3)), Inquiry::run, "12 01 ff ffff 00");
+        addFromMemory(READ, REPLY, ModePages::sense, "1a 08 ff ff ff 00", "5a 18 ff ff 000000 ffff 00");
         add(OTHER, OWN_RULES, PARAMETERS, ModePages::select, "15 11 0000 ff 00", "55 11" + COUNT_10);
         add(OTHER, STATUS, NONE, UnitStatus::startStop, "1b 01 00 0f f7 00");
-        add(OTHER, STATUS, Transfer.reply(cdb -> 8), UnitStatus::readCapacity10, "25 0000000000000000 00");
-        add(OTHER, STATUS, REPLY, UnitStatus::readCapacity16, "9e 10" + COUNT_16);
-        add(OTHER, ALWAYS, REPLY, UnitStatus::reportLuns, "a0 00 ff 000000 ffffffff 00 00");
-        add(OTHER, STATUS, REPLY, Operations::report, "a3 0c 87 ff ffff ffffffff 00 00");
+        addFromMemory(STATUS, Transfer.reply(cdb -> 8), UnitStatus::readCapacity10, "25 0000000000000000 00");
+        addFromMemory(STATUS, REPLY, UnitStatus::readCapacity16, "9e 10" + COUNT_16);
+        addFromMemory(ALWAYS, REPLY, UnitStatus::reportLuns, "a0 00 ff 000000 ffffffff 00 00");
+        addFromMemory(STATUS, REPLY, Operations::report, "a3 0c 87 ff ffff ffffffff 00 00");
         add("copy", OWN_RULES, PARAMETERS, ExtendedCopy::run, "83 00" + COUNT_16);
-        add(OTHER, STATUS, REPLY, CopyResults::status, "84 00 ff 00000000000000 ffffffff 00 00");
-        add(OTHER, STATUS, REPLY, CopyResults::operatingParameters, "84 03" + COUNT_16);
+        addFromMemory(STATUS, REPLY, CopyResults::status, "84 00 ff 00000000000000 ffffffff 00 00");
+        addFromMemory(STATUS, REPLY, CopyResults::operatingParameters, "84 03" + COUNT_16);
     }
 
     private static void addBlockCommands() {
@@ -94,7 +94,7 @@ final class Operations {
         add(OTHER, OWN_RULES, NONE, ReserveRelease::reserve, "16 00000000 00", "56 0000000000000000 00");
         add(OTHER, OWN_RULES, NONE, ReserveRelease::release, "17 00000000 00", "57 0000000000000000 00");
         for (int action = 0; action <= PersistentReserveIn.READ_FULL_STATUS; action++) {
-            add(OTHER, OWN_RULES, REPLY, PersistentReserveIn::run, "5e 0" + action + COUNT_10);
+            addFromMemory(OWN_RULES, REPLY, PersistentReserveIn::run, "5e 0" + action + COUNT_10);
         }
         for (int action = 0; action <= PersistentReserveOut.REGISTER_AND_IGNORE; action++) {
             String usage = "5f 0" + action + " ff 0000 ffffffff 00";
@@ -105,9 +105,18 @@ final class Operations {
     private static void add(
             String label, Access access, Transfer transfer, Operation.Handler handler, String... usages) {
         for (String usage : usages) {
-            Operation operation = new Operation(label, usage, access, transfer, handler);
-            TABLE.put(operation.opcode() << 16 | operation.serviceAction(), operation);
+            add(new Operation(label, usage, access, transfer, false, handler));
         }
+    }
+
+    private static void addFromMemory(Access access, Transfer transfer, Operation.Handler handler, String... usages) {
+        for (String usage : usages) {
+            add(new Operation(OTHER, usage, access, transfer, true, handler));
+        }
+    }
+
+    private static void add(Operation operation) {
+        TABLE.put(operation.opcode() << 16 | operation.serviceAction(), operation);
     }
 
     private static void report(Request request) throws ScsiException {

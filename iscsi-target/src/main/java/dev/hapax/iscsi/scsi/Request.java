@@ -7,14 +7,12 @@ import java.nio.ByteBuffer;
 /** What a command's handler works with. */
 final class Request {
     private final Command command;
-    private final Nexus nexus;
     private final Cdb cdb;
     private final ByteBuffer buffer;
     private long replyBytes;
 
-    Request(Command command, Nexus nexus, Cdb cdb, ByteBuffer buffer) {
+    Request(Command command, Cdb cdb, ByteBuffer buffer) {
         this.command = command;
-        this.nexus = nexus;
         this.cdb = cdb;
         this.buffer = buffer;
     }
@@ -24,7 +22,7 @@ final class Request {
     }
 
     Nexus nexus() {
-        return nexus;
+        return command.nexus();
     }
 
     Cdb cdb() {
@@ -32,7 +30,7 @@ final class Request {
     }
 
     BlockDevice device() {
-        return nexus.device();
+        return nexus().device();
     }
 
     /** The whole blocks among the data, which the initiator may have cut short. */
@@ -69,7 +67,7 @@ final class Request {
     }
 
     long checkedOffset(long address, long blockCount) throws ScsiException {
-        if (!nexus.holds(address, blockCount)) {
+        if (!nexus().holds(address, blockCount)) {
             throw new ScsiException(Sense.ADDRESS_OUT_OF_RANGE);
         }
         return address * Limits.BLOCK_BYTES;

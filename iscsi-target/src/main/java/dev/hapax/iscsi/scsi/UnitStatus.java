@@ -2,24 +2,28 @@ package dev.hapax.iscsi.scsi;
 
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.List;
 
 /** REQUEST SENSE, REPORT LUNS, READ CAPACITY and START STOP UNIT. */
 final class UnitStatus {
     private UnitStatus() {}
 
-    static void requestSense(Request request) {
+    static void requestSense(Request request) throws ScsiException {
         Sense sense =
-                request.command().unitExists() ? request.nexus().takeAttention() : Sense.LOGICAL_UNIT_NOT_SUPPORTED;
+                request.command().unitExists() ? request.command().takeAttention() : Sense.LOGICAL_UNIT_NOT_SUPPORTED;
         request.reply(request.cdb().flag(0x01) ? sense.descriptorFormat() : sense.fixedFormat());
     }
 
     static void reportLuns(Request request) throws ScsiException {
-        int listBytes = switch (request.cdb().u8(2)) {
-            case 0x00, 0x02 -> 8;
-            case 0x01 -> 0; // only well-known units
+        List<Integer> luns = switch (request.cdb().u8(2)) {
+            case 0x00, 0x02 -> request.command().inventory().report();
+            case 0x01 -> List.of(); // only well-known units
             default -> throw ScsiException.invalidField(2);
         };
-        request.reply(ByteBuffer.allocate(8 + listBytes).putInt(0, listBytes));
+        ByteBuffer list =
+                ByteBuffer.allocate(8 + 8 * luns.size()).putInt(8 * luns.size()).putInt(0);
+        luns.forEach(lun -> list.putLong(Inventory.field(lun)));
+        request.reply(list.flip());
     }
 
     static void readCapacity10(Request request) {

@@ -8,7 +8,7 @@ import dev.hapax.iscsi.pdu.Pdu;
 import dev.hapax.iscsi.pdu.PduWriter;
 import dev.hapax.iscsi.pdu.ProtocolException;
 import dev.hapax.iscsi.scsi.Command;
-import dev.hapax.iscsi.scsi.Nexus;
+import dev.hapax.iscsi.scsi.Inventory;
 import dev.hapax.iscsi.scsi.Outcome;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
@@ -24,7 +24,7 @@ final class Task {
     private final int tag;
     private final long lun;
     private final long expectedBytes;
-    private final int wantedBytes;
+    private int wantedBytes;
     private ByteBuf buffer = Unpooled.EMPTY_BUFFER;
 
     private int receivedBytes;
@@ -37,7 +37,7 @@ final class Task {
     /** RFC 7143 section 7.9 takes a wrong DataSN for a lost PDU, which fails the command once the burst is over. */
     private boolean misnumbered;
 
-    Task(Pdu pdu, Nexus nexus, Parameters parameters, PduWriter writer, ByteBufAllocator allocator) {
+    Task(Pdu pdu, Inventory inventory, Parameters parameters, PduWriter writer, ByteBufAllocator allocator) {
         this.parameters = parameters;
         this.writer = writer;
         this.allocator = allocator;
@@ -47,8 +47,8 @@ final class Task {
         boolean writes = pdu.has(Header.WRITES);
         byte[] cdb = new byte[Header.BYTES - Header.CDB];
         pdu.header().getBytes(Header.CDB, cdb);
-        this.command = nexus.decode(
-                lun, cdb, pdu.has(Header.READS) && !writes ? expectedBytes : 0, writes ? expectedBytes : 0);
+        this.command = Command.decode(
+                inventory, cdb, pdu.has(Header.READS) && !writes ? expectedBytes : 0, writes ? expectedBytes : 0);
         this.wantedBytes = command.takesData() ? command.bufferBytes() : 0;
         this.burstEnd = writes ? (int) Math.min(expectedBytes, parameters.firstBurstBytes()) : 0;
     }
@@ -59,6 +59,10 @@ final class Task {
 
     int tag() {
         return tag;
+    }
+
+    long lun() {
+        return lun;
     }
 
     /** Call once the budget has granted the command's bytes. */
@@ -94,6 +98,11 @@ final class Task {
         return receivedBytes < wantedBytes && !misnumbered;
     }
 
+    /** From now on, data is counted and dropped. */
+    void wantNoData() {
+        wantedBytes = 0;
+    }
+
     /** Sends an R2T for the next burst. */
     void requestData(int transferTag) {
         int lengthBytes = Math.min(wantedBytes - receivedBytes, parameters.maxBurstBytes());
@@ -108,8 +117,11 @@ final class Task {
                 .setInt(Header.DESIRED_LENGTH, lengthBytes));
     }
 
-    /** Runs on a worker. */
+    /** Runs on a worker, unless the command is answered from memory. */
     Outcome execute() {
+        if (command.isAnsweredFromMemory()) {
+            buffer = Unpooled.wrappedBuffer(new byte[command.bufferBytes()]);
+        }
         return misnumbered ? Outcome.lostInTransit() : command.execute(buffer.nioBuffer(0, command.bufferBytes()));
     }
 
@@ -155,12 +167,17 @@ final class Task {
             header.setInt(Header.TRANSFER_TAG, Header.NO_TAG)
                     .setInt(Header.DATA_NUMBER, number)
                     .setInt(Header.BUFFER_OFFSET, offset);
-            writer.sendClaimed(header, buffer.retainedSlice(offset, pieceBytes), () -> {
-                progress.run();
-                if (last) {
-                    sent.run();
-                }
-            });
+            Runnable written = last ? sent : () -> {};
+            if (command.isAnsweredFromMemory()) {
+                // No budget covers it, so it counts among the small replies.
+                writer.send(header, buffer.copy(offset, pieceBytes));
+                written.run();
+            } else {
+                writer.sendClaimed(header, buffer.retainedSlice(offset, pieceBytes), () -> {
+                    progress.run();
+                    written.run();
+                });
+            }
             offset += pieceBytes;
         }
     }

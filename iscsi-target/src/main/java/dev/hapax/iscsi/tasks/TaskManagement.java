@@ -5,6 +5,9 @@ import dev.hapax.iscsi.pdu.Header;
 import dev.hapax.iscsi.pdu.Pdu;
 import dev.hapax.iscsi.pdu.PduWriter;
 import dev.hapax.iscsi.scsi.Nexus;
+import java.util.List;
+import java.util.function.Consumer;
+import java.util.function.Predicate;
 
 /** Task management requests. Each is answered only when the commands that it aborts can have no further effect. */
 public final class TaskManagement {
@@ -26,16 +29,16 @@ public final class TaskManagement {
     private static final int REJECTED = 255;
 
     private final TaskSet tasks;
-    private final Nexus nexus;
+    private final Disks disks;
     private final PduWriter writer;
     private final CommandWindow window;
     private final Runnable closeOtherSessions;
     private int pendingCount;
 
     public TaskManagement(
-            TaskSet tasks, Nexus nexus, PduWriter writer, CommandWindow window, Runnable closeOtherSessions) {
+            TaskSet tasks, Disks disks, PduWriter writer, CommandWindow window, Runnable closeOtherSessions) {
         this.tasks = tasks;
-        this.nexus = nexus;
+        this.disks = disks;
         this.writer = writer;
         this.window = window;
         this.closeOtherSessions = closeOtherSessions;
@@ -45,22 +48,18 @@ public final class TaskManagement {
         int function = request.flags() & ~Header.FINAL;
         int tag = request.taskTag();
         Runnable complete = () -> respond(tag, COMPLETE);
+        int referencedTag = request.field(Header.REFERENCED_TASK_TAG);
         if (++pendingCount > MAX_PENDING) {
             respond(tag, REJECTED);
-        } else if (function <= LOGICAL_UNIT_RESET && request.lun() != 0) {
-            respond(tag, NO_SUCH_LUN);
+        } else if (function == ABORT_TASK && tasks.has(referencedTag)) {
+            tasks.abort(task -> task.tag() == referencedTag, complete);
+        } else if (function <= LOGICAL_UNIT_RESET) {
+            manageUnit(function, request, complete);
         } else {
             switch (function) {
-                case ABORT_TASK -> {
-                    if (!tasks.abort(request.field(Header.REFERENCED_TASK_TAG), complete)) {
-                        respond(tag, passOverUnsent(request) ? COMPLETE : NO_SUCH_TASK);
-                    }
-                }
-                case ABORT_TASK_SET -> tasks.abortAll(complete);
-                case CLEAR_TASK_SET -> abortEverywhere(nexus::clearTaskSet, complete);
-                case LOGICAL_UNIT_RESET, TARGET_WARM_RESET -> abortEverywhere(nexus::reset, complete);
+                case TARGET_WARM_RESET -> abortEverywhere(task -> true, disks.used(), Nexus::reset, complete);
                 case TARGET_COLD_RESET ->
-                    abortEverywhere(nexus::reset, () -> {
+                    abortEverywhere(task -> true, disks.used(), Nexus::reset, () -> {
                         closeOtherSessions.run();
                         complete.run();
                         writer.closeAfterSending();
@@ -71,14 +70,34 @@ public final class TaskManagement {
         }
     }
 
+    private void manageUnit(int function, Pdu request, Runnable complete) {
+        long lun = request.lun();
+        Disk disk = disks.use(lun);
+        if (disk == null) {
+            respond(request.taskTag(), NO_SUCH_LUN);
+            return;
+        }
+        Predicate<Task> onUnit = task -> task.lun() == lun;
+        switch (function) {
+            case ABORT_TASK -> respond(request.taskTag(), passOverUnsent(request) ? COMPLETE : NO_SUCH_TASK);
+            case ABORT_TASK_SET -> tasks.abort(onUnit, complete);
+            case CLEAR_TASK_SET -> abortEverywhere(onUnit, List.of(disk), Nexus::clearTaskSet, complete);
+            case LOGICAL_UNIT_RESET -> abortEverywhere(onUnit, List.of(disk), Nexus::reset, complete);
+            default -> respond(request.taskTag(), NOT_SUPPORTED);
+        }
+    }
+
     /** A command that was numbered but never sent counts as received, and so as aborted. */
     private boolean passOverUnsent(Pdu request) {
         int number = request.field(Header.REFERENCED_COMMAND_NUMBER);
         return request.field(Header.COMMAND_NUMBER) - number > 0 && window.take(number);
     }
 
-    private void abortEverywhere(Runnable onUnit, Runnable done) {
-        tasks.abortAll(() -> tasks.inBackground(onUnit, done));
+    /** It waits for this session's commands and for the others' side by side, so that the waits do not add up. */
+    private void abortEverywhere(Predicate<Task> own, List<Disk> units, Consumer<Nexus> onUnit, Runnable done) {
+        Runnable countDown = Countdown.of(units.size() + 1, done);
+        tasks.abort(own, countDown);
+        units.forEach(disk -> disk.inBackground(onUnit, countDown));
     }
 
     private void respond(int taskTag, int response) {

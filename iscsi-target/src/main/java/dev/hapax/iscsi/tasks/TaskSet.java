@@ -1,121 +1,134 @@
 package dev.hapax.iscsi.tasks;
 
-import dev.hapax.core.net.BufferBudget;
-import dev.hapax.core.net.Network;
+import static java.util.Objects.requireNonNull;
+
+import dev.hapax.core.device.Patience;
+import dev.hapax.core.net.RequestObserver;
 import dev.hapax.iscsi.pdu.CommandWindow;
 import dev.hapax.iscsi.pdu.Header;
 import dev.hapax.iscsi.pdu.Parameters;
 import dev.hapax.iscsi.pdu.Pdu;
 import dev.hapax.iscsi.pdu.PduWriter;
 import dev.hapax.iscsi.pdu.ProtocolException;
-import dev.hapax.iscsi.scsi.Nexus;
+import dev.hapax.iscsi.scsi.Command;
 import dev.hapax.iscsi.scsi.Outcome;
 import io.netty.channel.Channel;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.Executor;
+import java.util.Set;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Predicate;
+import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A session's open commands. Each runs once it has its buffer, its data, and no earlier command to wait for. Buffers
- * are granted in order of arrival and commands wait only for earlier ones, so the oldest can always go on.
+ * A session's open commands. Each runs once it has its disk, its buffer, its data, and no earlier command to wait for.
+ * Buffers are granted in order of arrival and commands wait only for earlier ones, so the oldest can always go on.
  */
 public final class TaskSet {
     /** Immediate commands bypass the window. */
     private static final int MAX_TASKS = CommandWindow.SIZE + 8;
+    /** A command that was called off keeps its place in its lane. */
+    private static final int MAX_IN_LANES = 64 * MAX_TASKS;
 
+    private static final int LOOKS_PER_PATIENCE = 8;
     private static final int REJECT_TOO_MANY_IMMEDIATE = 0x06;
     private static final int ORDERED = 2;
     private static final int HEAD_OF_QUEUE = 3;
 
-    private final Network network;
+    private final RequestObserver observer;
     private final Channel channel;
     private final PduWriter writer;
     private final CommandWindow window;
     private final Parameters parameters;
-    private final Nexus nexus;
-    private final BufferBudget.Account account;
-    private final Executor reads;
-    private final Executor changes;
-    private final Executor flushes;
+    private final Disks disks;
+    private final Duration patience;
     private final Map<Integer, Entry> open = new LinkedHashMap<>();
-    private final CompletableFuture<Void> detached = new CompletableFuture<>();
+    private final AtomicInteger inLaneCount = new AtomicInteger();
 
     private @Nullable Entry lastWrite;
     private int barrierCount;
-    private int waitingClaimCount;
     private int unsentReplyCount;
-    private int backgroundCount;
     private int lastTransferTag;
     private int owingTicks;
     private int unreadTicks;
-    private boolean closing;
+    private boolean lookScheduled;
 
     private static final class Entry {
         private final Task task;
         private final boolean barrier;
+        private final Patience patience;
         private final List<Runnable> afterwards = new ArrayList<>(0);
-        private boolean granted;
-        private boolean blocked;
-        private boolean submitted;
-        private volatile boolean aborted;
+        /** Set by whoever comes first: the thread that starts the command, or the one that calls it off. */
+        private final AtomicBoolean decided = new AtomicBoolean();
 
-        Entry(Task task, boolean barrier) {
+        /** Null if the command needs none, or has let go of it. */
+        private @Nullable Disk disk;
+        /** The answer to one that was called off, which is sent once the initiator owes no data. */
+        private @Nullable Outcome refusal;
+
+        private @Nullable Claims claims;
+        private boolean granted;
+        private int obstacleCount = 1;
+        private boolean submitted;
+        private boolean aborted;
+
+        Entry(Task task, boolean barrier, Patience patience) {
             this.task = task;
             this.barrier = barrier;
+            this.patience = patience;
         }
     }
 
+    /** {@code patience} is how long a command waits for a bucket, or for what others hold, before it is BUSY. */
     public TaskSet(
-            Network network,
+            RequestObserver observer,
             Channel channel,
             PduWriter writer,
             CommandWindow window,
             Parameters parameters,
-            Nexus nexus) {
-        this.network = network;
+            Disks disks,
+            Duration patience) {
+        this.observer = observer;
         this.channel = channel;
         this.writer = writer;
         this.window = window;
         this.parameters = parameters;
-        this.nexus = nexus;
-        this.account = network.budget().newAccount();
-        this.reads = network.newReadLane();
-        this.changes = network.newChangeLane();
-        this.flushes = network.newFlushLane();
+        this.disks = disks;
+        this.patience = patience;
+        disks.whenTaken(disk -> refuse(entries(entry -> disk.equals(entry.disk)), Outcome.noSuchUnit()));
     }
 
     public void receiveCommand(Pdu pdu) throws ProtocolException {
         ProtocolException.require(
                 pdu.taskTag() != Header.NO_TAG && !open.containsKey(pdu.taskTag()), "it used a task tag that is taken");
-        // The claim of an aborted command keeps its place in the queue.
-        ProtocolException.require(waitingClaimCount < 16 * MAX_TASKS, "it aborts commands faster than they start");
+        ProtocolException.require(inLaneCount.get() < MAX_IN_LANES, "it aborts commands faster than they start");
         if (pdu.isImmediate() && open.size() >= MAX_TASKS) {
             writer.reject(pdu, REJECT_TOO_MANY_IMMEDIATE);
             return;
         }
         int attribute = pdu.flags() & 0x07;
-        Task task = new Task(pdu, nexus, parameters, writer, channel.alloc());
-        Entry entry = new Entry(task, attribute == ORDERED || attribute == HEAD_OF_QUEUE);
+        Task task = new Task(pdu, disks.inventory(), parameters, writer, channel.alloc());
+        Entry entry = new Entry(task, attribute == ORDERED || attribute == HEAD_OF_QUEUE, Patience.of(patience));
+        findDisk(entry);
         List<Entry> earlier = attribute == HEAD_OF_QUEUE ? List.of() : predecessors(entry);
         open.put(task.tag(), entry);
         window.setOpenCount(open.size());
         barrierCount += entry.barrier ? 1 : 0;
         lastWrite = task.command().isWrite() ? entry : lastWrite;
         if (!earlier.isEmpty()) {
-            entry.blocked = true;
-            after(earlier, () -> {
-                entry.blocked = false;
-                advance(entry);
-            });
+            entry.obstacleCount++;
+            after(earlier, () -> pass(entry));
         }
         claim(entry);
         task.receiveImmediateData(pdu);
-        advance(entry);
+        pass(entry);
+        scheduleLook();
     }
 
     /** Data for an unknown task is dropped: it may have been on its way when the task was aborted. */
@@ -128,45 +141,29 @@ public final class TaskSet {
         }
     }
 
-    /** Returns false if there is no such task. Otherwise {@code done} runs once it can have no further effect. */
-    boolean abort(int taskTag, Runnable done) {
-        Entry entry = open.get(taskTag);
-        if (entry != null) {
-            abort(List.of(entry), done);
+    /** Whether there is an open task of that tag. */
+    boolean has(int taskTag) {
+        return open.containsKey(taskTag);
+    }
+
+    /** {@code done} runs once the tasks can have no further effect. */
+    void abort(Predicate<Task> which, Runnable done) {
+        List<Entry> entries = entries(entry -> which.test(entry.task));
+        entries.forEach(entry -> entry.aborted = true);
+        after(entries, done);
+        for (Entry entry : entries) {
+            entry.patience.end();
+            if (entry.refusal != null || entry.decided.compareAndSet(false, true)) {
+                finish(entry, null);
+            }
         }
-        return entry != null;
     }
 
-    void abortAll(Runnable done) {
-        abort(List.copyOf(open.values()), done);
-    }
-
-    /** Runs {@code work} on a worker, then {@code done} here. Neither runs once the set is closing. */
-    void inBackground(Runnable work, Runnable done) {
-        if (closing) {
-            return;
-        }
-        backgroundCount++;
-        offload(work, () -> {
-            backgroundCount--;
-            done.run();
-            detachIfIdle();
-        });
-    }
-
-    /** Aborts everything, and detaches the disk when nothing runs any more. */
+    /** Aborts everything, and detaches the disks when nothing runs any more. It may be repeated. */
     @SuppressWarnings("FutureReturnValueIgnored") // it never completes exceptionally
     public void close(Runnable done) {
-        detached.thenRunAsync(done, channel.eventLoop());
-        if (!closing) {
-            closing = true;
-            account.cancelWaiting();
-            backgroundCount++;
-            abortAll(() -> {
-                backgroundCount--;
-                detachIfIdle();
-            });
-        }
+        abort(task -> true, () -> {});
+        disks.close().thenRunAsync(done, channel.eventLoop());
     }
 
     /** For how many ticks the initiator has owed data, or left some unread, without any progress. */
@@ -177,11 +174,33 @@ public final class TaskSet {
         return Math.max(owingTicks, unreadTicks);
     }
 
+    private void findDisk(Entry entry) {
+        Command command = entry.task.command();
+        if (command.listsLuns()) {
+            disks.rescan();
+            return;
+        }
+        Disk disk = disks.use(entry.task.lun());
+        if (disk != null) {
+            entry.disk = disk;
+            disk.hold();
+            entry.obstacleCount++;
+            disk.whenAttached(nexus -> {
+                if (nexus != null) {
+                    command.bind(nexus);
+                }
+                pass(entry);
+            });
+        } else if (!command.isAnsweredFromMemory()) {
+            entry.decided.set(true);
+            entry.refusal = Outcome.noSuchUnit();
+        }
+    }
+
     private List<Entry> predecessors(Entry entry) {
         if (entry.barrier || barrierCount > 0) {
-            return open.values().stream()
-                    .filter(other -> entry.barrier || other.barrier || continues(entry, other))
-                    .toList();
+            return entries(other -> other.task.lun() == entry.task.lun()
+                    && (entry.barrier || other.barrier || continues(entry, other)));
         }
         return lastWrite != null && continues(entry, lastWrite) ? List.of(lastWrite) : List.of();
     }
@@ -191,55 +210,76 @@ public final class TaskSet {
     }
 
     private void claim(Entry entry) {
-        int bytes = entry.task.command().bufferBytes();
-        Runnable grantedLater = () -> channel.eventLoop().execute(() -> {
-            waitingClaimCount--;
-            if (entry.aborted) {
-                account.release(bytes);
-            } else {
-                entry.granted = true;
-                guarded(entry.task::allocate);
-                advance(entry);
-            }
-        });
-        if (bytes == 0 || account.claim(bytes, grantedLater)) {
+        Task task = entry.task;
+        if (entry.disk == null
+                || task.command().isAnsweredFromMemory()
+                || task.command().bufferBytes() == 0) {
             entry.granted = true;
-            entry.task.allocate();
-        } else {
-            waitingClaimCount++;
+            return;
         }
+        entry.claims = entry.disk.claims();
+        entry.claims.claim(task, () -> {
+            entry.granted = true;
+            guarded(task::allocate);
+            advance(entry);
+        });
+    }
+
+    private void pass(Entry entry) {
+        entry.obstacleCount--;
+        advance(entry);
     }
 
     private void advance(Entry entry) {
         Task task = entry.task;
-        if (entry.aborted || entry.submitted || !entry.granted || task.awaitsData() || !channel.isOpen()) {
+        if (entry.aborted || !entry.equals(open.get(task.tag())) || task.awaitsData() || !channel.isOpen()) {
             return;
         }
-        if (task.lacksData()) {
+        if (entry.refusal != null) {
+            observe(entry, entry.refusal, 0);
+            finish(entry, entry.refusal);
+        } else if (entry.granted && task.lacksData()) {
             lastTransferTag = (lastTransferTag + 1) & Integer.MAX_VALUE;
             task.requestData(lastTransferTag);
-        } else if (!entry.blocked) {
+        } else if (entry.granted && entry.obstacleCount == 0 && !entry.submitted) {
             entry.submitted = true;
-            long startNanos = System.nanoTime();
-            Executor lane = task.command().isFlush() ? flushes : task.command().mayChange() ? changes : reads;
-            lane.execute(() -> execute(entry, startNanos));
+            submit(entry);
         }
+    }
+
+    private void submit(Entry entry) {
+        long startNanos = System.nanoTime();
+        Command command = entry.task.command();
+        if (command.isAnsweredFromMemory()) {
+            entry.decided.set(true);
+            Outcome outcome = entry.task.execute();
+            observe(entry, outcome, System.nanoTime() - startNanos);
+            finish(entry, outcome);
+            return;
+        }
+        inLaneCount.incrementAndGet();
+        requireNonNull(entry.disk).laneFor(command).execute(() -> {
+            inLaneCount.decrementAndGet();
+            if (channel.isOpen() && entry.decided.compareAndSet(false, true)) {
+                entry.patience.run(() -> execute(entry, startNanos));
+            }
+        });
     }
 
     /** Runs on a worker. */
     private void execute(Entry entry, long startNanos) {
         Outcome outcome = null;
         try {
-            if (!entry.aborted && channel.isOpen()) {
-                outcome = entry.task.execute();
-                String label = entry.task.command().label();
-                long nanos = System.nanoTime() - startNanos;
-                network.observer().finished("iscsi", label, outcome.transferBytes(), nanos, !outcome.isGood());
-            }
+            outcome = entry.task.execute();
+            observe(entry, outcome, System.nanoTime() - startNanos);
         } finally {
             Outcome result = outcome;
             channel.eventLoop().execute(() -> finish(entry, result));
         }
+    }
+
+    private void observe(Entry entry, Outcome outcome, long nanos) {
+        observer.finished("iscsi", entry.task.command().label(), outcome.transferBytes(), nanos, !outcome.isGood());
     }
 
     @SuppressWarnings("FutureReturnValueIgnored") // the connection's handler hears of the close
@@ -249,35 +289,63 @@ public final class TaskSet {
             release(entry);
         } else if (outcome == null) {
             release(entry);
-            channel.close(); // unless it is closed already, the worker met an Error and no reply will come
+            channel.close(); // the worker met an Error, and no reply will come
         } else {
             unsentReplyCount++;
             entry.task.reply(outcome, () -> unreadTicks = 0, () -> {
                 unsentReplyCount--;
-
                 release(entry);
             });
         }
+        letGoOfDisk(entry);
         entry.afterwards.forEach(Runnable::run);
     }
 
-    private void abort(List<Entry> entries, Runnable done) {
-        entries.forEach(entry -> entry.aborted = true);
-        after(entries, done);
+    /** Answers those that have not started. They never will. */
+    private void refuse(List<Entry> entries, Outcome refusal) {
+        List<Entry> calledOff = new ArrayList<>();
         for (Entry entry : entries) {
-            if (!entry.submitted) {
-                finish(entry, null);
+            if (entry.decided.compareAndSet(false, true)) {
+                entry.refusal = refusal;
+                entry.task.wantNoData();
+                calledOff.add(entry);
+                release(entry);
+                letGoOfDisk(entry);
             }
+        }
+        calledOff.forEach(this::advance);
+    }
+
+    @SuppressWarnings("FutureReturnValueIgnored") // it is never cancelled
+    private void scheduleLook() {
+        if (!lookScheduled && !open.isEmpty()) {
+            lookScheduled = true;
+            channel.eventLoop()
+                    .schedule(this::refuseOverdue, patience.toNanos() / LOOKS_PER_PATIENCE, TimeUnit.NANOSECONDS);
         }
     }
 
+    /**
+     * Answers the commands that wait for buffers or threads which other clients hold. One that queues behind its own
+     * disk's work keeps its place: that work is either getting on, or out of patience itself.
+     */
+    private void refuseOverdue() {
+        lookScheduled = false;
+        Set<Long> working = entries(entry -> entry.decided.get() || entry.task.awaitsData()).stream()
+                .map(entry -> entry.task.lun())
+                .collect(Collectors.toSet());
+        if (unsentReplyCount == 0) {
+            refuse(entries(entry -> entry.patience.isOver() && !working.contains(entry.task.lun())), Outcome.busy());
+        }
+        scheduleLook();
+    }
+
+    private List<Entry> entries(Predicate<Entry> which) {
+        return open.values().stream().filter(which).toList();
+    }
+
     private static void after(List<Entry> entries, Runnable action) {
-        AtomicInteger left = new AtomicInteger(entries.size() + 1);
-        Runnable countDown = () -> {
-            if (left.decrementAndGet() == 0) {
-                action.run();
-            }
-        };
+        Runnable countDown = Countdown.of(entries.size() + 1, action);
         entries.forEach(entry -> entry.afterwards.add(countDown));
         countDown.run();
     }
@@ -289,28 +357,19 @@ public final class TaskSet {
         lastWrite = entry.equals(lastWrite) ? null : lastWrite;
     }
 
-    private void release(Entry entry) {
+    private static void release(Entry entry) {
         entry.task.releaseBuffer();
-        int bytes = entry.task.command().bufferBytes();
-        if (entry.granted && bytes > 0) {
-            account.release(bytes);
+        if (entry.claims != null) {
+            entry.claims.release(entry.task);
+            entry.claims = null;
         }
     }
 
-    private void detachIfIdle() {
-        if (closing && backgroundCount == 0) {
-            offload(nexus::close, () -> detached.complete(null));
+    private static void letGoOfDisk(Entry entry) {
+        if (entry.disk != null) {
+            entry.disk.letGo();
+            entry.disk = null;
         }
-    }
-
-    private void offload(Runnable work, Runnable done) {
-        flushes.execute(() -> {
-            try {
-                work.run();
-            } finally {
-                channel.eventLoop().execute(done);
-            }
-        });
     }
 
     /** Outside a handler, Netty would only log a failure, such as a lack of direct memory. */

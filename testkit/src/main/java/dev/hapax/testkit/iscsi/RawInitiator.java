@@ -35,6 +35,7 @@ public final class RawInitiator implements Closeable {
     /** Starts just short of where a signed comparison would go wrong. */
     private int commandNumber = Integer.MAX_VALUE - 2;
 
+    private int lun;
     private int nextTag = 1;
     private @Nullable Integer nextStatusNumber;
 
@@ -49,6 +50,12 @@ public final class RawInitiator implements Closeable {
 
     public RawInitiator byteByByte() {
         byteByByte = true;
+        return this;
+    }
+
+    /** Addresses the requests from now on to this LUN. */
+    public RawInitiator lun(int number) {
+        lun = number;
         return this;
     }
 
@@ -94,6 +101,7 @@ public final class RawInitiator implements Closeable {
     /** A PDU with a new task tag. Unless the opcode says that it is immediate, it uses up a command number. */
     public Frame request(int opcode, int flags) {
         return Frame.of(opcode, flags)
+                .set(8, lun << 16)
                 .set(16, nextTag++)
                 .set(20, NO_TAG)
                 .set(24, (opcode & 0x40) == 0 ? commandNumber++ : commandNumber);
