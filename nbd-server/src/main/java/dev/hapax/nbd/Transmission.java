@@ -42,7 +42,7 @@ final class Transmission implements Phase {
     private boolean awaitingBudget;
     private int inFlightCount;
     private int unsentCount;
-    private long heldBytes;
+    private boolean stalled;
     private long sentBytes;
     private boolean disconnectRequested;
     /** No more requests are taken. */
@@ -190,7 +190,6 @@ final class Transmission implements Phase {
     private void granted(Request request, int bytes) {
         awaitingBudget = false;
         request.claimedBytes = bytes;
-        heldBytes += bytes;
         if (ending) {
             release(request);
         }
@@ -268,7 +267,6 @@ final class Transmission implements Phase {
         }
         if (request.claimedBytes > 0) {
             account.release(request.claimedBytes);
-            heldBytes -= request.claimedBytes;
             request.claimedBytes = 0;
         }
     }
@@ -289,15 +287,23 @@ final class Transmission implements Phase {
     private void noteIfCaughtUp() {
         if (!waitsForClient()) {
             stallWatch.caughtUp();
+            setStalled(false);
         }
     }
 
-    /** A paused virtual machine may stall for as long as it likes, provided that nobody is waiting for it. */
+    /** A paused virtual machine may stall for as long as it likes, provided that others can do without its buffers. */
     private void dropIfStalled() {
-        if (waitsForClient()
-                && stallWatch.isStalled(input.receivedBytes() + sentBytes)
-                && (ending || (heldBytes > 0 && services.budget().isContended()))) {
+        setStalled(waitsForClient() && stallWatch.isStalled(input.receivedBytes() + sentBytes));
+        if (stalled && (ending || account.isInTheWay())) {
             connection.drop("it has stalled while holding buffers that are needed");
         }
+    }
+
+    /** A client that moves is spared the budget's lock. */
+    private void setStalled(boolean now) {
+        if (now || stalled) {
+            account.setStalled(now);
+        }
+        stalled = now;
     }
 }

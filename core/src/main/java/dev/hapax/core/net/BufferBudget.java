@@ -4,6 +4,8 @@ import static com.google.common.base.Preconditions.checkArgument;
 
 import java.util.ArrayDeque;
 import java.util.Deque;
+import java.util.LinkedHashSet;
+import java.util.Set;
 
 /**
  * Bounds the bytes that the requests of all connections hold. A connection claims a request's bytes before it
@@ -11,8 +13,8 @@ import java.util.Deque;
  *
  * <p>An account holds at most {@link #WINDOW_BYTES}, or else a single large request. Small and large claims wait in a
  * queue each, in order of arrival. Large claims never take the last window of the budget, and small ones leave room for
- * the first large one, so neither kind starves the other. The budget cannot take bytes back: while it {@linkplain
- * #isContended is contended}, servers must drop connections that hold bytes for a stalled client.
+ * the first large one, so neither kind starves the other. The budget cannot take bytes back, so servers must drop the
+ * connections of stalled clients that are {@linkplain Account#isInTheWay in the way}.
  */
 public final class BufferBudget {
     public static final int MAX_CLAIM_BYTES = 32 << 20;
@@ -21,6 +23,9 @@ public final class BufferBudget {
     private final long capacityBytes;
     private final Deque<Claim> smallClaims = new ArrayDeque<>();
     private final Deque<Claim> largeClaims = new ArrayDeque<>();
+    /** In the order in which they stalled. Each holds bytes. */
+    private final Set<Account> stalled = new LinkedHashSet<>();
+
     private long smallBytes;
     private long largeBytes;
 
@@ -53,6 +58,17 @@ public final class BufferBudget {
         return large == null || smallBytes + bytes <= capacityBytes - large.bytes;
     }
 
+    /** Whether a claim that waits would still not fit if only so many bytes were held. */
+    private boolean wouldStarve(long heldSmallBytes, long heldLargeBytes) {
+        long freeBytes = capacityBytes - heldSmallBytes - heldLargeBytes;
+        Claim large = largeClaims.peek();
+        if (large != null && large.bytes > Math.min(freeBytes, capacityBytes - WINDOW_BYTES - heldLargeBytes)) {
+            return true;
+        }
+        // Small claims may be tiny, but their clients need a window to get anywhere.
+        return !smallClaims.isEmpty() && freeBytes < WINDOW_BYTES;
+    }
+
     private void grantWaiting() {
         grantWaiting(largeClaims);
         grantWaiting(smallClaims);
@@ -70,7 +86,7 @@ public final class BufferBudget {
         return isLarge(bytes) ? largeClaims : smallClaims;
     }
 
-    private static boolean isLarge(int bytes) {
+    private static boolean isLarge(long bytes) {
         return bytes > WINDOW_BYTES;
     }
 
@@ -126,6 +142,37 @@ public final class BufferBudget {
             }
         }
 
+        /** Says whether the client has stopped, so that what this account holds may never come back. */
+        public void setStalled(boolean isStalled) {
+            synchronized (BufferBudget.this) {
+                if (isStalled && heldBytes > 0) {
+                    stalled.add(this);
+                } else {
+                    stalled.remove(this);
+                }
+            }
+        }
+
+        /**
+         * Whether this stalled account keeps a claim waiting however soon the clients that move give their bytes back.
+         * Of several that do so together, those that hold the least are spared.
+         */
+        public boolean isInTheWay() {
+            synchronized (BufferBudget.this) {
+                long small = 0;
+                long large = 0;
+                boolean passed = false;
+                for (Account other : stalled) {
+                    if (other.heldBytes < heldBytes || (other.heldBytes == heldBytes && !passed)) {
+                        small += isLarge(other.heldBytes) ? 0 : other.heldBytes;
+                        large += isLarge(other.heldBytes) ? other.heldBytes : 0;
+                    }
+                    passed |= other == this;
+                }
+                return passed && wouldStarve(small, large);
+            }
+        }
+
         private boolean admits(int bytes) {
             return heldBytes == 0 || heldBytes + bytes <= WINDOW_BYTES;
         }
@@ -140,6 +187,8 @@ public final class BufferBudget {
             }
             if (sign > 0) {
                 queued = false;
+            } else if (heldBytes == 0) {
+                stalled.remove(this);
             }
             queueNext();
         }

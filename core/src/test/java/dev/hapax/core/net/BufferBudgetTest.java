@@ -41,6 +41,51 @@ class BufferBudgetTest {
     }
 
     @Test
+    void aStalledAccountIsNotInTheWayOfAClaimThatOnlyWaitsItsTurn() {
+        List<BufferBudget.Account> paused = stalled(1, 8, 16);
+        BufferBudget.Account moving = holding(32);
+
+        assertThat(claim(budget.newAccount(), 16, "next")).isFalse();
+        assertThat(claim(budget.newAccount(), 8, "small")).isFalse();
+
+        assertThat(paused).noneMatch(BufferBudget.Account::isInTheWay);
+        moving.release(32 * MIB);
+        assertThat(granted).containsExactly("next", "small");
+    }
+
+    @Test
+    void onlyAsManyStalledAccountsAreInTheWayAsMustGoAndTheLargestFirst() {
+        List<BufferBudget.Account> paused = stalled(8, 8, 8, 16, 8, 1);
+        assertThat(paused).noneMatch(BufferBudget.Account::isInTheWay);
+
+        claim(budget.newAccount(), 32, "large");
+
+        assertThat(paused)
+                .map(BufferBudget.Account::isInTheWay)
+                .containsExactly(false, false, false, true, true, false);
+        paused.get(0).setStalled(false);
+        assertThat(paused)
+                .map(BufferBudget.Account::isInTheWay)
+                .containsExactly(false, false, false, true, false, false);
+    }
+
+    @Test
+    void stalledAccountsThatLeaveLessThanAWindowAreInTheWayOfSmallClaims() {
+        List<BufferBudget.Account> paused = stalled(32, 24, 7);
+
+        claim(budget.newAccount(), 2, "small");
+
+        assertThat(paused).map(BufferBudget.Account::isInTheWay).containsExactly(true, false, false);
+    }
+
+    private List<BufferBudget.Account> stalled(Integer... mebibytes) {
+        List<BufferBudget.Account> accounts =
+                Stream.of(mebibytes).map(this::holding).toList();
+        accounts.forEach(account -> account.setStalled(true));
+        return accounts;
+    }
+
+    @Test
     void smallClaimsLeaveRoomForAWaitingLargeOne() {
         List<BufferBudget.Account> holders =
                 Stream.generate(() -> holding(8)).limit(8).toList();
