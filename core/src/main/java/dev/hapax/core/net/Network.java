@@ -1,5 +1,6 @@
 package dev.hapax.core.net;
 
+import dev.hapax.core.Internal;
 import dev.hapax.core.RefusedException;
 import io.netty.bootstrap.ServerBootstrap;
 import io.netty.buffer.ByteBufAllocator;
@@ -30,6 +31,7 @@ import java.nio.file.Files;
 import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
+import java.time.Duration;
 import java.util.Objects;
 import java.util.concurrent.Executor;
 import java.util.concurrent.TimeUnit;
@@ -44,6 +46,7 @@ public final class Network implements AutoCloseable {
 
     private static final int STORAGE_THREADS = Math.max(16, 4 * CORES);
     private static final int FLUSH_THREADS = 64;
+    private static final Duration HOST_PATIENCE = Duration.ofSeconds(90);
     private static final int MAX_SOCKET_PATH_BYTES = 106;
     private static final int FILE_TYPE_MASK = 0xf000;
     private static final int SOCKET_TYPE = 0xc000;
@@ -56,9 +59,17 @@ public final class Network implements AutoCloseable {
     private final Workers flushes = new Workers("hapax-flush", FLUSH_THREADS);
     private final BufferBudget budget;
     private final RequestObserver observer;
+    private final HostWatch hosts;
 
     /** {@code bufferBytes} bounds the buffers of all requests, in direct memory. It is raised to at least 40 MiB. */
     public Network(long bufferBytes, RequestObserver observer) {
+        this(bufferBytes, observer, HOST_PATIENCE);
+    }
+
+    /** For tests, which cannot wait as long for a host that has vanished. */
+    @Internal
+    public Network(long bufferBytes, RequestObserver observer, Duration hostPatience) {
+        this.hosts = new HostWatch(hostPatience, new Warnings());
         int loopCount = Math.max(1, Math.min(8, CORES / 2));
         this.loops = new MultiThreadIoEventLoopGroup(
                 loopCount,
@@ -75,7 +86,8 @@ public final class Network implements AutoCloseable {
 
     /**
      * Binds an {@link InetSocketAddress} or a {@link UnixDomainSocketAddress}, which only its owner and group may use.
-     * {@code accepted} sets up each new connection, on its event loop.
+     * {@code accepted} sets up each new connection, on its event loop. A connection is closed when its host has not
+     * answered for 90 s.
      *
      * @throws RefusedException if the address cannot be had
      */
@@ -86,6 +98,9 @@ public final class Network implements AutoCloseable {
                 .childHandler(new ChannelInitializer<>() {
                     @Override
                     protected void initChannel(Channel channel) {
+                        if (address instanceof InetSocketAddress) {
+                            hosts.watch(channel);
+                        }
                         accepted.accept(channel);
                     }
                 });
@@ -95,8 +110,7 @@ public final class Network implements AutoCloseable {
         bootstrap
                 .channel(epoll ? EpollServerSocketChannel.class : NioServerSocketChannel.class)
                 .option(ChannelOption.SO_REUSEADDR, true)
-                .childOption(ChannelOption.TCP_NODELAY, true)
-                .childOption(ChannelOption.SO_KEEPALIVE, true);
+                .childOption(ChannelOption.TCP_NODELAY, true);
         Channel channel = bind(bootstrap, address);
         int port = ((InetSocketAddress) channel.localAddress()).getPort();
         return new Listener(channel, new InetSocketAddress(((InetSocketAddress) address).getAddress(), port));
