@@ -82,6 +82,22 @@ final class Connection extends ChannelInboundHandlerAdapter {
         }
     }
 
+    /** Gives the handshake its time afresh. */
+    void awaitProgress() {
+        services.connections().progressed(this);
+        Duration limit = services.limits().handshakeTime();
+        setTimer(channel.eventLoop()
+                .schedule(
+                        () -> drop("its handshake has made no progress for " + limit.toSeconds() + " s"),
+                        limit.toNanos(),
+                        TimeUnit.NANOSECONDS));
+    }
+
+    /** Stops the handshake's time while it is the server that keeps the client waiting. */
+    void awaitStorage() {
+        setTimer(null);
+    }
+
     /** Ends the handshake. {@code check} runs once a {@code period} from now on. */
     void enter(Phase next, Runnable check, Duration period) {
         phase = next;
@@ -179,12 +195,7 @@ final class Connection extends ChannelInboundHandlerAdapter {
         channel.config().setOption(ChannelOption.ALLOW_HALF_CLOSURE, true);
         channel.config().setRecvByteBufAllocator(input);
         channel.pipeline().addLast(this);
-        Duration limit = services.limits().handshakeTime();
-        setTimer(channel.eventLoop()
-                .schedule(
-                        () -> drop("the handshake took over " + limit.toSeconds() + " s"),
-                        limit.toNanos(),
-                        TimeUnit.NANOSECONDS));
+        awaitProgress();
         channel.closeFuture().addListener(closed -> close());
         post(() -> {});
     }

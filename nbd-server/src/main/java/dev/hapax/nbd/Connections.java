@@ -13,7 +13,7 @@ final class Connections {
     private final Monitor monitor = new Monitor();
     private final Set<Connection> all = new HashSet<>();
     private final Monitor.Guard empty = monitor.newGuard(all::isEmpty);
-    /** Oldest first. */
+    /** In the order of their last progress. */
     private final Set<Connection> negotiating = new LinkedHashSet<>();
 
     private boolean closed;
@@ -22,7 +22,7 @@ final class Connections {
         this.maxCount = maxCount;
     }
 
-    /** When full, makes room by dropping the oldest handshake, so that idle sockets cannot lock clients out. */
+    /** When full, makes room by dropping the idlest handshake, so that idle sockets cannot lock clients out. */
     boolean admit(Connection connection) {
         monitor.enter();
         try {
@@ -40,6 +40,17 @@ final class Connections {
             all.add(connection);
             negotiating.add(connection);
             return true;
+        } finally {
+            monitor.leave();
+        }
+    }
+
+    void progressed(Connection connection) {
+        monitor.enter();
+        try {
+            if (negotiating.remove(connection)) {
+                negotiating.add(connection);
+            }
         } finally {
             monitor.leave();
         }

@@ -8,6 +8,7 @@ import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFutureListener;
+import io.netty.channel.epoll.EpollChannelOption;
 import io.netty.handler.ssl.SslHandler;
 import java.io.IOException;
 import java.net.InetAddress;
@@ -22,6 +23,10 @@ final class Handshake implements Phase {
     private static final int FIXED_NEWSTYLE = 1;
     private static final int NO_ZEROES = 2;
     private static final int MAX_CONTEXTS = 16;
+    /** Only so many options count as progress, or a client could hold its slot for ever by repeating one. */
+    static final int USEFUL_OPTIONS = 32;
+    /** And so many more for each export that was listed, which is enough to ask all there is to know about it. */
+    private static final int USEFUL_OPTIONS_PER_EXPORT = 4;
 
     private enum State {
         GREETING,
@@ -45,6 +50,8 @@ final class Handshake implements Phase {
     private @Nullable SslHandler tls;
     private Peer peer;
     private @Nullable Policy trustedUnder;
+    private long optionCount;
+    private long listedCount;
     private boolean structured;
     private List<MetaContext> contexts = List.of();
     private String contextsExport = "";
@@ -72,7 +79,12 @@ final class Handshake implements Phase {
         while (state == State.OPTIONS && !connection.isLost() && channel.isWritable()) {
             Option option = receive();
             if (option == null) {
+                // QEMU sends an option in pieces, and under Nagle's rule each waits for the last to be acknowledged.
+                channel.config().setOption(EpollChannelOption.TCP_QUICKACK, true);
                 break;
+            }
+            if (++optionCount <= usefulOptionCount()) {
+                connection.awaitProgress();
             }
             try {
                 answer(option);
@@ -98,6 +110,10 @@ final class Handshake implements Phase {
     @Override
     public void stop() {
         connection.close();
+    }
+
+    private long usefulOptionCount() {
+        return USEFUL_OPTIONS + USEFUL_OPTIONS_PER_EXPORT * listedCount;
     }
 
     private @Nullable Option receive() {
@@ -179,7 +195,9 @@ final class Handshake implements Phase {
     private void list(Option option) throws OptionException {
         option.expectEnd();
         OptionReplies replies = new OptionReplies(option.code());
-        services.exports().names(peer).forEach(replies::addServer);
+        List<String> names = services.exports().names(peer);
+        names.forEach(replies::addServer);
+        listedCount = names.size();
         send(replies.acknowledge());
     }
 
@@ -256,6 +274,10 @@ final class Handshake implements Phase {
         WriteOrder order = services.exports().orderOf(info);
         List<MetaContext> selected = info.name().equals(contextsExport) ? contexts : List.of();
         state = State.ATTACHING;
+        boolean useful = optionCount <= usefulOptionCount();
+        if (useful) {
+            connection.awaitStorage();
+        }
         services.flushLanes().get().execute(() -> {
             try {
                 BlockDevice device = services.exports().attach(info, connection.name(), connection::sendAway);
@@ -265,6 +287,9 @@ final class Handshake implements Phase {
                 services.warnings().warn(connection.name(), "cannot open " + info.name() + ": " + e);
                 connection.post(() -> {
                     state = State.OPTIONS;
+                    if (useful) {
+                        connection.awaitProgress();
+                    }
                     refuse(
                             code,
                             new OptionException(

@@ -4,12 +4,19 @@ import static dev.hapax.nbd.Messages.FLUSH;
 import static dev.hapax.nbd.Messages.READ;
 import static dev.hapax.nbd.Messages.WRITE;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatIOException;
 import static org.awaitility.Awaitility.await;
 
+import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.testkit.MemoryCatalog.Gate;
 import dev.hapax.testkit.MemoryCatalog.Operation;
+import dev.hapax.testkit.Tool;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -26,6 +33,52 @@ class LimitsTest extends ServerFixture {
         client.take(18);
 
         assertThat(client.isClosedByServer()).isTrue();
+    }
+
+    @Test
+    void aHandshakeThatGoesRoundInCirclesIsDropped() throws IOException {
+        limits = new NbdLimits(10, SOON, NEVER);
+        Client client = connect();
+
+        assertThatIOException().isThrownBy(() -> {
+            client.greet(3);
+            for (long end = System.nanoTime() + TimeUnit.MINUTES.toNanos(1); System.nanoTime() < end; ) {
+                client.outcome(Messages.option(Messages.LIST));
+            }
+        });
+    }
+
+    @Test
+    void aListingOutlastsTheTimeForOneStep() throws IOException {
+        // Over TCP, libnbd's request for an export's contexts lies in its own socket for 200 ms.
+        limits = new NbdLimits(10, Duration.ofSeconds(3), NEVER);
+        IntStream.range(0, Handshake.USEFUL_OPTIONS).forEach(number -> catalog.add("volume" + number, MIB));
+
+        assertThat(Tool.output("nbdinfo", "--list", "nbd://127.0.0.1:" + port()).lines())
+                .filteredOn(line -> line.startsWith("export="))
+                .hasSameSizeAs(catalog.devices());
+    }
+
+    @Test
+    void aHandshakeThatWaitsForTheStoreIsNotDropped() throws IOException {
+        Duration limit = Duration.ofSeconds(2);
+        limits = new NbdLimits(10, limit, NEVER);
+        beforeAttach = () -> Uninterruptibles.sleepUninterruptibly(limit.plus(SOON));
+
+        assertThat(open().call(READ, 0, 512).error()).isZero();
+    }
+
+    @Test
+    void aHandshakeThatMovesOutlivesAYoungerOneThatDoesNot() throws IOException {
+        limits = new NbdLimits(2, NEVER, NEVER);
+        Client moving = greeted();
+        Client idle = greeted();
+        moving.outcome(Messages.option(Messages.LIST));
+
+        open();
+
+        assertThat(idle.isClosedByServer()).isTrue();
+        moving.go("disk");
     }
 
     @Test
@@ -97,6 +150,38 @@ class LimitsTest extends ServerFixture {
         small.request(READ, MIB, 32 * MIB);
 
         until(() -> gate.arrivals() == 1 && catalog.clients().size() < 3);
+    }
+
+    @Test
+    void pausedClientsAreKeptWhileOthersOnlyWaitTheirTurn() throws IOException {
+        limits = new NbdLimits(10, NEVER, SOON);
+        Client writer = open();
+        writer.request(WRITE, 0, 4 * KIB);
+        writer.send(new byte[KIB]);
+        Client reader = open();
+        for (int i = 0; i < 20; i++) {
+            reader.request(READ, 0, MIB);
+        }
+        Gate gate = block(call -> call.lengthBytes() == 16 * MIB);
+        Tool copy = Tool.of(
+                "nbdcopy",
+                List.of("--request-size=" + 16 * MIB, "--queue-size=" + 16 * MIB, "--no-extents"),
+                List.of("--connections=4", "--threads=4", "nbd://127.0.0.1:" + port() + "/large", "null:"));
+        catalog.add("large", 512 * MIB);
+        CompletableFuture<Tool.Result> others = CompletableFuture.supplyAsync(copy::run);
+        until(() -> gate.arrivals() == 3 && network.budget().isContended());
+
+        await().during(SOON.multipliedBy(5))
+                .atMost(Duration.ofSeconds(30))
+                .until(() -> catalog.clients().size() == 6);
+
+        writer.send(new byte[3 * KIB]);
+        assertThat(writer.reply().error()).isZero();
+        for (int i = 0; i < 20; i++) {
+            assertThat(reader.reply().data()).hasSize(MIB);
+        }
+        gate.close();
+        others.join().orFail();
     }
 
     @Test

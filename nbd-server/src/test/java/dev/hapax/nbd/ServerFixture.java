@@ -49,6 +49,7 @@ abstract class ServerFixture {
     TlsOptions tls;
     List<AccessRule> access = List.of();
     NbdLimits limits = new NbdLimits(100, NEVER, NEVER);
+    Runnable beforeAttach = () -> {};
     private NbdServer server;
 
     @TempDir
@@ -131,6 +132,7 @@ abstract class ServerFixture {
 
         @Override
         public BlockDevice attach(String name, String client, Runnable disconnect) throws IOException {
+            beforeAttach.run();
             disconnects.add(disconnect);
             return catalog.attach(name, client);
         }
