@@ -51,7 +51,8 @@ public final class NbdServer implements AutoCloseable {
     }
 
     /**
-     * Checks the options without listening.
+     * Checks the options without listening. Call this, or {@link #start}, before anything else in the process uses
+     * TLS: it lifts the JDK's {@code jdk.tls.keyLimits}, which NBD's usual clients do not survive.
      *
      * @throws RefusedException if they expose the volumes by accident, or the TLS files are unusable
      */

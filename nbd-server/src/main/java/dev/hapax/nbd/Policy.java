@@ -20,6 +20,8 @@ final class Policy {
 
     /** @throws RefusedException if the options expose the volumes by accident, or the TLS files are unusable */
     static Policy load(NbdOptions options) throws RefusedException {
+        // Also without TLS, since a reload may turn it on.
+        Tls.neverRequestKeyUpdates();
         if (options.access().stream().anyMatch(AccessRule::namesCertificate)
                 && options.tls().filter(TlsOptions::verifyClients).isEmpty()) {
             throw new RefusedException("an access rule names a certificate, but clients are not asked for one;"

@@ -9,6 +9,7 @@ import io.netty.handler.ssl.SslHandler;
 import io.netty.handler.ssl.SslProvider;
 import java.nio.file.Path;
 import java.security.PrivateKey;
+import java.security.Security;
 import java.security.cert.CertificateException;
 import java.security.cert.CertificateParsingException;
 import java.security.cert.X509Certificate;
@@ -69,6 +70,18 @@ final class Tls {
                     "cannot set up TLS from " + folder + ": " + e.getMessage() + "; check its files");
         }
         this.required = options.required();
+    }
+
+    /**
+     * Keeps the JDK from asking clients for new keys, which it otherwise does after 2^37 bytes. It asks again for each
+     * record until it is answered, which GnuTLS takes for an attack. Worse, GnuTLS that is asked even once while its
+     * socket is full sends a record twice, in the middle of a write's data. The JDK has no way to change its own key
+     * without asking. Clients still change theirs when they see fit.
+     *
+     * <p>The JDK reads this once, at the first use of TLS in the process, which may be for a bucket.
+     */
+    static void neverRequestKeyUpdates() {
+        Security.setProperty("jdk.tls.keyLimits", "AES/GCM/NoPadding KeyUpdate 2^62");
     }
 
     boolean isRequired() {

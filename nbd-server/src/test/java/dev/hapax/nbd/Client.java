@@ -93,6 +93,11 @@ final class Client implements AutoCloseable {
         return this;
     }
 
+    /** Changes this side's key, and asks the server to change its own. */
+    void updateKeys() throws IOException {
+        ((SSLSocket) socket).startHandshake();
+    }
+
     /** Sends an option, and returns its replies up to the final one. */
     List<OptionReply> ask(byte[] option) throws IOException {
         send(option);

@@ -68,6 +68,25 @@ class TlsTest extends ServerFixture {
     }
 
     @Test
+    void aClientMayUpdateTheKeysAsOftenAsItLikes() throws IOException {
+        Client client = greeted().startTls(certificates).go("disk");
+        byte[] data = random(64 * KIB);
+
+        for (int i = 0; i < 50; i++) {
+            client.request(WRITE, i * MIB, 2L * data.length);
+            client.send(data);
+            client.updateKeys();
+            client.send(data);
+        }
+
+        for (int i = 0; i < 50; i++) {
+            assertThat(client.reply().error()).isZero();
+        }
+        assertThat(client.call(READ, 49 * MIB + data.length, data.length).data())
+                .isEqualTo(data);
+    }
+
+    @Test
     void startTlsForgetsEarlierNegotiation() throws IOException {
         tls = new TlsOptions(certificates, false, false);
         Client simple = greeted()
