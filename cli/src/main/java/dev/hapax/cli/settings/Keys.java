@@ -238,6 +238,11 @@ public final class Keys {
         return List.copyOf(ALL);
     }
 
+    /** Whether a running server can take up a new value. */
+    static boolean isReloaded(Setting<?> setting) {
+        return setting.key().matches("access|(tls|chap|iscsi)[.-].*") && !setting.equals(ISCSI_PREFIX);
+    }
+
     static Optional<Setting<?>> find(String key) {
         return ALL.stream()
                 .filter(setting -> setting.key().equals(Spelling.fold(key)))

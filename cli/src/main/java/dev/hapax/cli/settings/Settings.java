@@ -117,7 +117,7 @@ public final class Settings {
                         indexKind(), get(Keys.INDEX_BUDGET), get(Keys.INDEX_EVICTION), get(Keys.INDEX_SAMPLE)),
                 get(Keys.FILTERS),
                 get(Keys.FINGERPRINT),
-                find(Keys.COMPRESSION).orElse(Compression.ZSTD),
+                compression(),
                 get(Keys.MEMORY),
                 find(Keys.S3_URL).map(this::bucket).orElse(null),
                 get(Keys.SCRUB_INTERVAL));
@@ -166,6 +166,30 @@ public final class Settings {
         return SavedSettings.omittedKeys(saved)
                 .filter(key -> Keys.find(key).filter(given::containsKey).isEmpty())
                 .toList();
+    }
+
+    /** The keys whose values differ from those that a server started with, and that a reload does not apply. */
+    @Internal
+    public List<String> keysThatNeedARestart(Settings started) {
+        return Keys.all().stream()
+                .filter(setting ->
+                        !Keys.isReloaded(setting) && !inForce(setting).equals(started.inForce(setting)))
+                .map(Setting::key)
+                .toList();
+    }
+
+    private Object inForce(Setting<?> setting) {
+        if (setting.equals(Keys.INDEX)) {
+            return indexKind();
+        }
+        if (setting.equals(Keys.COMPRESSION)) {
+            return compression();
+        }
+        return setting.use() == Setting.Use.OPTIONAL ? find(setting) : requireNonNull(get(setting));
+    }
+
+    private Compression compression() {
+        return find(Keys.COMPRESSION).orElse(Compression.ZSTD);
     }
 
     public Optional<TlsOptions> tls() {

@@ -265,6 +265,24 @@ class SettingsTest {
     }
 
     @Test
+    void onlyAValueThatDiffersAndThatNoReloadAppliesNeedsARestart() throws IOException {
+        Settings started = load("memory = '1G'");
+        String reloaded = """
+                chap.allow = { a = "*" }
+                tls.certificates = "pki"
+                iscsi-write-back = true
+                iscsi.list-snapshots = false
+                """;
+
+        assertThat(load(reloaded + "memory = '1024M'\ncompression = 'zstd'\nindex = 'hash'\nindex-sample = 0")
+                        .keysThatNeedARestart(started))
+                .isEmpty();
+        assertThat(load(reloaded + "compression = 'auto'\niscsi.prefix = 'iqn.2026-12.a'\ns3.url = 's3://disks'")
+                        .keysThatNeedARestart(started))
+                .containsExactly("memory", "compression", "iscsi.prefix", "s3.url");
+    }
+
+    @Test
     void anEmptyAccessListIsNotTakenAsOpenToAll() {
         assertThatThrownBy(() -> load("access = []")).hasMessageContainingAll("line 1", "no rule");
         assertThatThrownBy(() -> load("[chap.allow]")).hasMessageContainingAll("line 1", "no volume");
