@@ -21,7 +21,9 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.Executor;
 import java.util.concurrent.ExecutorService;
-import java.util.concurrent.Executors;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.ThreadPoolExecutor;
+import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import java.util.function.LongConsumer;
 import org.jspecify.annotations.Nullable;
@@ -35,6 +37,7 @@ public final class BucketMedium implements ContainerMedium {
     private static final String CACHE = "cache";
     private static final Duration RETRY_PAUSE = Duration.ofMillis(250);
     private static final int MAX_RETRY_COUNT = (int) Duration.ofMinutes(5).dividedBy(RETRY_PAUSE);
+    private static final int MAX_GET_COUNT = 64;
 
     private final WatchedObjects objects;
     private final Triage triage;
@@ -46,6 +49,7 @@ public final class BucketMedium implements ContainerMedium {
     private final CountDownLatch waitsRefused = new CountDownLatch(1);
     private final Set<Long> released = ConcurrentHashMap.newKeySet();
     private volatile @Nullable ExecutorService readAhead;
+    private volatile @Nullable ExecutorService getters;
 
     /**
      * The medium's bounds.
@@ -83,7 +87,13 @@ public final class BucketMedium implements ContainerMedium {
         cache = new PageCache(disk, folder.resolve(CACHE), bounds.pageBytes, bounds.cachePageCount);
         spool = new Spool(
                 disk, folder.resolve(SPOOL), bounds.spoolBytes, this::upload, this::uploadRemains, diskFailed);
-        downloads = new Downloads(this::download, cache, id -> !spool.holds(id), this::inBackground, threadCount);
+        downloads = new Downloads(
+                this::download,
+                cache,
+                id -> !spool.holds(id),
+                work -> runOn(readAhead, work),
+                work -> runOn(getters, work),
+                threadCount);
     }
 
     /** Makes a new store's folder the local part of a bucket medium, or undoes an earlier attempt at that. */
@@ -105,17 +115,28 @@ public final class BucketMedium implements ContainerMedium {
      * reads fail at once after a fault, until someone else's request to the bucket succeeds.
      */
     public void start() {
-        readAhead = Executors.newFixedThreadPool(
-                threadCount,
-                new ThreadFactoryBuilder()
-                        .setDaemon(true)
-                        .setNameFormat("hapax-read-ahead-%d")
-                        .build());
+        getters = newPool(MAX_GET_COUNT, "hapax-get-%d");
+        readAhead = newPool(threadCount, "hapax-read-ahead-%d");
         spool.start(threadCount);
     }
 
-    private void inBackground(Runnable work) {
-        Objects.<Executor>requireNonNullElse(readAhead, Runnable::run).execute(work);
+    private static ExecutorService newPool(int maxThreads, String nameFormat) {
+        ThreadPoolExecutor pool = new ThreadPoolExecutor(
+                maxThreads,
+                maxThreads,
+                1,
+                TimeUnit.MINUTES,
+                new LinkedBlockingQueue<>(),
+                new ThreadFactoryBuilder()
+                        .setDaemon(true)
+                        .setNameFormat(nameFormat)
+                        .build());
+        pool.allowCoreThreadTimeOut(true);
+        return pool;
+    }
+
+    private static void runOn(@Nullable Executor threads, Runnable work) {
+        Objects.<Executor>requireNonNullElse(threads, Runnable::run).execute(work);
     }
 
     @Override
@@ -318,11 +339,15 @@ public final class BucketMedium implements ContainerMedium {
     @Override
     public void close() throws IOException {
         spool.close();
-        ExecutorService threads = readAhead;
+        stop(readAhead);
+        stop(getters);
+        cache.close();
+    }
+
+    private static void stop(@Nullable ExecutorService threads) {
         if (threads != null) {
             threads.shutdown();
             Uninterruptibles.awaitTerminationUninterruptibly(threads);
         }
-        cache.close();
     }
 }

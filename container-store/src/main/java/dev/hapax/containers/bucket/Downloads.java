@@ -1,16 +1,24 @@
 package dev.hapax.containers.bucket;
 
+import static java.util.Objects.requireNonNull;
+
+import com.google.common.base.Throwables;
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.containers.bucket.PageCache.PageId;
+import dev.hapax.core.device.Patience;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.HashMap;
 import java.util.LinkedHashSet;
 import java.util.Map;
 import java.util.Set;
+import java.util.concurrent.Callable;
 import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Executor;
+import java.util.concurrent.FutureTask;
 import java.util.concurrent.Semaphore;
+import java.util.concurrent.TimeoutException;
 import java.util.function.LongPredicate;
 import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
@@ -20,6 +28,9 @@ import org.slf4j.LoggerFactory;
 /**
  * Reads container files from a bucket, through the cache. A miss costs one ranged get of the pages asked for. One that
  * follows pages just read fetches the rest of the file too, and such a reader has the next files fetched ahead of it.
+ *
+ * <p>A get cannot be interrupted, so it runs on another thread, and the reader waits for as long as its {@link Patience}
+ * lasts. One that has been given up still fills the cache.
  */
 final class Downloads {
     private static final Logger LOG = LoggerFactory.getLogger(Downloads.class);
@@ -32,6 +43,7 @@ final class Downloads {
     private final PageCache cache;
     private final LongPredicate isInBucket;
     private final Executor background;
+    private final Executor getters;
     private final int aheadPages;
     /** Each stands for the memory of one long fetch. */
     private final Semaphore longFetches;
@@ -49,11 +61,18 @@ final class Downloads {
     /** Pages that one thread has undertaken to fetch. */
     private record Fetch(long fileId, int firstPage, int pageCount, CountDownLatch done) {}
 
-    Downloads(Source source, PageCache cache, LongPredicate isInBucket, Executor background, int longFetchCount) {
+    Downloads(
+            Source source,
+            PageCache cache,
+            LongPredicate isInBucket,
+            Executor background,
+            Executor getters,
+            int longFetchCount) {
         this.source = source;
         this.cache = cache;
         this.isInBucket = isInBucket;
         this.background = background;
+        this.getters = getters;
         this.aheadPages = Math.min(MAX_AHEAD_PAGES, cache.slotCount() / (FILES_AHEAD + 2));
         this.longFetches = new Semaphore(longFetchCount);
     }
@@ -68,20 +87,18 @@ final class Downloads {
         while (!copyCached(fileId, origin, target)) {
             PageId missing = pageAt(fileId, origin + target.position());
             int neededPages = pageAt(fileId, origin + target.limit() - 1).number() - missing.number() + 1;
-            boolean ahead = sequential && longFetches.tryAcquire();
-            try {
-                Fetch fetch = undertake(missing, ahead ? Math.max(neededPages, aheadPages) : neededPages);
-                if (fetch == null) {
-                    awaitFetchOf(missing);
-                    continue;
-                }
-                // From the answer itself, since the cache may be unable to keep it.
-                byte[] content = run(fetch);
-                if (content == null || !copy(ByteBuffer.wrap(content), missing, origin, target)) {
-                    return false;
-                }
-            } finally {
-                longFetches.release(ahead ? 1 : 0);
+            Patience.beginWaiting();
+            int permitCount = sequential && longFetches.tryAcquire() ? 1 : 0;
+            Fetch fetch = undertake(missing, permitCount > 0 ? Math.max(neededPages, aheadPages) : neededPages);
+            if (fetch == null) {
+                longFetches.release(permitCount);
+                awaitFetchOf(missing);
+                continue;
+            }
+            // From the answer itself, since the cache may be unable to keep it.
+            byte[] content = awaitGet(() -> run(fetch, permitCount));
+            if (content == null || !copy(ByteBuffer.wrap(content), missing, origin, target)) {
+                return false;
             }
         }
         return true;
@@ -91,7 +108,10 @@ final class Downloads {
     boolean readExactly(long fileId, long offset, ByteBuffer target) throws IOException {
         long origin = offset - target.position();
         if (!copyCached(fileId, origin, target)) {
-            byte[] content = source.get(fileId, origin + target.position(), target.remaining());
+            Patience.beginWaiting();
+            long from = origin + target.position();
+            int lengthBytes = target.remaining();
+            byte[] content = awaitGet(() -> source.get(fileId, from, lengthBytes));
             target.put(content == null ? new byte[0] : content);
         }
         return !target.hasRemaining();
@@ -154,17 +174,34 @@ final class Downloads {
         return count == 0 ? null : new Fetch(first.fileId(), first.number(), count, done);
     }
 
-    private void awaitFetchOf(PageId id) {
+    private void awaitFetchOf(PageId id) throws IOException {
         CountDownLatch done;
         synchronized (this) {
             done = fetching.get(id);
         }
-        if (done != null) {
-            Uninterruptibles.awaitUninterruptibly(done);
+        while (done != null && !Uninterruptibles.awaitUninterruptibly(done, Patience.STEP)) {
+            Patience.goOnWaiting();
         }
     }
 
-    private byte @Nullable [] run(Fetch fetch) throws IOException {
+    private byte @Nullable [] awaitGet(Callable<byte @Nullable []> get) throws IOException {
+        FutureTask<byte @Nullable []> task = new FutureTask<>(get);
+        getters.execute(task);
+        while (true) {
+            try {
+                return Uninterruptibles.getUninterruptibly(task, Patience.STEP);
+            } catch (TimeoutException e) {
+                Patience.goOnWaiting();
+            } catch (ExecutionException e) {
+                Throwable cause = requireNonNull(e.getCause());
+                Throwables.throwIfUnchecked(cause);
+                throw (IOException) cause;
+            }
+        }
+    }
+
+    /** It gives back so many of the long fetches. */
+    private byte @Nullable [] run(Fetch fetch, int permitCount) throws IOException {
         try {
             byte[] content = source.get(
                     fetch.fileId, (long) fetch.firstPage * cache.pageBytes(), fetch.pageCount * cache.pageBytes());
@@ -177,6 +214,7 @@ final class Downloads {
                 fetching.values().removeIf(fetch.done::equals);
             }
             fetch.done.countDown();
+            longFetches.release(permitCount);
         }
     }
 
@@ -197,11 +235,9 @@ final class Downloads {
 
     private void runAhead(Fetch fetch) {
         try {
-            run(fetch);
+            run(fetch, 1);
         } catch (IOException e) {
             LOG.debug("no read-ahead of file {}", fetch.fileId, e);
-        } finally {
-            longFetches.release();
         }
     }
 }

@@ -6,6 +6,7 @@ import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.containers.FolderMedium;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
+import dev.hapax.core.device.Patience;
 import dev.hapax.core.io.Disk;
 import java.io.Closeable;
 import java.io.IOException;
@@ -162,7 +163,7 @@ final class Spool implements Closeable {
         change(() -> sizeBytes.addAndGet(-Objects.requireNonNullElse(files.remove(fileId), 0)));
     }
 
-    /** Waits while the spool is full, however long that is. */
+    /** Waits while the spool is full, for as long as the thread's {@link Patience} lasts. */
     void awaitRoom() throws IOException {
         if (isFull()) {
             awaitWhile(this::isFull, () -> refusal == null ? null : new UnavailableException(refusal, failure));
@@ -196,12 +197,20 @@ final class Spool implements Closeable {
         }
         lock.lock();
         try {
+            long startNanos = System.nanoTime();
+            long changeNanos = startNanos;
             while (condition.getAsBoolean()) {
                 IOException reason = reasonToGiveUp.get();
                 if (reason != null) {
                     throw new UnavailableException(String.valueOf(reason.getMessage()), reason);
                 }
-                if (!Uninterruptibles.awaitUninterruptibly(changed, STALL)) {
+                if (System.nanoTime() - startNanos >= Patience.STEP.toNanos()) {
+                    Patience.goOnWaiting();
+                }
+                if (Uninterruptibles.awaitUninterruptibly(changed, Patience.STEP)) {
+                    changeNanos = System.nanoTime();
+                } else if (System.nanoTime() - changeNanos >= STALL.toNanos()) {
+                    changeNanos = System.nanoTime();
                     failure = new IOException("uploads have stalled; check the gateway and the network");
                     failureCount++;
                 }

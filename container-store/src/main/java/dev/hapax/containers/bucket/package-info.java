@@ -9,8 +9,8 @@
  * it writes, so no writer overwrites another's objects; {@link dev.hapax.containers.bucket.Ownership} says when one may
  * delete. Only {@link dev.hapax.containers.bucket.S3Objects} touches the AWS SDK. Any thread may call.
  *
- * <p>It owns the {@code hapax-upload-N} and {@code hapax-read-ahead-N} threads. The spool and the cache have a lock each,
- * and no request to the bucket is made under either.
+ * <p>It owns the {@code hapax-upload-N}, {@code hapax-get-N} and {@code hapax-read-ahead-N} threads. The spool and the
+ * cache have a lock each, and no request to the bucket is made under either.
  */
 @NullMarked
 package dev.hapax.containers.bucket;

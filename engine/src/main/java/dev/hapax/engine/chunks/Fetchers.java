@@ -3,6 +3,7 @@ package dev.hapax.engine.chunks;
 import com.google.common.base.Throwables;
 import com.google.common.util.concurrent.ThreadFactoryBuilder;
 import com.google.common.util.concurrent.Uninterruptibles;
+import dev.hapax.core.device.Patience;
 import dev.hapax.engine.runtime.Io;
 import java.io.IOException;
 import java.util.concurrent.ExecutorService;
@@ -34,9 +35,10 @@ final class Fetchers implements AutoCloseable {
     void share(int otherCount, Io.Action work) throws IOException {
         AtomicReference<@Nullable Throwable> failure = new AtomicReference<>();
         Semaphore ended = new Semaphore(0);
+        Patience patience = Patience.current();
         Runnable task = () -> {
             try {
-                work.run();
+                patience.run(work::run);
             } catch (IOException | RuntimeException | Error e) {
                 failure.compareAndSet(null, e);
             } finally {

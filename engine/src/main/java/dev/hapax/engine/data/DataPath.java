@@ -5,6 +5,7 @@ import dev.hapax.containers.ContainerMedium;
 import dev.hapax.core.UnavailableException;
 import dev.hapax.core.chunk.Chunker;
 import dev.hapax.core.chunk.ChunkerKind;
+import dev.hapax.core.device.Patience;
 import dev.hapax.engine.chunks.ChunkIndexer;
 import dev.hapax.engine.chunks.Chunks;
 import dev.hapax.engine.chunks.Indexes;
@@ -23,6 +24,7 @@ import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Volume;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.time.Duration;
 import java.util.List;
 
 /** Reads and changes ranges of volumes, a bounded step at a time. It knows nothing of bounds checks or stream tails. */
@@ -31,6 +33,8 @@ public final class DataPath {
     public static final int STEP_BYTES = 1 << 20;
 
     private static final int ZERO_STEP_BLOCKS = 256;
+    /** For work that can do without a bucket, and holds a lock that other clients' requests wait for. */
+    private static final Duration UNDER_LOCK = Duration.ofSeconds(2);
 
     private final Catalog catalog;
     private final Mappings mappings;
@@ -96,7 +100,7 @@ public final class DataPath {
 
     /** The same, but it does not wait for a medium that is out of reach. */
     void readOnce(long volumeId, long offset, ByteBuffer target) throws IOException {
-        inFlight.get(() -> tryRead(volumeId, offset, target));
+        Patience.of(UNDER_LOCK).run(() -> inFlight.get(() -> tryRead(volumeId, offset, target)));
     }
 
     private boolean tryRead(long volumeId, long offset, ByteBuffer target) throws IOException {
@@ -113,12 +117,13 @@ public final class DataPath {
         return true;
     }
 
-    /** Runs a request that reads chunks, again and again while the medium's fault may pass. */
+    /** Runs a request that reads chunks, again and again while the medium's fault may pass and patience lasts. */
     private boolean despiteOutage(Io.Source<Boolean> request) throws IOException {
         for (int retryCount = 0; ; retryCount++) {
             try {
                 return inFlight.get(request);
             } catch (UnavailableException e) {
+                Patience.goOnWaiting();
                 if (!medium.awaitRetry(retryCount)) {
                     throw e;
                 }
@@ -142,9 +147,9 @@ public final class DataPath {
         inFlight.run(() -> mappings.blocks(layerOf(volumeId), from, to));
     }
 
-    /** Runs work that was admitted earlier, even if another program has filled the disk since. */
+    /** Runs work that was admitted earlier, even if another program has filled the disk since, or a bucket hangs. */
     void withReserve(Io.Action work) throws IOException {
-        space.withReserve(work);
+        Patience.of(UNDER_LOCK).run(() -> space.withReserve(work));
     }
 
     /** Stores chunks that follow one another from {@code from}, and maps what of them lies before {@code to}. */

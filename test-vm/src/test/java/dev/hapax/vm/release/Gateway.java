@@ -1,6 +1,7 @@
 package dev.hapax.vm.release;
 
 import com.google.common.base.Splitter;
+import com.google.common.util.concurrent.Uninterruptibles;
 import com.sun.net.httpserver.HttpExchange;
 import com.sun.net.httpserver.HttpServer;
 import java.io.IOException;
@@ -12,14 +13,15 @@ import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.CountDownLatch;
 import java.util.stream.Collectors;
 
 /** As much of S3 as Hapax uses, on loopback: one bucket, whose objects are the files of a folder. It checks no signature. */
-final class Gateway implements AutoCloseable {
-    static final String URL = "s3://disks/site1";
+public final class Gateway implements AutoCloseable {
+    public static final String URL = "s3://disks/site1";
 
     /** For a process that uses the bucket. It also keeps the user's own AWS settings out. */
-    static final Map<String, String> ENVIRONMENT = Map.of(
+    public static final Map<String, String> ENVIRONMENT = Map.of(
             "AWS_ACCESS_KEY_ID", "any",
             "AWS_SECRET_ACCESS_KEY", "any",
             "AWS_EC2_METADATA_DISABLED", "true",
@@ -28,8 +30,9 @@ final class Gateway implements AutoCloseable {
 
     private final Path folder;
     private final HttpServer server;
+    private volatile CountDownLatch answering = new CountDownLatch(0);
 
-    Gateway(Path folder) throws IOException {
+    public Gateway(Path folder) throws IOException {
         this.folder = folder;
         // Otherwise each answer's body waits for a delayed acknowledgement.
         System.setProperty("sun.net.httpserver.nodelay", "true");
@@ -39,11 +42,21 @@ final class Gateway implements AutoCloseable {
     }
 
     /** The setting that leads here. */
-    String endpoint() {
+    public String endpoint() {
         return "s3.endpoint=http://127.0.0.1:" + server.getAddress().getPort();
     }
 
+    /** From now on it takes connections, and answers none. */
+    public void stall() {
+        answering = new CountDownLatch(1);
+    }
+
+    public void resume() {
+        answering.countDown();
+    }
+
     private void answer(HttpExchange exchange) throws IOException {
+        Uninterruptibles.awaitUninterruptibly(answering);
         try (exchange) {
             Path object = folder.resolve(exchange.getRequestURI().getPath().replaceFirst("^/disks/?", ""));
             if (object.equals(folder)) {
@@ -100,6 +113,7 @@ final class Gateway implements AutoCloseable {
 
     @Override
     public void close() {
+        resume();
         server.stop(0);
     }
 }
