@@ -10,6 +10,7 @@ import dev.hapax.cli.store.LogCommand;
 import dev.hapax.cli.store.ReindexCommand;
 import dev.hapax.cli.store.RestoreCommand;
 import dev.hapax.cli.store.StatsCommand;
+import dev.hapax.cli.volume.EstimateCommand;
 import dev.hapax.cli.volume.ExportCommand;
 import dev.hapax.cli.volume.ImportCommand;
 import dev.hapax.cli.volume.VolumeCommands;
@@ -34,6 +35,7 @@ import picocli.CommandLine.ScopeType;
             VolumeCommands.class,
             ImportCommand.class,
             ExportCommand.class,
+            EstimateCommand.class,
             StatsCommand.class,
             GcCommand.class,
             CompactCommand.class,

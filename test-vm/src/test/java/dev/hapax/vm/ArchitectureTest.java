@@ -67,7 +67,18 @@ class ArchitectureTest {
     @Test
     void theCommandsPackagesDependOnlyOnThoseBelowThem() {
         List<String> bottomUp = List.of(
-                "text", "host", "settings", "image", "control", "watch", "command", "store", "volume", "serve", "");
+                "text",
+                "host",
+                "settings",
+                "image",
+                "image.vendor",
+                "control",
+                "watch",
+                "command",
+                "store",
+                "volume",
+                "serve",
+                "");
         oneWay("dev.hapax.cli", bottomUp).check(CLASSES);
     }
 

@@ -181,20 +181,6 @@ class CommandsTest {
         assertThat(hapax("check", store, "--repair")).contains("no damage");
     }
 
-    @Tag("heavy")
-    @Test
-    void aForeignImageIsRefusedWithALineThatConvertsIt() throws IOException {
-        for (String format : List.of("qcow2", "vmdk", "vhdx")) {
-            Path foreign = folder.resolve("my disk." + format);
-            Tool.output("qemu-img", "convert", "-f", "raw", "-O", format, image, foreign);
-            String error = failure(1, "import", store, foreign, format);
-            assertThat(error).contains("is a " + format + " image");
-            shell(error.replaceFirst(".*convert it: hapax", "\"\\$0\"").replace(" SIZE ", " 10M "))
-                    .orFail();
-            assertHolds(server.uri(format), image);
-        }
-    }
-
     @Test
     void anAttachedVolumeIsListedWithItsClientAndProtected() throws IOException {
         hapax("volume", "snapshot", store, "default", "s");

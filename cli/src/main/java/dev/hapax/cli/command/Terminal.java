@@ -25,6 +25,7 @@ public final class Terminal implements Caller, Closeable {
 
     private final Path image;
     private final boolean overwrite;
+    private final Source source;
     /** Java cannot ask about standard error alone, so the launcher does. */
     private final boolean interactive = Boolean.getBoolean("hapax.terminal");
     /** Off a terminal, progress is a line now and then, so that a log shows life without filling up. */
@@ -34,9 +35,24 @@ public final class Terminal implements Caller, Closeable {
     private boolean barShown;
     private @Nullable FileSink sink;
 
+    /** Reads the image that a command names. */
+    @FunctionalInterface
+    public interface Source {
+        void feed(ImageSink sink, Terminal user) throws IOException;
+    }
+
     public Terminal(Path image, boolean overwrite) {
+        this(image, overwrite, (target, user) -> ImageReader.readFile(image, target, user));
+    }
+
+    public Terminal(Source source) {
+        this(ImageReader.PIPE, false, source);
+    }
+
+    private Terminal(Path image, boolean overwrite, Source source) {
         this.image = image;
         this.overwrite = overwrite;
+        this.source = source;
     }
 
     @Override
@@ -69,7 +85,7 @@ public final class Terminal implements Caller, Closeable {
 
     @Override
     public void readImage(ImageSink target) throws IOException {
-        ImageReader.readFile(image, target, this);
+        source.feed(target, this);
     }
 
     @Override

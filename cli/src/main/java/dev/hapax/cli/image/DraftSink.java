@@ -3,6 +3,7 @@ package dev.hapax.cli.image;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.util.concurrent.Uninterruptibles;
+import dev.hapax.core.Internal;
 import dev.hapax.core.RefusedException;
 import dev.hapax.engine.api.Draft;
 import java.io.Closeable;
@@ -34,6 +35,11 @@ public final class DraftSink implements ImageSink, Closeable {
     }
 
     /** Takes over the draft. */
+    @Internal
+    public DraftSink(Draft draft) {
+        this(draft, start -> {});
+    }
+
     public DraftSink(Draft draft, Inspector inspector) {
         this.draft = draft;
         this.inspector = inspector;

@@ -3,6 +3,7 @@ package dev.hapax.cli.image;
 import static java.util.Objects.requireNonNull;
 
 import dev.hapax.cli.text.Messages;
+import dev.hapax.core.Internal;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.io.LocalDisk;
 import java.io.Closeable;
@@ -135,7 +136,8 @@ public final class FileSink implements ImageSink, Closeable {
         return Files.isRegularFile(file) ? Files.size(file) > 0 : isBlockDevice(file);
     }
 
-    private static boolean isBlockDevice(Path file) throws IOException {
+    @Internal
+    public static boolean isBlockDevice(Path file) throws IOException {
         return Files.exists(file)
                 && ((Integer) Files.getAttribute(file, "unix:mode") & FILE_TYPE_MASK) == BLOCK_DEVICE_TYPE;
     }

@@ -13,7 +13,10 @@ import java.util.Optional;
  * @param sizeBytes of the disk inside, or 0 if the start of the file does not say
  */
 public record ForeignImage(String format, long sizeBytes) {
-    private static final int HEADER_BYTES = 32;
+    private static final int HEADER_BYTES = 68;
+
+    /** The text before it depends on who wrote the file. */
+    private static final int VDI_MAGIC_AT = 64;
 
     public static Optional<ForeignImage> recognise(ByteBuffer start) {
         byte[] header = new byte[HEADER_BYTES];
@@ -27,12 +30,16 @@ public record ForeignImage(String format, long sizeBytes) {
             return Optional.of(new ForeignImage(
                     "vmdk", fields.order(ByteOrder.LITTLE_ENDIAN).getLong(12) * 512));
         }
+        if (magic.startsWith("\u007f\u0010\u00da\u00be", VDI_MAGIC_AT)) {
+            return Optional.of(new ForeignImage("vdi", 0));
+        }
         return Map.of(
                         "# Disk DescriptorFile", "vmdk",
                         "vhdxfile", "vhdx",
                         "conectix", "vpc",
-                        "<<< Oracle VM VirtualBox", "vdi",
-                        "<<< QEMU VM Virtual Disk", "vdi")
+                        "QED\0", "qed",
+                        "WithoutFreeSpace", "parallels",
+                        "WithouFreSpacExt", "parallels")
                 .entrySet()
                 .stream()
                 .filter(known -> magic.startsWith(known.getKey()))

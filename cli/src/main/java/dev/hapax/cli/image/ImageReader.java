@@ -2,6 +2,7 @@ package dev.hapax.cli.image;
 
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.cli.host.Holes;
+import dev.hapax.core.Internal;
 import dev.hapax.core.Progress;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.device.BlockDevice;
@@ -21,6 +22,10 @@ public final class ImageReader {
     /** The file name that stands for standard input or output. */
     public static final Path PIPE = Path.of("-");
 
+    /** What the progress of reading a file is called. */
+    @Internal
+    public static final String STAGE = "Importing";
+
     private static final int MAX_EXTENTS = 1024;
     private static final Duration SIGNAL_TIME = Duration.ofMillis(500);
 
@@ -28,19 +33,24 @@ public final class ImageReader {
 
     /** Reads a file, a block device or a pipe. */
     public static void readFile(Path file, ImageSink sink, Progress progress) throws IOException {
-        boolean standardInput = file.equals(PIPE);
-        if (!standardInput
-                && Files.readAttributes(file, BasicFileAttributes.class).isDirectory()) {
-            throw new RefusedException(file + " is a folder; name a raw disk image");
-        }
-        try (FileChannel in =
-                standardInput ? new FileInputStream(FileDescriptor.in).getChannel() : FileChannel.open(file)) {
-            if (standardInput || !Files.isRegularFile(file)) {
+        try (FileChannel in = open(file)) {
+            if (file.equals(PIPE) || !Files.isRegularFile(file)) {
                 sink.finish(readStream(in, sink, progress));
             } else {
                 sink.finish(readSparse(file, in, sink, progress));
             }
         }
+    }
+
+    @Internal
+    public static FileChannel open(Path file) throws IOException {
+        if (file.equals(PIPE)) {
+            return new FileInputStream(FileDescriptor.in).getChannel();
+        }
+        if (Files.readAttributes(file, BasicFileAttributes.class).isDirectory()) {
+            throw new RefusedException(file + " is a folder; name a disk image");
+        }
+        return FileChannel.open(file);
     }
 
     public static void readVolume(BlockDevice device, ImageSink sink, Progress progress) throws IOException {
@@ -71,11 +81,16 @@ public final class ImageReader {
             length = fill(in, piece.clear());
             sink.write(offset, piece);
             offset += length;
-            progress.report("Importing, MiB", offset >> 20, 0);
+            progress.report(STAGE + ", MiB", offset >> 20, 0);
         } while (length == piece.capacity());
-        // Ctrl-C also ends the program that feeds the pipe. This lets it end the JVM before half an image is published.
-        Uninterruptibles.sleepUninterruptibly(SIGNAL_TIME);
+        awaitSignal();
         return offset;
+    }
+
+    /** Ctrl-C also ends the program that feeds a pipe. This lets it end the JVM before half an image is published. */
+    @Internal
+    public static void awaitSignal() {
+        Uninterruptibles.sleepUninterruptibly(SIGNAL_TIME);
     }
 
     private static long readSparse(Path file, FileChannel in, ImageSink sink, Progress progress) throws IOException {
@@ -91,7 +106,7 @@ public final class ImageReader {
                     break;
                 }
                 sink.write(offset, piece);
-                progress.report("Importing", offset + length, sizeBytes);
+                progress.report(STAGE, offset + length, sizeBytes);
                 data = holes.nextData(offset + length);
             }
             if (data < sizeBytes || in.size() != sizeBytes) {
@@ -103,7 +118,8 @@ public final class ImageReader {
     }
 
     /** Reads until the buffer is full or the input ends, flips the buffer, and returns its length. */
-    private static int fill(FileChannel in, ByteBuffer piece) throws IOException {
+    @Internal
+    public static int fill(FileChannel in, ByteBuffer piece) throws IOException {
         int count = 0;
         while (piece.hasRemaining() && count >= 0) {
             count = in.read(piece);
