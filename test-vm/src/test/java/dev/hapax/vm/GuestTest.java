@@ -50,7 +50,9 @@ class GuestTest {
                     sync
                     echo "written $type $connections"; read
                     rm /mnt/doomed
-                    sync
+                    # XFS frees a deleted file's blocks in the background. Unmounting waits for that, and sync does not.
+                    umount /mnt
+                    mount -t $type /dev/nbd0 /mnt
                     fstrim /mnt
                     umount /mnt
                     detach
