@@ -95,6 +95,25 @@ class GridTest {
         }
     }
 
+    @Test
+    void compareAndWriteCutsOnTheGridToo() throws IOException {
+        try (Rig rig = Rig.created()) {
+            byte[] disk = Layout.PRIMARY.disk();
+            rig.volume("disk", disk);
+            long before = rig.admin().stats().index().chunkCount();
+
+            try (BlockDevice device = rig.attach("disk")) {
+                ByteBuffer block = ByteBuffer.wrap(FILES, 4096, 4096).slice();
+                assertThat(device.compareAndWrite(63 * SECTOR, ByteBuffer.wrap(FILES, 0, 4096), block))
+                        .isEmpty();
+            }
+
+            assertThat(rig.admin().stats().index().chunkCount()).isEqualTo(before);
+            System.arraycopy(FILES, 4096, disk, 63 * SECTOR, 4096);
+            rig.assertHolds("disk", disk);
+        }
+    }
+
     @ParameterizedTest
     @ValueSource(strings = {"restart", "clone", "rollback", "copy"})
     void aGuestsBlockIsOneChunkHoweverTheTableCame(String way) throws IOException {

@@ -66,6 +66,12 @@ final class AlignedWriter extends TailWriter<PartialChunk> {
         }
     }
 
+    @Override
+    public void update(long from, long to, DataPath.Edit edit) throws IOException {
+        Grid grid = gridAfter(from, ByteBuffer.allocate(0));
+        updateWithin(grid.chunkStart(from), grid.chunkEnd(Math.max(from, to - 1)), from, to, edit);
+    }
+
     private static ByteBuffer slice(ByteBuffer data, long origin, long from, long to) {
         return data.slice((int) (from - origin), (int) (to - from));
     }

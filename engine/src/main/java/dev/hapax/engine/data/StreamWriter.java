@@ -62,6 +62,11 @@ final class StreamWriter extends TailWriter<StreamWriter.Rest> {
                 held -> append(held != null ? held : new Rest(offset, ByteBuffer.allocate(0), 0), data));
     }
 
+    @Override
+    public void update(long from, long to, DataPath.Edit edit) throws IOException {
+        updateWithin(DataPath.alignDown(from), DataPath.alignUp(to), from, to, edit);
+    }
+
     /** Maps a tail and the data after it up to the last cut, and returns the new tail. */
     private @Nullable Rest append(Rest held, ByteBuffer data) throws IOException {
         ByteBuffer joined = ByteBuffer.allocate(held.bytes.limit() + data.limit())

@@ -117,6 +117,13 @@ abstract class TailWriter<T extends TailWriter.Tail> implements VolumeWriter {
         }
     }
 
+    /** Edits a range, and stores it with its neighbours from {@code start} to {@code end}, so that it is cut there. */
+    final void updateWithin(long start, long end, long from, long to, DataPath.Edit edit) throws IOException {
+        DataPath.Edit wider = bytes -> edit.apply(bytes.slice((int) (from - start), (int) (to - from)));
+        withoutTails(start, end, () -> path.update(volumeId, start, end, wider));
+        replaced(from, to);
+    }
+
     /** The stream that has an anchor, or else the one least recently used. */
     private synchronized Flow claim(long anchor, long nextAnchor) {
         Flow chosen = streams.get(0);

@@ -12,6 +12,9 @@ public interface VolumeWriter {
     /** Writes a buffer of at most one step, from its start to its limit. */
     void write(long offset, ByteBuffer data) throws IOException;
 
+    /** Edits a range of at most one step, with no other write in between. */
+    void update(long from, long to, DataPath.Edit edit) throws IOException;
+
     /** Puts into the journal whatever it still holds of a range. All that reads or changes the range calls it first. */
     void settle(long from, long to) throws IOException;
 

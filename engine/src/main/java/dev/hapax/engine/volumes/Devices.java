@@ -273,19 +273,12 @@ final class Devices implements DeviceCatalog {
                     "the buffers differ in length, or exceed 1 MiB");
             requireWritable();
             requireWithin(offset, count);
-            long from = DataPath.alignDown(offset);
-            long to = DataPath.alignUp(offset + count);
             AtomicInteger mismatch = new AtomicInteger();
-            writer.withoutTails(
-                    from,
-                    to,
-                    () -> path.update(volumeId, from, to, bytes -> {
-                        ByteBuffer range = bytes.slice((int) (offset - from), count);
-                        mismatch.set(range.mismatch(expected));
-                        range.put(source.duplicate());
-                        return mismatch.get() < 0;
-                    }));
-            writer.replaced(offset, offset + count);
+            writer.update(offset, offset + count, range -> {
+                mismatch.set(range.mismatch(expected));
+                range.put(source.duplicate());
+                return mismatch.get() < 0;
+            });
             keep();
             return mismatch.get() < 0 ? OptionalInt.empty() : OptionalInt.of(mismatch.get());
         }
