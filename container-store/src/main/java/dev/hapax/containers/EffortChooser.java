@@ -2,9 +2,9 @@ package dev.hapax.containers;
 
 import dev.hapax.core.Internal;
 import java.io.IOException;
-import java.lang.management.ManagementFactory;
 import java.nio.ByteBuffer;
 import java.util.function.BooleanSupplier;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Compresses new containers unless that slows their writers, which it does while the cores are short and the medium is
@@ -16,8 +16,14 @@ public final class EffortChooser {
     /** Wall time over CPU time. */
     private static final double CROWDED = 1.5;
 
-    /** Of waiting for the medium: 100 MB/s. Any medium that is the limit gets there, since containers then queue. */
-    private static final double SLOW_NANOS_PER_BYTE = 10;
+    /** Of waiting for the medium: 200 MB/s. Any medium that is the limit gets there, since containers then queue. */
+    private static final double SLOW_NANOS_PER_BYTE = 5;
+
+    /**
+     * A put is the cores' doing up to this multiple of its own time on a core and in the queue for one, since the kernel's
+     * threads that finish a sync queue too. Where the medium is the limit, the cores fall idle and nothing queues.
+     */
+    private static final int CORE_SHARE = 3;
 
     /** Where data shrinks this much, writing it as it is would take more CPU time than compressing it. */
     private static final int CHEAP_RATIO = 6;
@@ -28,7 +34,9 @@ public final class EffortChooser {
     /** The time of a smaller file is mostly that of its syncs. */
     private static final int MIN_TIMED_BYTES = 1 << 20;
 
-    private static final int MIN_HOLD_COUNT = 32;
+    /** Long, since a slow medium stays slow, and compressing for a fast one costs far less than the reverse. */
+    private static final int MIN_HOLD_COUNT = 512;
+
     private static final int MAX_HOLD_COUNT = 4096;
 
     /** So many in a row that the medium took uncompressed show that it is fast. */
@@ -39,6 +47,9 @@ public final class EffortChooser {
     private double crowding = 1;
     private double waitNanosPerByte;
     private int skipCount;
+
+    /** One stall holds up all puts that are under way, so only one that began after this can confirm it. */
+    private @Nullable ThreadTimes slowSince;
 
     private int skippedSinceHoldCount;
 
@@ -71,28 +82,18 @@ public final class EffortChooser {
             put.accept(image.bytes());
             return image.location();
         }
-        long startCpuNanos = cpuNanos();
-        long startNanos = System.nanoTime();
+        ThreadTimes start = ThreadTimes.now();
         ContainerBuilder.Image image = builder.encodeFile(effort);
-        long encodedCpuNanos = cpuNanos();
-        long encodedNanos = System.nanoTime();
+        ThreadTimes encoded = ThreadTimes.now();
         Location location = image.location();
         if (effort == Effort.QUICK) {
-            compressed(
-                    location.rawBytes(),
-                    location.imageBytes(),
-                    encodedCpuNanos - startCpuNanos,
-                    encodedNanos - startNanos);
+            compressed(location.rawBytes(), location.imageBytes(), encoded.since(start));
         }
         put.accept(image.bytes());
         if (effort == Effort.NONE) {
-            putUncompressed(location.imageBytes(), cpuNanos() - encodedCpuNanos, System.nanoTime() - encodedNanos);
+            putUncompressed(location.imageBytes(), encoded, ThreadTimes.now());
         }
         return location;
-    }
-
-    private static long cpuNanos() {
-        return ManagementFactory.getThreadMXBean().getCurrentThreadCpuTime();
     }
 
     synchronized Effort next() {
@@ -107,26 +108,36 @@ public final class EffortChooser {
         return Effort.NONE;
     }
 
-    synchronized void compressed(long rawBytes, long storedBytes, long cpuNanos, long wallNanos) {
+    synchronized void compressed(long rawBytes, long storedBytes, ThreadTimes took) {
         // Without a CPU clock nothing is known. One long wait is not to count for much.
-        double seen = cpuNanos <= 0 ? 1 : Math.min(2 * CROWDED, (double) wallNanos / cpuNanos);
+        double seen = took.cpuNanos() <= 0 ? 1 : Math.min(2 * CROWDED, (double) took.wallNanos() / took.cpuNanos());
         crowding += (seen - crowding) / 4;
         skipCount = crowding > CROWDED && holdCount == 0 && rawBytes < CHEAP_RATIO * storedBytes ? SKIP_COUNT : 0;
     }
 
-    synchronized void putUncompressed(long bytes, long cpuNanos, long wallNanos) {
+    synchronized void putUncompressed(long bytes, ThreadTimes start, ThreadTimes end) {
         if (holdCount > 0 || bytes < MIN_TIMED_BYTES) {
             return;
         }
-        // Less the wait for a core. Averaged, since a file system makes all syncs wait now and then.
-        double seen = Math.min(3 * SLOW_NANOS_PER_BYTE, Math.max(0, wallNanos - cpuNanos * crowding) / bytes);
-        waitNanosPerByte += (seen - waitNanosPerByte) / 8;
-        if (waitNanosPerByte > SLOW_NANOS_PER_BYTE) {
-            skipCount = 0;
-            skippedSinceHoldCount = 0;
-            holdCount = nextHoldCount;
-            nextHoldCount = Math.min(MAX_HOLD_COUNT, 8 * nextHoldCount);
-            waitNanosPerByte = 0.75 * SLOW_NANOS_PER_BYTE;
+        ThreadTimes took = end.since(start);
+        double waitNanos = Math.max(0, took.wallNanos() - CORE_SHARE * (took.cpuNanos() + took.queuedNanos()));
+        double seen = Math.min(3 * SLOW_NANOS_PER_BYTE, waitNanos / bytes);
+        waitNanosPerByte += (seen - waitNanosPerByte) / 4;
+        if (waitNanosPerByte <= SLOW_NANOS_PER_BYTE) {
+            slowSince = null;
+        } else if (slowSince == null) {
+            slowSince = end;
+        } else if (seen > SLOW_NANOS_PER_BYTE && start.since(slowSince).wallNanos() > 0) {
+            hold();
         }
+    }
+
+    private void hold() {
+        skipCount = 0;
+        skippedSinceHoldCount = 0;
+        holdCount = nextHoldCount;
+        nextHoldCount = Math.min(MAX_HOLD_COUNT, 8 * nextHoldCount);
+        waitNanosPerByte = 0.5 * SLOW_NANOS_PER_BYTE;
+        slowSince = null;
     }
 }

@@ -8,6 +8,7 @@ class EffortChooserTest {
     private static final int COUNT = 1000;
 
     private boolean room = true;
+    private double clockMillis;
     private final EffortChooser chooser = new EffortChooser(() -> room);
 
     /** How many of a thousand containers are compressed, on a medium that may fall behind when they are not. */
@@ -17,14 +18,28 @@ class EffortChooserTest {
         for (int count = 0; count < COUNT; count++) {
             if (chooser.next() == Effort.QUICK) {
                 compressed++;
-                chooser.compressed(1000L * ratio, 1000, 1000, (long) (1000 * crowding));
+                chooser.compressed(1000L * ratio, 1000, millis(20 * crowding, 20, 20 * (crowding - 1)));
             } else {
-                // A fast medium stalls now and then, too.
-                long waitMillis = slowMedium ? 90 : count % 20 == 0 ? 2000 : 20;
-                chooser.putUncompressed(4 << 20, 10_000_000, (long) (10_000_000 * crowding) + waitMillis * 1_000_000);
+                // A fast medium stalls now and then, too, and so holds up six puts at once.
+                boolean stalled = !slowMedium && count % 50 < 6;
+                double waitMillis = slowMedium ? 90 : stalled ? 2000 : 20;
+                double queuedMillis = slowMedium ? 1 : 10 * (crowding - 1);
+                double startMillis = stalled ? clockMillis : clockMillis + 1;
+                double endMillis = startMillis + 10 + queuedMillis + waitMillis;
+                chooser.putUncompressed(4 << 20, millis(startMillis, 0, 0), millis(endMillis, 10, queuedMillis));
+                clockMillis = stalled && count % 50 < 5 ? clockMillis : endMillis;
             }
         }
         return compressed;
+    }
+
+    private static ThreadTimes millis(double wall, double cpu, double queued) {
+        return new ThreadTimes((long) (wall * 1e6), (long) (cpu * 1e6), (long) (queued * 1e6));
+    }
+
+    @Test
+    void aLongQueueForTheCoresDoesNotPassForASlowMedium() {
+        assertThat(compressedCount(9, 3, false)).isBetween(50, 80);
     }
 
     @Test
