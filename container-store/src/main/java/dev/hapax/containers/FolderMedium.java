@@ -26,12 +26,13 @@ public final class FolderMedium implements ContainerMedium {
 
     private final Disk disk;
     private final Path folder;
-    private final OpenFiles openFiles = new OpenFiles(MAX_OPEN_FILES, this::open);
+    private final OpenFiles openFiles;
     private long durableGroup = -1;
 
     public FolderMedium(Disk disk, Path folder) {
         this.disk = disk;
         this.folder = folder;
+        this.openFiles = new OpenFiles(Math.min(MAX_OPEN_FILES, disk.keptFileCount()), this::open);
     }
 
     /** Whether container files have ever been put in a folder. */

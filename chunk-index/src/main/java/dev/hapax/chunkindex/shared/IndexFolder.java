@@ -16,6 +16,7 @@ import java.util.NavigableMap;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
+import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.LongAdder;
 import java.util.regex.Pattern;
 
@@ -39,6 +40,7 @@ public final class IndexFolder implements Closeable {
     private final Path folder;
     private final FileHeader header;
     private final LongAdder pageReads = new LongAdder();
+    private final Semaphore keptFiles;
     private final NavigableMap<Long, PageFile> files = new TreeMap<>();
     private final List<PageFile> retired = new ArrayList<>();
     private final List<Closeable> others = new ArrayList<>();
@@ -57,6 +59,7 @@ public final class IndexFolder implements Closeable {
         this.disk = disk;
         this.folder = folder;
         this.header = header;
+        this.keptFiles = new Semaphore(disk.keptFileCount());
     }
 
     /** Deletes an index's files, and its folder if that leaves it empty and it is not a link. */
@@ -177,7 +180,7 @@ public final class IndexFolder implements Closeable {
     }
 
     private PageFile register(long id, int pageCount) {
-        PageFile file = new PageFile(disk, folder.resolve(nameOf(id)), id, pageCount, pageReads);
+        PageFile file = new PageFile(disk, folder.resolve(nameOf(id)), id, pageCount, pageReads, keptFiles);
         files.put(id, file);
         return file;
     }

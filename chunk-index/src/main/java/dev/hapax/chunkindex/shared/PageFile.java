@@ -11,6 +11,7 @@ import java.nio.channels.ClosedChannelException;
 import java.nio.file.FileSystemException;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
+import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.LongAdder;
 import org.jspecify.annotations.Nullable;
 
@@ -24,28 +25,33 @@ public final class PageFile implements Closeable {
     private final Path path;
     private final long id;
     private final LongAdder pageReads;
+
+    /** The folder's permits to stay open. A file without one is opened for each use. */
+    private final Semaphore keptFiles;
+
     private volatile @Nullable DiskFile file;
     private volatile int pageCount;
     private volatile boolean verified;
     private boolean closed;
     private boolean dirty;
 
-    PageFile(Disk disk, Path path, long id, int pageCount, LongAdder pageReads) {
+    PageFile(Disk disk, Path path, long id, int pageCount, LongAdder pageReads, Semaphore keptFiles) {
         this.disk = disk;
         this.path = path;
         this.id = id;
         this.pageCount = pageCount;
         this.pageReads = pageReads;
+        this.keptFiles = keptFiles;
     }
 
     void create() throws IOException {
-        DiskFile created = disk.create(path);
-        file = created;
         verified = true;
         dirty = true;
         ByteBuffer first = ByteBuffer.allocate(PAGE_BYTES);
         HEADER.write(first);
-        created.write(0, first.clear());
+        try (DiskFile created = disk.create(path)) {
+            created.write(0, first.clear());
+        }
     }
 
     public long id() {
@@ -71,29 +77,26 @@ public final class PageFile implements Closeable {
 
     /** Fails unless the file is there with its header and all its pages. */
     void verify() throws IOException {
-        opened();
+        use(open -> {});
     }
 
     public ByteBuffer read(int firstPage, int count) throws IOException {
-        DiskFile in = opened();
         ByteBuffer pages = ByteBuffer.allocate(count * PAGE_BYTES);
-        in.read(offsetOf(firstPage), pages);
+        use(in -> in.read(offsetOf(firstPage), pages));
         pageReads.add(count);
         return pages.flip();
     }
 
     /** Fills a buffer through a descriptor of its own, for owners of too many files to keep them open. */
     public void readUnopened(int firstPage, ByteBuffer pages) throws IOException {
-        try (DiskFile in = openVerified()) {
-            in.read(offsetOf(firstPage), pages);
-        }
+        useUnopened(in -> in.read(offsetOf(firstPage), pages));
         pageReads.add(pages.flip().limit() / PAGE_BYTES);
     }
 
     /** Writes the pages from the buffer's position to its limit, and leaves both alone. */
     public void write(int firstPage, ByteBuffer pages) throws IOException {
         dirty = true;
-        opened().write(offsetOf(firstPage), pages.duplicate());
+        use(out -> out.write(offsetOf(firstPage), pages.duplicate()));
         pageCount = Math.max(pageCount, firstPage + pages.remaining() / PAGE_BYTES);
     }
 
@@ -104,7 +107,7 @@ public final class PageFile implements Closeable {
 
     public void sync() throws IOException {
         if (dirty) {
-            opened().sync();
+            use(DiskFile::sync);
             dirty = false;
         }
     }
@@ -115,25 +118,49 @@ public final class PageFile implements Closeable {
         DiskFile open = file;
         if (open != null) {
             file = null;
+            keptFiles.release();
             open.close();
         }
     }
 
-    private DiskFile opened() throws IOException {
-        DiskFile open = file;
-        return open != null ? open : open();
+    @FunctionalInterface
+    private interface Use {
+        void accept(DiskFile open) throws IOException;
     }
 
-    private synchronized DiskFile open() throws IOException {
+    private void use(Use use) throws IOException {
+        DiskFile open = file;
+        if (open == null) {
+            open = keptOpen();
+        }
+        if (open != null) {
+            use.accept(open);
+        } else {
+            useUnopened(use);
+        }
+    }
+
+    private void useUnopened(Use use) throws IOException {
+        try (DiskFile open = openVerified()) {
+            use.accept(open);
+        }
+    }
+
+    /** Returns null if the folder has all the files open that it may keep. */
+    private synchronized @Nullable DiskFile keptOpen() throws IOException {
         if (closed) {
             throw new ClosedChannelException();
         }
-        DiskFile open = file;
-        if (open == null) {
-            open = openVerified();
-            file = open;
+        if (file == null && keptFiles.tryAcquire()) {
+            try {
+                file = openVerified();
+            } finally {
+                if (file == null) {
+                    keptFiles.release();
+                }
+            }
         }
-        return open;
+        return file;
     }
 
     private DiskFile openVerified() throws IOException {

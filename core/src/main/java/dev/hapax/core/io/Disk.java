@@ -58,6 +58,11 @@ public interface Disk {
         return 0;
     }
 
+    /** How many files one part of a store may keep open between uses. */
+    default int keptFileCount() {
+        return Integer.MAX_VALUE;
+    }
+
     /** Makes a folder, and any missing above it, durably. */
     default void ensureFolder(Path folder) throws IOException {
         Path parent = folder.toAbsolutePath().getParent();

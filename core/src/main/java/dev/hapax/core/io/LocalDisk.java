@@ -1,7 +1,9 @@
 package dev.hapax.core.io;
 
+import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.NoSpaceException;
+import dev.hapax.core.ProcessLimits;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -16,6 +18,7 @@ import java.nio.file.StandardOpenOption;
 import java.nio.file.attribute.FileAttribute;
 import java.nio.file.attribute.PosixFilePermission;
 import java.nio.file.attribute.PosixFilePermissions;
+import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
@@ -29,6 +32,9 @@ public final class LocalDisk implements Disk {
     private static final Set<Path> LOCKED = ConcurrentHashMap.newKeySet();
 
     private static final Path BOOT_ID = Path.of("/proc/sys/kernel/random/boot_id");
+
+    private static final Duration OPEN_PAUSE = Duration.ofMillis(10);
+    private static final int OPEN_TRY_COUNT = 3000;
 
     /** How existing files are opened. */
     private final Set<StandardOpenOption> access;
@@ -56,13 +62,18 @@ public final class LocalDisk implements Disk {
     }
 
     @Override
+    public int keptFileCount() {
+        return ProcessLimits.keptFileCount();
+    }
+
+    @Override
     public boolean isLink(Path path) {
         return Files.isSymbolicLink(path);
     }
 
     @Override
     public DiskFile open(Path file) throws IOException {
-        return new LocalFile(file, FileChannel.open(file, access));
+        return new LocalFile(file, withDescriptor(() -> FileChannel.open(file, access)));
     }
 
     @Override
@@ -73,7 +84,7 @@ public final class LocalDisk implements Disk {
                 StandardOpenOption.CREATE,
                 StandardOpenOption.TRUNCATE_EXISTING);
         try {
-            return new LocalFile(file, FileChannel.open(file, options, permissions("rw-------")));
+            return new LocalFile(file, withDescriptor(() -> FileChannel.open(file, options, permissions("rw-------"))));
         } catch (IOException e) {
             throw explain(file, e);
         }
@@ -100,9 +111,13 @@ public final class LocalDisk implements Disk {
 
     @Override
     public List<String> list(Path folder) throws IOException {
-        try (Stream<Path> entries = Files.list(folder)) {
-            return entries.map(entry -> entry.getFileName().toString()).sorted().toList();
-        }
+        return withDescriptor(() -> {
+            try (Stream<Path> entries = Files.list(folder)) {
+                return entries.map(entry -> entry.getFileName().toString())
+                        .sorted()
+                        .toList();
+            }
+        });
     }
 
     @Override
@@ -121,7 +136,7 @@ public final class LocalDisk implements Disk {
 
     @Override
     public void syncFolder(Path folder) throws IOException {
-        try (FileChannel channel = FileChannel.open(folder, StandardOpenOption.READ)) {
+        try (FileChannel channel = withDescriptor(() -> FileChannel.open(folder, StandardOpenOption.READ))) {
             channel.force(true);
         } catch (IOException e) {
             throw explain(folder, e);
@@ -154,6 +169,25 @@ public final class LocalDisk implements Disk {
         } finally {
             if (!held) {
                 LOCKED.remove(real);
+            }
+        }
+    }
+
+    @FunctionalInterface
+    private interface Opening<T> {
+        T open() throws IOException;
+    }
+
+    /** Descriptors run out only while many threads each hold one for a moment, which is no reason to fail a store. */
+    private static <T> T withDescriptor(Opening<T> opening) throws IOException {
+        for (int count = 1; ; count++) {
+            try {
+                return opening.open();
+            } catch (FileSystemException e) {
+                if (count == OPEN_TRY_COUNT || !String.valueOf(e.getReason()).startsWith("Too many open files")) {
+                    throw e;
+                }
+                Uninterruptibles.sleepUninterruptibly(OPEN_PAUSE);
             }
         }
     }
@@ -214,8 +248,9 @@ public final class LocalDisk implements Disk {
 
         @Override
         public void writeThrough(long offset, ByteBuffer source) throws IOException {
-            try (DiskFile same =
-                    new LocalFile(path, FileChannel.open(path, StandardOpenOption.WRITE, StandardOpenOption.DSYNC))) {
+            try (DiskFile same = new LocalFile(
+                    path,
+                    withDescriptor(() -> FileChannel.open(path, StandardOpenOption.WRITE, StandardOpenOption.DSYNC)))) {
                 same.write(offset, source);
             }
         }

@@ -70,6 +70,11 @@ final class ReadOnlyDisk implements Disk {
     }
 
     @Override
+    public int keptFileCount() {
+        return disk.keptFileCount();
+    }
+
+    @Override
     public long bootId() {
         return disk.bootId();
     }

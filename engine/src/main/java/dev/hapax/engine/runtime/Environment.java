@@ -3,6 +3,7 @@ package dev.hapax.engine.runtime;
 import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.containers.bucket.S3Objects;
 import dev.hapax.core.Fingerprinter;
+import dev.hapax.core.ProcessLimits;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.LocalDisk;
 import dev.hapax.core.io.ObjectStore;
@@ -47,7 +48,7 @@ public record Environment(
         SecureRandom random = new SecureRandom();
         return new Environment(
                 new LocalDisk(),
-                Tuning.of(settings.memoryBytes()),
+                Tuning.of(Math.min(settings.memoryBytes(), ProcessLimits.memoryBytes())),
                 settings.fingerprint().newFingerprinter(),
                 UUID.randomUUID().getLeastSignificantBits(),
                 // A method reference would load the class, and with it the SDK, for a store without a bucket too.
