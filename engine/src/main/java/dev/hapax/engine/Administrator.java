@@ -76,6 +76,11 @@ final class Administrator implements Administration {
     }
 
     @Override
+    public List<String> detach(String name) throws IOException {
+        return engine.volumes.detach(name);
+    }
+
+    @Override
     public StoreStats stats() throws IOException {
         try {
             if (!engine.context.health().isReadOnly()) {

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.BlockDevice;
+import dev.hapax.core.device.DeviceCatalog;
 import dev.hapax.core.device.DeviceInfo;
 import dev.hapax.core.device.Extent;
 import dev.hapax.engine.api.Administration;
@@ -16,7 +17,9 @@ import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
 import java.util.UUID;
+import java.util.concurrent.ConcurrentHashMap;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -43,6 +46,27 @@ class VolumesTest {
                 .isInstanceOf(RefusedException.class)
                 .hasMessageContaining(words)
                 .hasMessageNotContaining("\n");
+    }
+
+    @Test
+    void detachSendsAwayTheClientsOfOneName() throws IOException {
+        admin.snapshot("vm", "s");
+        admin.snapshot("vm", "r");
+        DeviceCatalog catalog = rig.store.devices();
+        Map<String, BlockDevice> handles = new ConcurrentHashMap<>();
+        for (String client : List.of("one vm", "two vm", "three vm@s")) {
+            Runnable close = () -> handles.get(client).close();
+            handles.put(client, catalog.attach(client.split(" ")[1], client, () -> new Thread(close).start()));
+        }
+
+        assertThat(admin.detach("vm")).containsExactly("one vm", "two vm");
+        admin.rollback("vm@s");
+        assertThat(admin.detach("vm")).isEmpty();
+        assertRefused(() -> admin.delete("vm"), "three vm@s; disconnect first, or use `hapax volume detach`");
+        assertThat(catalog.snapshots("vm")).extracting(DeviceInfo::name).containsExactly("vm@r", "vm@s");
+        assertThat(admin.detach("vm@s")).containsExactly("three vm@s");
+        admin.delete("vm");
+        assertRefused(() -> admin.detach("vm"), "no volume");
     }
 
     @Test

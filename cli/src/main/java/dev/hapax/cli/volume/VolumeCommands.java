@@ -7,6 +7,7 @@ import dev.hapax.cli.text.Messages;
 import dev.hapax.cli.text.Sizes;
 import dev.hapax.core.chunk.ChunkerKind;
 import java.io.IOException;
+import java.util.List;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
@@ -25,7 +26,8 @@ import picocli.CommandLine.Parameters;
             VolumeCommands.Delete.class,
             VolumeCommands.Snapshot.class,
             VolumeCommands.Clone.class,
-            VolumeCommands.Rollback.class
+            VolumeCommands.Rollback.class,
+            VolumeCommands.Detach.class
         })
 @SuppressWarnings("NullAway.Init")
 public final class VolumeCommands {
@@ -182,6 +184,26 @@ public final class VolumeCommands {
         protected void run(Session session, Caller caller) throws IOException {
             session.administration().rollback(snapshot);
             caller.print("Rolled back to " + snapshot + ".");
+        }
+    }
+
+    @Command(
+            name = "detach",
+            header = "Disconnect the clients of a volume or snapshot.",
+            description = "It frees a volume whose host is gone or hung. A live client loses its disk, and one that "
+                    + "reconnects by itself comes back, unless you first take away its access and reload.",
+            footer = "  hapax volume detach store vm1")
+    static final class Detach extends StoreCommand {
+        @Parameters(index = "1", paramLabel = "NAME[@SNAP]", description = "The volume or snapshot.")
+        String name;
+
+        @Override
+        protected void run(Session session, Caller caller) throws IOException {
+            List<String> clients = session.administration().detach(name);
+            clients.forEach(client -> caller.print("Disconnected " + client + " from " + name + "."));
+            if (clients.isEmpty()) {
+                caller.print(name + " has no client.");
+            }
         }
     }
 }

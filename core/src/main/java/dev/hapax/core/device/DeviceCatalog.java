@@ -17,6 +17,13 @@ public interface DeviceCatalog {
         return devices().stream().filter(info -> info.name().equals(name)).findAny();
     }
 
+    /** The snapshots of a volume, by name. None if there is no such volume. */
+    default List<DeviceInfo> snapshots(String volume) {
+        return devices().stream()
+                .filter(info -> info.name().startsWith(volume + "@"))
+                .toList();
+    }
+
     /**
      * Attaches a client. Until the handle is closed, the volume cannot be deleted or rolled back.
      *

@@ -2,6 +2,7 @@ package dev.hapax.engine.api;
 
 import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.core.Progress;
+import dev.hapax.core.RefusedException;
 import dev.hapax.core.chunk.ChunkerKind;
 import java.io.IOException;
 import java.util.List;
@@ -9,7 +10,7 @@ import java.util.function.Consumer;
 
 /**
  * What an administrator can do to an open store. Any thread may call. A change is durable when its call returns, and
- * a bad request is a {@link dev.hapax.core.RefusedException}. Where a snapshot will do, a name may be {@code NAME@SNAP}.
+ * a bad request is a {@link RefusedException}. Where a snapshot will do, a name may be {@code NAME@SNAP}.
  */
 public interface Administration {
     /** Every volume and snapshot, by name. It is answered from memory. */
@@ -35,6 +36,11 @@ public interface Administration {
 
     /** Returns a volume to {@code NAME@SNAP}. Later snapshots are kept. */
     void rollback(String snapshotName) throws IOException;
+
+    /** Disconnects the clients of a volume or snapshot, and returns their names once they are gone. They may come back. */
+    default List<String> detach(String name) throws IOException {
+        throw new RefusedException("this store cannot disconnect its clients");
+    }
 
     /** Figures that include every write so far, which may take a checkpoint. */
     StoreStats stats() throws IOException;

@@ -29,17 +29,17 @@ import dev.hapax.engine.tables.Tables;
 import dev.hapax.engine.tables.Volume;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.OptionalInt;
-import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicInteger;
 
-/** Hands out block devices, and knows who has them. */
+/** Hands out block devices. */
 final class Devices implements DeviceCatalog {
     private static final int MAX_RESERVATION_BYTES = 64 << 10;
     private static final int MAX_PREFETCH_BYTES = 32 << 20;
@@ -53,11 +53,12 @@ final class Devices implements DeviceCatalog {
     private final DataPath path;
     private final ExtentMaps extentMaps;
     private final Committer committer;
+    private final Clients clients;
 
     private final Map<Long, VolumeWriter> writers = new ConcurrentHashMap<>();
-    private final Set<Device> attached = ConcurrentHashMap.newKeySet();
 
-    Devices(Context context, Metadata metadata, Commits commits, DataPath path) {
+    Devices(Context context, Metadata metadata, Commits commits, DataPath path, Clients clients) {
+        this.clients = clients;
         this.storeId = context.storeId();
         this.inBucket = context.settings().bucket() != null;
         this.health = context.health();
@@ -84,15 +85,28 @@ final class Devices implements DeviceCatalog {
     }
 
     @Override
+    public List<DeviceInfo> snapshots(String volume) {
+        return catalog.find(volume).stream()
+                .flatMap(owner -> catalog.snapshotsOf(owner.id()).stream())
+                .map(snapshot -> describe(snapshot, identity(snapshot)))
+                .sorted(Comparator.comparing(DeviceInfo::name))
+                .toList();
+    }
+
+    @Override
     public BlockDevice attach(String name, String client) throws IOException {
-        return journal.atomically(() -> attach(catalog.require(name), client));
+        return attach(name, client, () -> {});
+    }
+
+    @Override
+    public BlockDevice attach(String name, String client, Runnable disconnect) throws IOException {
+        return journal.atomically(() -> attach(catalog.require(name), client, disconnect));
     }
 
     /** The caller holds the journal's lock, as whoever deletes a volume does. */
-    BlockDevice attach(Volume volume, String client) {
-        Device device = new Device(volume.id(), identity(volume), client, writerOf(volume));
-        attached.add(device);
-        return device;
+    BlockDevice attach(Volume volume, String client, Runnable disconnect) {
+        return new Device(
+                volume.id(), identity(volume), writerOf(volume), clients.add(volume.id(), client, disconnect));
     }
 
     private VolumeWriter writerOf(Volume volume) {
@@ -109,14 +123,6 @@ final class Devices implements DeviceCatalog {
                 writerOf(volume).restore(tail);
             }
         });
-    }
-
-    List<String> clients(Volume volume) {
-        return attached.stream()
-                .filter(device -> device.volumeId == volume.id())
-                .map(device -> device.client)
-                .sorted()
-                .toList();
     }
 
     /** Puts every acknowledged write to a volume into the journal. */
@@ -172,10 +178,10 @@ final class Devices implements DeviceCatalog {
     private final class Device implements BlockDevice {
         private final long volumeId;
         private final UUID identity;
-        private final String client;
         private final VolumeWriter writer;
+        private final Clients.Client client;
 
-        Device(long volumeId, UUID identity, String client, VolumeWriter writer) {
+        Device(long volumeId, UUID identity, VolumeWriter writer, Clients.Client client) {
             this.volumeId = volumeId;
             this.identity = identity;
             this.client = client;
@@ -310,7 +316,7 @@ final class Devices implements DeviceCatalog {
 
         @Override
         public void close() {
-            attached.remove(this);
+            client.leave();
         }
 
         private void prepare(long offset, long lengthBytes) throws IOException {

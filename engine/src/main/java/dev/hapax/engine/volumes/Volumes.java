@@ -37,6 +37,7 @@ public final class Volumes {
     private final LongSupplier random;
     private final Catalog catalog;
     private final Journal journal;
+    private final Clients clients = new Clients();
     private final Devices devices;
     private final DataPath path;
     private final Throttle throttle;
@@ -46,7 +47,7 @@ public final class Volumes {
         this.random = context.environment().random();
         this.catalog = metadata.catalog();
         this.journal = commits.journal();
-        this.devices = new Devices(context, metadata, commits, path);
+        this.devices = new Devices(context, metadata, commits, path, clients);
         this.path = path;
         this.throttle = commits.throttle();
         this.committer = commits.committer();
@@ -72,8 +73,13 @@ public final class Volumes {
                         volume.chunker(),
                         volume.origin(),
                         Instant.ofEpochSecond(volume.createdSeconds()),
-                        devices.clients(volume))));
+                        clients.names(volume.id()))));
         return list;
+    }
+
+    /** Disconnects the clients of a volume or snapshot, and returns their names once they have let go of it. */
+    public List<String> detach(String name) throws IOException {
+        return clients.disconnect(catalog.require(name).id(), name);
     }
 
     public synchronized void create(String name, long sizeBytes, ChunkerKind chunker) throws IOException {
@@ -247,10 +253,10 @@ public final class Volumes {
     }
 
     private void requireDetached(Volume volume, String verb) throws RefusedException {
-        List<String> clients = devices.clients(volume);
-        if (!clients.isEmpty()) {
+        List<String> names = clients.names(volume.id());
+        if (!names.isEmpty()) {
             throw new RefusedException(catalog.fullName(volume) + " cannot be " + verb + " while it is attached by "
-                    + String.join(", ", clients) + "; disconnect first");
+                    + String.join(", ", names) + "; disconnect first, or use `hapax volume detach`");
         }
     }
 
@@ -294,7 +300,7 @@ public final class Volumes {
         Import(String name, Volume volume) {
             this.name = name;
             this.volume = volume;
-            this.device = devices.attach(volume, "import");
+            this.device = devices.attach(volume, "import", () -> {});
         }
 
         @Override

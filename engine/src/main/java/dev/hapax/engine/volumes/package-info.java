@@ -1,6 +1,7 @@
 /**
  * Names, snapshots and attached devices. {@link Volumes} creates, changes and deletes volumes, and builds {@code Devices},
- * which hands out block devices, checks their requests' bounds and passes them to the {@code data} package.
+ * which hands out block devices, checks their requests' bounds and passes them to the {@code data} package. {@code
+ * Clients} knows who has them, and can send them away.
  *
  * <p>A change to a volume is one hold of the journal's lock, so a crash leaves all of it or none, and it is durable when
  * its call returns. A snapshot holds every write that was acknowledged before it. An attached volume is neither deleted
