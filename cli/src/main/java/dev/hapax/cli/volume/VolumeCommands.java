@@ -200,7 +200,9 @@ public final class VolumeCommands {
         @Override
         protected void run(Session session, Caller caller) throws IOException {
             List<String> clients = session.administration().detach(name);
-            clients.forEach(client -> caller.print("Disconnected " + client + " from " + name + "."));
+            for (String client : clients) {
+                caller.print("Disconnected " + client + " from " + name + ".");
+            }
             if (clients.isEmpty()) {
                 caller.print(name + " has no client.");
             }
