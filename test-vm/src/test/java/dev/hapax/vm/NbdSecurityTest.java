@@ -12,8 +12,10 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Supplier;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
@@ -48,7 +50,11 @@ class NbdSecurityTest {
                 [tls]
                 certificates = "%s"
                 """.formatted(authority.server(1, "--key-type=rsa", "--bits=2048")));
-        server = Server.start(store, "--size", "16M");
+        // With this, a JDK that is left to itself asks for new keys after 4 MiB, and not 128 GiB.
+        Path limit =
+                Files.writeString(folder.resolve("security"), "jdk.tls.keyLimits=AES/GCM/NoPadding KeyUpdate 2^22");
+        server = Server.start(Map.of("HAPAX_JAVA_OPTS", "-Djava.security.properties=" + limit), store, "--size", "16M");
+        Hapax.run("volume", "create", store, "large", "64M").orFail();
         Hapax.run("volume", "create", store, "private", "16M").orFail();
     }
 
@@ -66,6 +72,37 @@ class NbdSecurityTest {
 
         qemuIo(alice, "private", "-c", "read -P 7 0 16M", "-c", "write -P 8 0 16M", "-c", "read -P 8 0 16M")
                 .orFail();
+    }
+
+    @Test
+    void pipeliningClientsGoFarPastTheKeyLimitOfTheJdk() throws IOException {
+        Path first = Commands.random(folder.resolve("first"), 0, 64 << 20, 1);
+        Path second = Commands.random(folder.resolve("second"), 0, 64 << 20, 2);
+        Path copy = folder.resolve("copy");
+
+        Tool.output("nbdcopy", "--connections=1", first, uri(alice, "large"));
+        Tool.output("nbdcopy", "--connections=1", uri(alice, "large"), copy);
+        assertThat(Files.mismatch(first, copy)).isEqualTo(-1);
+
+        List<String> convert = List.of("qemu-img", "convert", "-W", "--object", credentials(alice));
+        Tool.output(convert, "-n", "-f", "raw", second, "--target-image-opts", imageOptions("large"));
+        Tool.output(convert, "--image-opts", imageOptions("large"), copy);
+        assertThat(Files.mismatch(second, copy)).isEqualTo(-1);
+    }
+
+    /** Here the reads reach the limit first, so the JDK asks only once, of a client whose socket is full. */
+    @Test
+    void qemuWritesWhileItsReadsGoPastTheKeyLimitOfTheJdk() {
+        List<String> commands = new ArrayList<>(List.of("-c", "write -P 1 0 3M"));
+        for (int mebibyte = 8; mebibyte < 56; mebibyte += 2) {
+            commands.addAll(List.of("-c", "aio_read -P 1 0 3M", "-c", "aio_write " + mebibyte + "M 2M"));
+        }
+        commands.addAll(List.of("-c", "aio_flush"));
+
+        assertThat(qemuIo(alice, "large", commands.toArray(String[]::new))
+                        .orFail()
+                        .all())
+                .doesNotContain("failed");
     }
 
     @Test
@@ -170,10 +207,19 @@ class NbdSecurityTest {
     private static Tool.Result qemuIo(Path client, String volume, String... options) {
         return Tool.of(
                         "qemu-io",
-                        List.of("--object", "tls-creds-x509,id=tls,endpoint=client,dir=" + client),
+                        "--object",
+                        credentials(client),
                         List.of(options),
                         "--image-opts",
-                        "driver=nbd,host=127.0.0.1,port=" + server.nbdPort() + ",export=" + volume + ",tls-creds=tls")
+                        imageOptions(volume))
                 .run();
+    }
+
+    private static String credentials(Path client) {
+        return "tls-creds-x509,id=tls,endpoint=client,dir=" + client;
+    }
+
+    private static String imageOptions(String volume) {
+        return "driver=nbd,host=127.0.0.1,port=" + server.nbdPort() + ",export=" + volume + ",tls-creds=tls";
     }
 }
