@@ -6,10 +6,12 @@ import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
+import java.util.function.BooleanSupplier;
 
 /** Counts the open connections against the limit, and sees them out when the server stops. It is thread safe. */
 final class Connections {
     private final int maxCount;
+    private final BooleanSupplier outOfSockets;
     private final Monitor monitor = new Monitor();
     private final Set<Connection> all = new HashSet<>();
     private final Monitor.Guard empty = monitor.newGuard(all::isEmpty);
@@ -18,7 +20,8 @@ final class Connections {
 
     private boolean closed;
 
-    Connections(int maxCount) {
+    Connections(int maxCount, BooleanSupplier outOfSockets) {
+        this.outOfSockets = outOfSockets;
         this.maxCount = maxCount;
     }
 
@@ -29,10 +32,11 @@ final class Connections {
             if (closed) {
                 return false;
             }
-            if (all.size() >= maxCount) {
-                if (negotiating.isEmpty()) {
-                    return false;
-                }
+            boolean full = all.size() >= maxCount;
+            if (full && negotiating.isEmpty()) {
+                return false;
+            }
+            if ((full || outOfSockets.getAsBoolean()) && !negotiating.isEmpty()) {
                 Connection oldest = negotiating.iterator().next();
                 negotiating.remove(oldest);
                 oldest.post(() -> oldest.drop("its handshake is unfinished and the server is full"));

@@ -56,10 +56,11 @@ final class Exports {
 
     /** The short names of the snapshots of a volume, or of a snapshot's volume. */
     List<String> snapshots(Peer peer, String name) {
-        String prefix = volumeOf(name) + "@";
-        return names(peer).stream()
-                .filter(other -> other.startsWith(prefix))
-                .map(other -> other.substring(prefix.length()))
+        String volume = volumeOf(name);
+        return catalog.snapshots(volume).stream()
+                .map(DeviceInfo::name)
+                .filter(snapshot -> policy.access(peer, snapshot) != Access.NONE)
+                .map(snapshot -> snapshot.substring(volume.length() + 1))
                 .toList();
     }
 

@@ -32,7 +32,7 @@ public final class NbdServer implements AutoCloseable {
                 new Exports(catalog, Policy.load(options)),
                 options.limits(),
                 options.writeBack(),
-                new Connections(options.limits().maxConnections()),
+                new Connections(options.limits().maxConnections(), network::isFull),
                 network.budget(),
                 network::newReadLane,
                 network::newChangeLane,

@@ -146,7 +146,7 @@ public class ConnectionFuzzTest {
                         new Exports(catalog, new Policy(List.of(), null)),
                         NbdLimits.DEFAULT,
                         true,
-                        new Connections(1),
+                        new Connections(1, () -> false),
                         BUDGET,
                         lanes,
                         lanes,

@@ -8,12 +8,15 @@ import static org.assertj.core.api.Assertions.assertThatIOException;
 import static org.awaitility.Awaitility.await;
 
 import com.google.common.util.concurrent.Uninterruptibles;
+import dev.hapax.core.net.Network;
+import dev.hapax.core.net.RequestObserver;
 import dev.hapax.testkit.MemoryCatalog.Gate;
 import dev.hapax.testkit.MemoryCatalog.Operation;
 import dev.hapax.testkit.Tool;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.IntStream;
@@ -57,6 +60,7 @@ class LimitsTest extends ServerFixture {
         assertThat(Tool.output("nbdinfo", "--list", "nbd://127.0.0.1:" + port()).lines())
                 .filteredOn(line -> line.startsWith("export="))
                 .hasSameSizeAs(catalog.devices());
+        assertThat(listingCount).as("walks over the whole catalog").hasValue(1);
     }
 
     @Test
@@ -93,6 +97,26 @@ class LimitsTest extends ServerFixture {
 
         assertThat(first.call(READ, 0, 512).error()).isZero();
         assertThat(second.call(READ, 0, 512).error()).isZero();
+    }
+
+    @Test
+    void theLimitOfOpenFilesHoldsAcrossServersAndIdleSocketsGiveWayThereToo() throws IOException {
+        NbdOptions options = new NbdOptions(List.of(LOOPBACK), Optional.empty(), List.of(), false, limits);
+        try (Network small = new Network(0, RequestObserver.NONE, NEVER, 2);
+                NbdServer one = NbdServer.start(small, catalog, options);
+                NbdServer other = NbdServer.start(small, catalog, options);
+                Client idle = new Client(one.addresses().get(0)).greet(3);
+                Client first = new Client(one.addresses().get(0)).greet(3).go("disk")) {
+            assertThat(idle.isClosedByServer()).isTrue();
+            until(() -> !small.isFull());
+
+            try (Client second = new Client(other.addresses().get(0)).greet(3).go("disk");
+                    Client third = new Client(other.addresses().get(0))) {
+                assertThat(third.isClosedByServer()).isTrue();
+                assertThat(first.call(READ, 0, 512).error()).isZero();
+                assertThat(second.call(READ, 0, 512).error()).isZero();
+            }
+        }
     }
 
     @Test

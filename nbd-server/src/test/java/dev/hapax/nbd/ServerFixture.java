@@ -20,6 +20,7 @@ import java.util.Optional;
 import java.util.Queue;
 import java.util.concurrent.Callable;
 import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Predicate;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Timeout;
@@ -45,6 +46,9 @@ abstract class ServerFixture {
     final Queue<Runnable> disconnects = new ConcurrentLinkedQueue<>();
 
     private final Queue<AutoCloseable> toClose = new ConcurrentLinkedQueue<>();
+
+    /** How often the server has asked for the whole catalog. */
+    final AtomicInteger listingCount = new AtomicInteger();
 
     TlsOptions tls;
     List<AccessRule> access = List.of();
@@ -122,7 +126,18 @@ abstract class ServerFixture {
     private final class Offer implements DeviceCatalog {
         @Override
         public List<DeviceInfo> devices() {
+            listingCount.incrementAndGet();
             return catalog.devices();
+        }
+
+        @Override
+        public Optional<DeviceInfo> device(String name) {
+            return catalog.device(name);
+        }
+
+        @Override
+        public List<DeviceInfo> snapshots(String volume) {
+            return catalog.snapshots(volume);
         }
 
         @Override

@@ -71,7 +71,7 @@ class VanishedHostTest {
             long hosts = makeHosts();
             MemoryCatalog catalog = new MemoryCatalog().add("default", 64 << 20);
             MemoryCatalog.Gate gate = catalog.block(call -> call.offset() == 512);
-            Network network = new Network(0, RequestObserver.NONE, PATIENCE);
+            Network network = new Network(0, RequestObserver.NONE, PATIENCE, 100);
             NbdServer.start(
                     network,
                     catalog,

@@ -1,6 +1,7 @@
 package dev.hapax.core.net;
 
 import dev.hapax.core.Internal;
+import dev.hapax.core.ProcessLimits;
 import dev.hapax.core.RefusedException;
 import io.netty.bootstrap.ServerBootstrap;
 import io.netty.buffer.ByteBufAllocator;
@@ -34,6 +35,7 @@ import java.nio.file.attribute.PosixFilePermissions;
 import java.time.Duration;
 import java.util.Objects;
 import java.util.concurrent.Executor;
+import java.util.concurrent.Semaphore;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 
@@ -59,17 +61,22 @@ public final class Network implements AutoCloseable {
     private final Workers flushes = new Workers("hapax-flush", FLUSH_THREADS);
     private final BufferBudget budget;
     private final RequestObserver observer;
+    private final Warnings warnings = new Warnings();
     private final HostWatch hosts;
+    private final int maxConnectionCount;
+    private final Semaphore sockets;
 
     /** {@code bufferBytes} bounds the buffers of all requests, in direct memory. It is raised to at least 40 MiB. */
     public Network(long bufferBytes, RequestObserver observer) {
-        this(bufferBytes, observer, HOST_PATIENCE);
+        this(bufferBytes, observer, HOST_PATIENCE, ProcessLimits.connectionCount());
     }
 
-    /** For tests, which cannot wait as long for a host that has vanished. */
+    /** For tests, which can neither wait as long for a host that has vanished nor open as many sockets. */
     @Internal
-    public Network(long bufferBytes, RequestObserver observer, Duration hostPatience) {
-        this.hosts = new HostWatch(hostPatience, new Warnings());
+    public Network(long bufferBytes, RequestObserver observer, Duration hostPatience, int maxConnectionCount) {
+        this.hosts = new HostWatch(hostPatience, warnings);
+        this.maxConnectionCount = maxConnectionCount;
+        this.sockets = new Semaphore(maxConnectionCount);
         int loopCount = Math.max(1, Math.min(8, CORES / 2));
         this.loops = new MultiThreadIoEventLoopGroup(
                 loopCount,
@@ -98,6 +105,9 @@ public final class Network implements AutoCloseable {
                 .childHandler(new ChannelInitializer<>() {
                     @Override
                     protected void initChannel(Channel channel) {
+                        if (!admit(channel, address)) {
+                            return;
+                        }
                         if (address instanceof InetSocketAddress) {
                             hosts.watch(channel);
                         }
@@ -134,6 +144,11 @@ public final class Network implements AutoCloseable {
         return flushes.newLane();
     }
 
+    /** Whether one more connection, to any listener, would be refused for want of open files. */
+    public boolean isFull() {
+        return sockets.availablePermits() == 0;
+    }
+
     public BufferBudget budget() {
         return budget;
     }
@@ -148,6 +163,21 @@ public final class Network implements AutoCloseable {
         changes.close();
         flushes.close();
         loops.shutdownGracefully(0, 5, TimeUnit.SECONDS).awaitUninterruptibly();
+    }
+
+    /** Clients must not take the open files that the store needs. */
+    @SuppressWarnings("FutureReturnValueIgnored") // A close cannot fail in a way that matters.
+    private boolean admit(Channel channel, SocketAddress listening) {
+        if (sockets.tryAcquire()) {
+            channel.closeFuture().addListener(closed -> sockets.release());
+            return true;
+        }
+        warnings.warn(
+                Listener.describe(channel.remoteAddress() instanceof InetSocketAddress remote ? remote : listening),
+                "refused: the limit of open files leaves room for " + maxConnectionCount
+                        + " connections; raise it with ulimit -n, or LimitNOFILE in the unit");
+        channel.close();
+        return false;
     }
 
     private Listener listenOnPath(ServerBootstrap bootstrap, UnixDomainSocketAddress address) throws IOException {
