@@ -44,6 +44,35 @@
         <!-- A guest or Ceph needs the machine to itself. -->
         <forkCount>1</forkCount>
       </properties>
+      <build>
+        <plugins>
+          <plugin>
+            <artifactId>maven-surefire-plugin</artifactId>
+            <executions>
+              <execution>
+                <id>default-test</id>
+                <configuration>
+                  <excludedGroups>system</excludedGroups>
+                </configuration>
+              </execution>
+              <!-- One of these boots a guest on one core, while the others run their containers on the second. -->
+              <execution>
+                <id>system</id>
+                <goals>
+                  <goal>test</goal>
+                </goals>
+                <configuration>
+                  <includes>
+                    <include>**/system/*Test.java</include>
+                  </includes>
+                  <groups>system</groups>
+                  <forkCount>2</forkCount>
+                </configuration>
+              </execution>
+            </executions>
+          </plugin>
+        </plugins>
+      </build>
     </profile>
   </profiles>
 </project>

@@ -11,30 +11,36 @@ import java.nio.file.Path;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/** Debian packages, unpacked under {@code target/} and never installed, so that the host keeps its kernel and services. */
+/** Debian packages, unpacked in the {@link BuildCache} and never installed, so that the host keeps its kernel and services. */
 final class DebianPackages {
-    private static final Path CACHE = Hapax.CHECKOUT.resolve("test-vm/target/debian");
-
     private DebianPackages() {}
 
     /** The folder with the files of one package, without those of its dependencies. */
-    static synchronized Path unpacked(String name) throws IOException {
-        Path folder = CACHE.resolve(name);
-        if (!Files.exists(folder)) {
-            Path work = Files.createTempDirectory(Files.createDirectories(CACHE), "download");
-            Tool download = Tool.of("apt-get", "download", name).in(work);
-            if (download.run().status() != 0) {
-                Tool.output("apt-get", "update");
-                download.run().orFail();
-            }
-            Tool.output("dpkg-deb", "-x", onlyFile(work, "*.deb"), work.resolve("files"));
-            Files.move(work.resolve("files"), folder);
-        }
-        return folder;
+    static Path unpacked(String name) throws IOException {
+        return BuildCache.folder(name, "unpacked", folder -> unpack(name, folder));
     }
 
-    /** The files of the kernel that a metapackage, such as {@code linux-image-cloud-amd64}, stands for. */
+    private static void unpack(String name, Path folder) throws IOException {
+        Tool download = Tool.of("apt-get", "download", name).in(folder);
+        if (download.run().status() != 0) {
+            Tool.output("apt-get", "update");
+            download.run().orFail();
+        }
+        Path deb = onlyFile(folder, "*.deb");
+        Tool.output("dpkg-deb", "-x", deb, folder);
+        Files.delete(deb);
+    }
+
+    /** The files of the kernel that a metapackage, such as {@code linux-image-cloud-amd64}, stands for, with its {@code modules.dep}. */
     static Path kernel(String metapackage) throws IOException {
+        return BuildCache.folder(metapackage, "unpacked, with depmod", folder -> {
+            unpack(kernelPackage(metapackage), folder);
+            Path release = onlyFile(folder.resolve("lib/modules"), "*").getFileName();
+            Tool.output(unpacked("busybox-static").resolve("bin/busybox"), "depmod", "-b", folder, release);
+        });
+    }
+
+    private static String kernelPackage(String metapackage) {
         Matcher version = Pattern.compile("Depends: (linux-image-\\S+)").matcher("");
         if (!version.reset(Tool.of("apt-cache", "depends", metapackage)
                         .env("LC_ALL", "C")
@@ -49,7 +55,7 @@ final class DebianPackages {
                     .out());
             assertThat(version.find()).as("whether apt knows " + metapackage).isTrue();
         }
-        return unpacked(version.group(1));
+        return version.group(1);
     }
 
     static Path onlyFile(Path folder, String glob) throws IOException {

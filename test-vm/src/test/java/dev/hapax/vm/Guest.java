@@ -42,6 +42,12 @@ public final class Guest implements AutoCloseable {
         return console();
     }
 
+    /** Waits for a guest whose script has handed over to another process 1. */
+    public void awaitPowerOff() {
+        qemu.awaitExit();
+        assertThat(console()).as("the guest's console").contains("reboot: Power down");
+    }
+
     public String console() {
         return qemu.output();
     }

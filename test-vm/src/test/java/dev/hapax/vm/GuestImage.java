@@ -129,9 +129,6 @@ public final class GuestImage {
     /** The files are numbered so that each comes after those that it needs. */
     private void addModules(Path tree) throws IOException {
         Path release = kernelModules();
-        if (!Files.exists(release.resolve("modules.dep"))) {
-            Tool.output(busyboxFolder().resolve("busybox"), "depmod", "-b", kernel(), release.getFileName());
-        }
         List<String> dependencies = Files.readAllLines(release.resolve("modules.dep"));
         Set<String> files = new LinkedHashSet<>();
         for (String module : modules) {

@@ -2,19 +2,22 @@ package dev.hapax.vm.release;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.hapax.testkit.Tool;
+import dev.hapax.vm.BuildCache;
 import dev.hapax.vm.Hapax;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 import java.util.stream.Stream;
 
 /** What was recorded of a release, in a folder of its own. */
-record Release(Path folder) {
+public record Release(Path folder) {
     private static final Path ALL = Hapax.CHECKOUT.resolve("test-vm/releases");
     private static final String ARCHIVE_SUFFIX = ".tar.xz";
 
-    static Release named(String name) {
+    public static Release named(String name) {
         return new Release(ALL.resolve(name));
     }
 
@@ -26,6 +29,26 @@ record Release(Path folder) {
 
     String commit() throws IOException {
         return Files.readString(folder.resolve("commit")).strip();
+    }
+
+    /** Its Debian package, built from its commit. */
+    public Path deb() throws IOException {
+        String script = """
+                git -C "$1" archive --prefix=source/ "$2" | tar -x
+                (cd source && mvn -B -q -pl cli -am -Dmaven.test.skip package)
+                mv source/cli/target/hapax_*_all.deb hapax.deb
+                rm -r source
+                """;
+        String commit = commit();
+        return BuildCache.folder(
+                        "release",
+                        commit + script,
+                        work -> Tool.of("bash", "-euo", "pipefail", "-c", script, "build", Hapax.CHECKOUT, commit)
+                                .in(work)
+                                .timeout(Duration.ofMinutes(15))
+                                .run()
+                                .orFail())
+                .resolve("hapax.deb");
     }
 
     /** The file with the lines of its {@link Surface}. */
