@@ -18,7 +18,7 @@ import org.jspecify.annotations.Nullable;
 final class Session {
     private static final int PING_TICKS = 3;
     private static final int DEAD_TICKS = 9;
-    /** For an initiator that holds buffers, and neither fills nor drains them, while others wait for some. */
+    /** For an initiator that holds buffers, and neither fills nor drains them, while others cannot do without them. */
     private static final int CONTENDED_STALL_TICKS = 2;
 
     private static final int REJECT_PROTOCOL_ERROR = 0x04;
@@ -97,9 +97,8 @@ final class Session {
             writer.send(writer.header(Header.NOP_IN, Header.FINAL, Header.NO_TAG));
         }
         int stalledTicks = storage.tasks.countStalledTick();
-        ProtocolException.require(
-                stalledTicks < (portals.network().budget().isContended() ? CONTENDED_STALL_TICKS : DEAD_TICKS),
-                "it stopped in the middle of a transfer");
+        boolean inTheWay = storage.disks.isInTheWay(stalledTicks >= CONTENDED_STALL_TICKS);
+        ProtocolException.require(stalledTicks < DEAD_TICKS && !inTheWay, "it stopped in the middle of a transfer");
     }
 
     /** Throws if the server's options no longer admit it, and otherwise takes its LUNs from them. */

@@ -289,6 +289,27 @@ class SessionTest extends TargetFixture {
         assertThat(other.receive().opcode()).as("R2T").isEqualTo(0x31);
     }
 
+    @Test
+    void aHostThatPausesInASmallWriteIsLeftAloneWhileLargeReadsQueue() throws IOException {
+        RawInitiator paused = session(ALICE);
+        Frame write = paused.command(SIMPLE_WRITE, Cdbs.write(1, 1), 512);
+        Frame request = paused.exchange(write);
+        blockAt(0);
+        for (int isid = 0; isid < 3; isid++) {
+            RawInitiator reader = connect(BOB, isid).open(DISK);
+            reader.send(reader.command(0xc1, Cdbs.read(0, 32768), 16 << 20));
+            reader.ping();
+        }
+
+        tick(2);
+
+        Frame data = Frame.of(0x05, 0x80)
+                .set(16, write.tag())
+                .set(20, request.word(20))
+                .with(noise(512));
+        assertThat(paused.exchange(data).word(0)).as("GOOD").isEqualTo(0x21800000);
+    }
+
     private void assertAnsweredInOrderOnceOpen(RawInitiator host, MemoryCatalog.Gate gate, List<Frame> writes)
             throws IOException {
         host.ping();

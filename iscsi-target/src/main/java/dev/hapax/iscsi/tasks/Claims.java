@@ -30,6 +30,10 @@ final class Claims {
         }
     }
 
+    BufferBudget.Account account() {
+        return account;
+    }
+
     /** Call once every task has withdrawn its claim or been granted it. */
     void close() {
         account.cancelWaiting();

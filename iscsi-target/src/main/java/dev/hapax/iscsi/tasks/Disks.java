@@ -1,6 +1,7 @@
 package dev.hapax.iscsi.tasks;
 
 import dev.hapax.core.device.DeviceInfo;
+import dev.hapax.core.net.BufferBudget;
 import dev.hapax.core.net.Network;
 import dev.hapax.iscsi.scsi.Initiator;
 import dev.hapax.iscsi.scsi.Inventory;
@@ -84,6 +85,14 @@ public final class Disks {
                 .distinct()
                 .sorted()
                 .toList());
+    }
+
+    /** Tells the budget whether the initiator has stalled, and returns whether others then cannot do without its buffers. */
+    public boolean isInTheWay(boolean stalled) {
+        List<BufferBudget.Account> accounts =
+                used.values().stream().map(disk -> disk.claims().account()).toList();
+        accounts.forEach(account -> account.setStalled(stalled));
+        return stalled && accounts.stream().anyMatch(BufferBudget.Account::isInTheWay);
     }
 
     void rescan() {
