@@ -8,16 +8,22 @@ import java.net.InetSocketAddress;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
 /** A real server process that also listens for iSCSI. */
 record IscsiStore(Path path, Server server, int port) implements AutoCloseable {
     static IscsiStore start(Path path, String size, String... settings) throws IOException {
+        return start(Map.of(), path, size, settings);
+    }
+
+    static IscsiStore start(Map<String, String> environment, Path path, String size, String... settings)
+            throws IOException {
         int port = Server.freePort();
         List<Object> options = new ArrayList<>(List.of("--iscsi", port, "--size", size));
         Stream.of(settings).forEach(setting -> options.addAll(List.of("--set", setting)));
-        return new IscsiStore(path, Server.start(path, options.toArray()), port);
+        return new IscsiStore(path, Server.start(environment, path, options.toArray()), port);
     }
 
     String url(String volume) {

@@ -2,6 +2,8 @@ package dev.hapax.vm;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.fasterxml.jackson.jr.ob.JSON;
+import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.iscsi.TargetNames;
 import dev.hapax.testkit.Tool;
 import dev.hapax.testkit.iscsi.Cdbs;
@@ -10,8 +12,10 @@ import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.HexFormat;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
@@ -99,6 +103,47 @@ class IscsiTest {
             assertThat(onClone.run(Cdbs.TEST_UNIT_READY).result())
                     .as("capacity changed")
                     .isEqualTo("6/2a09");
+        }
+    }
+
+    @Test
+    void whatIsCreatedInTwoCopiesOfAStoreHasOtherSerialNumbersAndEachServerItsOwnNames() throws IOException {
+        assertThat(store.server().stop()).isZero();
+        Path copy = folder.resolve("copy");
+        Tool.output("cp", "-a", store.path(), copy);
+        store.server().restart();
+        String prefix = "iqn.2026-12.test:second";
+
+        try (IscsiStore second = IscsiStore.start(copy, "256M", "iscsi.prefix=" + prefix)) {
+            List<String> serials = new ArrayList<>();
+            for (IscsiStore each : List.of(store, second)) {
+                ServedStore served = new ServedStore(each.path(), each.server().nbdPort());
+                served.create("new", 1 << 20, ChunkerKind.FIXED);
+                served.snapshot("default", "now");
+                served.cloneVolume("default", "clone");
+                for (Object volume : JSON.std.listFrom(served.run("volume list", "--json"))) {
+                    String uri = (String) ((Map<?, ?>) volume).get("iscsi_uri");
+                    assertThat(uri).contains(each.equals(second) ? prefix : TargetNames.DEFAULT_PREFIX);
+                    serials.add(Tool.output("iscsi-inq", "-e", "1", "-c", "128", uri));
+                }
+            }
+
+            // In the order of their names: clone, default, default@now, new.
+            assertThat(serials).hasSize(8).allMatch(serial -> serial.matches("(?s).*\\[[0-9a-f]{32}].*"));
+            assertThat(serials.remove(5)).as("the volume that was copied").isEqualTo(serials.get(1));
+            assertThat(serials).doesNotHaveDuplicates();
+        }
+    }
+
+    @Test
+    void theDefaultPrefixIsWarnedOfOnlyBeyondLoopback() throws IOException {
+        assertThat(store.server().output()).doesNotContain("iscsi.prefix");
+        store.close();
+
+        // The list admits nobody.
+        try (Server exposed =
+                Server.start(store.path(), "--iscsi", 0, "--iscsi", "0.0.0.0:0", "--set", "chap.allow={default=[]}")) {
+            assertThat(exposed.output()).contains("set iscsi.prefix").containsPattern("(?s)iscsi://.*iscsi://");
         }
     }
 
