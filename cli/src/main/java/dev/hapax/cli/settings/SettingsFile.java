@@ -59,7 +59,7 @@ final class SettingsFile {
     /** What a new store gets. Keys are dotted, so that a line added at the end lands in no table. */
     static SettingsFile template(Path file) throws RefusedException {
         List<String> lines = new ArrayList<>();
-        lines.add("# The settings of this Hapax store. A server reads them when it starts.");
+        lines.add("# The settings of this Hapax store. A server reads them when it starts, and some on hapax reload.");
         for (Setting<?> setting : Keys.all()) {
             lines.add("");
             setting.help()
