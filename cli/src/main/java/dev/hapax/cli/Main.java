@@ -2,6 +2,8 @@ package dev.hapax.cli;
 
 import dev.hapax.cli.command.Dispatcher;
 import dev.hapax.cli.command.Failures;
+import dev.hapax.cli.host.Words;
+import dev.hapax.cli.serve.ReloadCommand;
 import dev.hapax.cli.serve.ServeCommand;
 import dev.hapax.cli.store.CheckCommand;
 import dev.hapax.cli.store.CompactCommand;
@@ -14,12 +16,17 @@ import dev.hapax.cli.volume.EstimateCommand;
 import dev.hapax.cli.volume.ExportCommand;
 import dev.hapax.cli.volume.ImportCommand;
 import dev.hapax.cli.volume.VolumeCommands;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.stream.Stream;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Model.ArgSpec;
 import picocli.CommandLine.Option;
+import picocli.CommandLine.ParseResult;
 import picocli.CommandLine.ScopeType;
 
 /** The entry point. */
@@ -32,6 +39,7 @@ import picocli.CommandLine.ScopeType;
         synopsisSubcommandLabel = "COMMAND",
         subcommands = {
             ServeCommand.class,
+            ReloadCommand.class,
             VolumeCommands.class,
             ImportCommand.class,
             ExportCommand.class,
@@ -74,11 +82,32 @@ public final class Main {
                 .setExpandAtFiles(false)
                 .setUsageHelpWidth(100)
                 .setUsageHelpLongOptionsMaxWidth(24)
+                .setExecutionStrategy(Main::execute)
                 .setParameterExceptionHandler((mistake, words) -> Usage.report(mistake))
                 .setExecutionExceptionHandler((failure, command, parsed) -> Failures.report(failure));
         line.getCommandSpec().version("hapax " + version());
         Usage.configure(line);
         return line;
+    }
+
+    private static int execute(ParseResult parsed) {
+        try {
+            for (String word : parsed.originalArgs()) {
+                Words.requireIntact(word);
+            }
+            for (CommandLine command : parsed.asCommandLineList()) {
+                for (ArgSpec argument : command.getParseResult().matchedArgs()) {
+                    if (List.of(argument.auxiliaryTypes()).contains(Path.class)) {
+                        for (String path : argument.originalStringValues()) {
+                            Words.requireResolvable(Path.of(path));
+                        }
+                    }
+                }
+            }
+        } catch (IOException e) {
+            return Failures.report(e);
+        }
+        return new CommandLine.RunLast().execute(parsed);
     }
 
     static String version() {

@@ -5,6 +5,7 @@ import dev.hapax.blockindex.Tree;
 import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.containers.bucket.S3Objects;
 import dev.hapax.core.FingerprintKind;
+import dev.hapax.core.Internal;
 import dev.hapax.core.Progress;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.DeviceCatalog;
@@ -262,6 +263,14 @@ public final class Store implements Closeable {
     public void whenFenced(Runnable action) {
         if (engine.offsite != null) {
             engine.offsite.whenFenced(action);
+        }
+    }
+
+    /** Replaces the {@link BucketSettings#savedSettings} of a store that is open for writing, from its next recovery point on. */
+    @Internal
+    public void saveSettings(String text) {
+        if (engine.offsite != null) {
+            engine.offsite.saveSettings(text);
         }
     }
 

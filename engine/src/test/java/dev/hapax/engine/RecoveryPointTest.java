@@ -9,6 +9,7 @@ import dev.hapax.core.Progress;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
 import dev.hapax.engine.api.CheckReport;
+import dev.hapax.engine.offsite.Adoption;
 import dev.hapax.engine.offsite.Points;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Environment;
@@ -66,6 +67,18 @@ class RecoveryPointTest extends BucketFixture {
             }
             assertBothPointsHold(harmed, first);
         }
+    }
+
+    @Test
+    void reloadedSettingsReachTheBucketWithoutAnyWrite() throws IOException {
+        rig.create().volume("a", first);
+        rig.store.engine().publish();
+
+        rig.store.saveSettings("access=[]\n");
+        rig.store.engine().publish();
+
+        assertThat(Adoption.savedSettings(bucket)).isEqualTo("access=[]\n");
+        rig.close();
     }
 
     @ParameterizedTest

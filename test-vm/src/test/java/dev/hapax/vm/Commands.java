@@ -103,6 +103,14 @@ public final class Commands {
         return client;
     }
 
+    /** Has a running qemu-io do one read or write, and waits for it. */
+    static void transfer(Child client, String command) throws IOException {
+        int start = client.output().length();
+        client.send(command);
+        client.awaitWhileRunning(command, () -> client.output().substring(start).matches("(?s).*(ops/sec|failed).*"));
+        assertThat(client.output()).doesNotContain("failed");
+    }
+
     public static HttpResponse<String> http(String method, int port, String path)
             throws IOException, InterruptedException {
         return HttpClient.newBuilder()

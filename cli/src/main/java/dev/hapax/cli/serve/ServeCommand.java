@@ -41,7 +41,7 @@ import picocli.CommandLine.Parameters;
         header = "Serve a store's volumes, creating the store if need be.",
         description =
                 "A missing or empty folder becomes a store with one thin volume, \"default\". "
-                        + "ADDR is HOST:PORT, or PORT on 127.0.0.1; port 0 takes a free one. SIGTERM or Ctrl-C stops the server cleanly.",
+                        + "ADDR is HOST:PORT, or PORT on 127.0.0.1; port 0 takes a free one. SIGTERM or Ctrl-C stops the server cleanly, and SIGHUP reloads it.",
         footer = {"  hapax serve store", "  hapax serve store --iscsi 3260 --http 9810 --set memory=2G"})
 @SuppressWarnings("NullAway.Init")
 public final class ServeCommand implements Callable<Integer> {
@@ -103,22 +103,22 @@ public final class ServeCommand implements Callable<Integer> {
     public Integer call() throws IOException {
         List<Assignment> overrides = set.assignments();
         StoreFolder store = new StoreFolder(folder);
-        Shutdown shutdown = Shutdown.install();
+        Signals signals = Signals.install();
         int status = 1;
         try {
             do {
                 refuseIfServed();
-            } while (!shutdown.isRequested() && !store.tryLocked(() -> serve(store, overrides, shutdown)));
+            } while (!signals.isStopRequested() && !store.tryLocked(() -> serve(store, overrides, signals)));
             status = 0;
         } catch (IOException | RuntimeException e) {
             status = Failures.report(e);
         } finally {
-            shutdown.finished(status);
+            signals.finished(status);
         }
         return status;
     }
 
-    private void serve(StoreFolder storeFolder, List<Assignment> overrides, Shutdown shutdown) throws IOException {
+    private void serve(StoreFolder storeFolder, List<Assignment> overrides, Signals signals) throws IOException {
         boolean create = !noCreate && !readOnly && storeFolder.isEmpty();
         Settings settings = create ? Settings.forNewStore(folder, overrides) : storeFolder.settings(overrides);
         NbdOptions nbdOptions = new NbdOptions(
@@ -147,8 +147,10 @@ public final class ServeCommand implements Callable<Integer> {
             }
             System.out.print(services.start(settings, nbdOptions, iscsi, http, insecure));
             Systemd.report("READY=1");
-            store.whenFenced(shutdown::request);
-            shutdown.awaitRequest();
+            store.whenFenced(signals::requestStop);
+            while (signals.awaitReload()) {
+                services.reload();
+            }
             store.refuseWaits();
             Systemd.report("STOPPING=1");
         }

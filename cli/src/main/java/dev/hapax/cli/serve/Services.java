@@ -1,5 +1,7 @@
 package dev.hapax.cli.serve;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.common.io.Closer;
 import dev.hapax.cli.command.Addresses;
 import dev.hapax.cli.command.Dispatcher;
@@ -7,8 +9,11 @@ import dev.hapax.cli.command.Session;
 import dev.hapax.cli.control.ControlServer;
 import dev.hapax.cli.settings.Settings;
 import dev.hapax.cli.text.Messages;
+import dev.hapax.cli.text.Sizes;
 import dev.hapax.cli.watch.Traffic;
 import dev.hapax.cli.watch.WebServer;
+import dev.hapax.core.ProcessLimits;
+import dev.hapax.core.RefusedException;
 import dev.hapax.core.device.DeviceCatalog;
 import dev.hapax.core.net.Network;
 import dev.hapax.core.net.RequestObserver;
@@ -19,7 +24,6 @@ import dev.hapax.iscsi.IscsiServer;
 import dev.hapax.iscsi.TargetNames;
 import dev.hapax.nbd.NbdOptions;
 import dev.hapax.nbd.NbdServer;
-import dev.hapax.nbd.TlsOptions;
 import java.io.Closeable;
 import java.io.IOException;
 import java.net.InetSocketAddress;
@@ -28,14 +32,20 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Objects;
 import java.util.TreeSet;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** Everything that listens for an open store. Closing stops them in reverse order and leaves the store open. */
 final class Services implements Closeable {
+    private static final Logger LOG = LoggerFactory.getLogger(Services.class);
+
     private final Path folder;
     private final Store store;
     private final @Nullable Dispatcher dispatcher;
     private final Closer started = Closer.create();
+    private @Nullable Reloader reloader;
 
     /** Without a dispatcher there is no control socket, which would change the store's folder. */
     Services(Path folder, Store store, @Nullable Dispatcher dispatcher) {
@@ -54,25 +64,27 @@ final class Services implements Closeable {
             throws IOException {
         Traffic traffic = http == null ? null : new Traffic();
         Network network = new Network(
-                settings.store().memoryBytes() / 8, Objects.requireNonNullElse(traffic, RequestObserver.NONE));
+                fittingMemoryBytes(settings) / 8, Objects.requireNonNullElse(traffic, RequestObserver.NONE));
         started.register(network::close);
         NbdServer nbd = NbdServer.start(network, store.devices(), nbdOptions);
         started.register(nbd::close);
         IscsiOptions iscsiOptions = settings.iscsi();
-        List<InetSocketAddress> bound = List.of();
+        IscsiServer iscsi = null;
         if (!portals.isEmpty()) {
-            IscsiServer iscsi = IscsiServer.start(network, store.devices(), portals, iscsiOptions, insecure);
+            iscsi = IscsiServer.start(network, store.devices(), portals, iscsiOptions, insecure);
             started.register(iscsi::close);
-            bound = iscsi.addresses();
         }
-        Addresses addresses = new Addresses(
-                nbd.addresses(), settings.tls().map(TlsOptions::required).orElse(false), bound, iscsiOptions.prefix());
-        Session session = new Session(folder, store, addresses);
         Dispatcher commands = dispatcher;
+        Reloader live = new Reloader(settings, nbdOptions, nbd, iscsi, commands == null ? null : store);
+        reloader = live;
+        Supplier<Session> sessions = () -> new Session(folder, store, live.addresses(), live);
         if (commands != null) {
-            started.register(ControlServer.start(folder, (words, caller) -> commands.run(words, session, caller)));
+            started.register(
+                    ControlServer.start(folder, (words, caller) -> commands.run(words, sessions.get(), caller)));
         }
 
+        Session session = sessions.get();
+        Addresses addresses = session.addresses();
         List<VolumeInfo> volumes = store.administration().volumes();
         String volume = session.find(DeviceCatalog.DEFAULT_NAME)
                 .or(() -> volumes.stream().findFirst())
@@ -86,7 +98,7 @@ final class Services implements Closeable {
         for (String uri : addresses.iscsiUris(volume)) {
             lines.append("  iSCSI   ").append(uri).append('\n');
         }
-        if (!bound.isEmpty()) {
+        if (iscsi != null) {
             for (String target : new TreeSet<>(iscsiOptions.targets().keySet())) {
                 lines.append("  Target  ")
                         .append(TargetNames.shared(iscsiOptions.prefix(), target))
@@ -106,6 +118,28 @@ final class Services implements Closeable {
         }
         return lines + "Ready. To see every volume and its address: hapax volume list "
                 + Messages.printable(Messages.shellWord(folder)) + "\n";
+    }
+
+    private static long fittingMemoryBytes(Settings settings) {
+        long wanted = settings.store().memoryBytes();
+        long fitting = Math.min(wanted, ProcessLimits.memoryBytes());
+        if (fitting < wanted) {
+            LOG.warn(
+                    "memory = {} cannot fit in what the machine, its cgroups and -Xmx allow this process, so it uses {};"
+                            + " lower the setting, or raise the limit",
+                    Sizes.format(wanted),
+                    Sizes.format(fitting));
+        }
+        return fitting;
+    }
+
+    /** Takes up changed settings, or logs why not. It must have been started. */
+    void reload() {
+        try {
+            requireNonNull(reloader).run();
+        } catch (RefusedException e) {
+            LOG.debug("The settings stay as they were", e);
+        }
     }
 
     @Override

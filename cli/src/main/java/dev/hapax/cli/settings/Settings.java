@@ -82,6 +82,28 @@ public final class Settings {
         return new Settings(folder, SettingsFile.read(path), overrides);
     }
 
+    /** What the file says now, under the same overrides. */
+    @Internal
+    public Settings again() throws IOException {
+        return load(folder, givenOverrides());
+    }
+
+    /** The keys that the command line sets. */
+    @Internal
+    public List<String> overriddenKeys() {
+        return givenOverrides().stream()
+                .map(override -> override.setting().key())
+                .distinct()
+                .toList();
+    }
+
+    @SuppressWarnings("ReferenceEquality") // The same assignment from the user counts.
+    private List<Assignment> givenOverrides() {
+        return overrides.stream()
+                .filter(override -> NEW_DEFAULTS.stream().noneMatch(ours -> ours == override))
+                .toList();
+    }
+
     /** Keeps a spare of the file, with which the store has opened, or puts the spare back. The caller has the lock. */
     public void keepSpare() {
         new SpareSettings(folder.resolve(FILE_NAME)).update(saved.bytes());
@@ -145,7 +167,6 @@ public final class Settings {
     }
 
     /** These settings for a new store, with those that a recovery point saved in place of the defaults. */
-    @SuppressWarnings("ReferenceEquality") // The same assignment from the user counts.
     public Settings over(String saved) throws RefusedException {
         boolean ownFile = Files.exists(folder.resolve(FILE_NAME));
         List<Assignment> all = new ArrayList<>(SavedSettings.assignments(saved));
@@ -155,9 +176,7 @@ public final class Settings {
             }
         }
         all.removeIf(assignment -> ownFile && file.entries().containsKey(assignment.setting()));
-        overrides.stream()
-                .filter(override -> NEW_DEFAULTS.stream().noneMatch(ours -> ours == override))
-                .forEach(all::add);
+        all.addAll(givenOverrides());
         return new Settings(folder, file, all);
     }
 

@@ -6,9 +6,11 @@ import dev.hapax.cli.command.Terminal;
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.image.ImageReader;
 import dev.hapax.cli.text.Sizes;
+import dev.hapax.core.RefusedException;
 import dev.hapax.core.device.BlockDevice;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.concurrent.atomic.AtomicBoolean;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
@@ -46,8 +48,14 @@ public final class ExportCommand extends StoreCommand {
                 .isPresent()) {
             caller.note(name + " is in use, so the image may mix old and new data; export a snapshot to avoid that.");
         }
-        try (BlockDevice device = session.store().devices().attach(name, "hapax export")) {
-            ImageReader.readVolume(device, caller.writeImage(device.info().sizeBytes()), caller);
+        AtomicBoolean detached = new AtomicBoolean();
+        try (BlockDevice device = session.store().devices().attach(name, "hapax export", () -> detached.set(true))) {
+            ImageReader.readVolume(device, caller.writeImage(device.info().sizeBytes()), (stage, done, total) -> {
+                if (detached.get()) {
+                    throw new RefusedException(name + " was detached, so the export is incomplete");
+                }
+                caller.report(stage, done, total);
+            });
             // Not on standard output, which may be the image under another name, such as /dev/stdout.
             if (!file.equals(ImageReader.PIPE)) {
                 caller.note(

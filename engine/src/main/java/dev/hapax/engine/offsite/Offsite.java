@@ -359,6 +359,11 @@ public final class Offsite {
         return fault != null ? fault : medium.backlog().failure();
     }
 
+    /** Says what the recovery points are to keep for a restore. */
+    public void saveSettings(String text) {
+        publisher().saveSettings(text);
+    }
+
     Publisher publisher() {
         return requireNonNull(publisher);
     }

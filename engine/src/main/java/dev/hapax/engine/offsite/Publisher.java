@@ -45,7 +45,7 @@ final class Publisher {
     private final Checkpointer checkpointer;
     private final ChangeLog changes;
     private final RecoveryPoint.Identity store;
-    private final String settings;
+    private volatile String settings;
     private final int segmentBytes;
 
     private final KeptPoints kept;
@@ -90,6 +90,10 @@ final class Publisher {
         }
         broken = !kept.survey(chain);
         tree.observe(changes::add);
+    }
+
+    void saveSettings(String text) {
+        settings = text;
     }
 
     /** Whether a restore would now lack anything. */
