@@ -121,6 +121,19 @@
                   <zipfileset src="${org.eclipse.collections:eclipse-collections-api:jar}" excludes="META-INF/*"/>
                   <zipfileset src="${org.eclipse.collections:eclipse-collections-forkjoin:jar}" excludes="META-INF/*"/>
                 </zip>
+                <!-- Native code, by `uname -m`. Its libraries would unpack it to a temporary folder, which may be noexec. -->
+                <unzip dest="${tree}/lib/native">
+                  <fileset dir="${tree}/lib" includes="zstd-jni-*.jar lz4-java-*.jar jffi-*-native.jar netty-*-native-epoll-*.jar"/>
+                  <firstmatchmapper>
+                    <regexpmapper from="(?:linux/amd64|x86_64-Linux|META-INF/native)/(lib.*\.so)$" to="x86_64/\1"/>
+                    <regexpmapper from="(?:linux/i386|i386-Linux)/(lib.*\.so)$" to="i686/\1"/>
+                    <regexpmapper from="(?:linux/arm|arm-Linux)/(lib.*\.so)$" to="armv7l/\1"/>
+                    <regexpmapper from="linux/(aarch64|ppc64le|riscv64|s390x)/(lib.*\.so)$" to="\1/\2"/>
+                    <regexpmapper from="(aarch64|ppc64le|riscv64|s390x)-Linux/(lib.*\.so)$" to="\1/\2"/>
+                  </firstmatchmapper>
+                  <patternset includes="linux/**/*.so **/linux/**/*.so jni/*-Linux/*.so META-INF/native/*.so"
+                      excludes="**/loongarch64*/** **/mips64*/** **/ppc64/** **/ppc64-Linux/** **/sparcv9*/**"/>
+                </unzip>
                 <copy file="${project.build.directory}/${project.build.finalName}.jar" tofile="${tree}/lib/hapax.jar"/>
                 <copy file="src/dist/bin/hapax" todir="${tree}/bin"/>
                 <chmod file="${tree}/bin/hapax" perm="755"/>

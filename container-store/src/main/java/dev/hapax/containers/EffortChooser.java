@@ -2,6 +2,8 @@ package dev.hapax.containers;
 
 import dev.hapax.core.Internal;
 import java.io.IOException;
+import java.lang.management.ManagementFactory;
+import java.lang.management.ThreadMXBean;
 import java.nio.ByteBuffer;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
@@ -44,6 +46,9 @@ public final class EffortChooser {
 
     private final BooleanSupplier maySkip;
 
+    /** Got at the start, since that loads native code, which can fail. */
+    private final ThreadMXBean threads = ManagementFactory.getThreadMXBean();
+
     private double crowding = 1;
     private double waitNanosPerByte;
     private int skipCount;
@@ -82,16 +87,16 @@ public final class EffortChooser {
             put.accept(image.bytes());
             return image.location();
         }
-        ThreadTimes start = ThreadTimes.now();
+        ThreadTimes start = ThreadTimes.now(threads);
         ContainerBuilder.Image image = builder.encodeFile(effort);
-        ThreadTimes encoded = ThreadTimes.now();
+        ThreadTimes encoded = ThreadTimes.now(threads);
         Location location = image.location();
         if (effort == Effort.QUICK) {
             compressed(location.rawBytes(), location.imageBytes(), encoded.since(start));
         }
         put.accept(image.bytes());
         if (effort == Effort.NONE) {
-            putUncompressed(location.imageBytes(), encoded, ThreadTimes.now());
+            putUncompressed(location.imageBytes(), encoded, ThreadTimes.now(threads));
         }
         return location;
     }

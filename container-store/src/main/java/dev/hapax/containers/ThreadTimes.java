@@ -2,7 +2,7 @@ package dev.hapax.containers;
 
 import com.google.common.base.Splitter;
 import java.io.IOException;
-import java.lang.management.ManagementFactory;
+import java.lang.management.ThreadMXBean;
 import java.nio.file.Files;
 import java.nio.file.Path;
 
@@ -14,9 +14,8 @@ import java.nio.file.Path;
 record ThreadTimes(long wallNanos, long cpuNanos, long queuedNanos) {
     private static final Path SCHEDULER_COUNTS = Path.of("/proc/thread-self/schedstat");
 
-    static ThreadTimes now() {
-        return new ThreadTimes(
-                System.nanoTime(), ManagementFactory.getThreadMXBean().getCurrentThreadCpuTime(), readQueuedNanos());
+    static ThreadTimes now(ThreadMXBean threads) {
+        return new ThreadTimes(System.nanoTime(), threads.getCurrentThreadCpuTime(), readQueuedNanos());
     }
 
     ThreadTimes since(ThreadTimes start) {

@@ -54,6 +54,7 @@ public final class Estimator {
 
     private static final long EMPTY_STORE_BYTES = 2 << 20;
 
+    private final Tuning tuning;
     private final Cutter cutter;
     private final int maxHashCount;
     private final int frameBytes;
@@ -77,11 +78,12 @@ public final class Estimator {
 
     private record Probe(long hash, int chunkBytes, Frame frame) {}
 
-    public Estimator(ChunkerKind chunker) {
+    public Estimator(ChunkerKind chunker) throws IOException {
         this(chunker, MAX_HASH_COUNT);
     }
 
-    Estimator(ChunkerKind chunker, int maxHashCount) {
+    Estimator(ChunkerKind chunker, int maxHashCount) throws IOException {
+        this.tuning = Environment.of(StoreSettings.defaults(Path.of(""))).tuning();
         this.cutter = new Cutter(chunker, this::add);
         this.maxHashCount = maxHashCount;
         this.frameBytes = chunker == ChunkerKind.FIXED ? FIXED_FRAME_BYTES : STREAM_FRAME_BYTES;
@@ -105,7 +107,6 @@ public final class Estimator {
 
     /** For the images that have ended. Nothing is reclaimable or free. */
     public StoreStats.Space space() {
-        Tuning tuning = Environment.of(StoreSettings.defaults(Path.of(""))).tuning();
         long storedBytes = Math.round(uniqueBytes * storedShare());
         long metadataBytes = EMPTY_STORE_BYTES
                 + chunkCount * BYTES_PER_CHUNK

@@ -35,9 +35,10 @@ class ImportTest {
     void vendorsFilesAreImportedIntoAServedAndAStoppedStore() throws IOException {
         Path store = folder.resolve("store");
         Path disk = partitioned("disk", 2048, random(folder.resolve("data"), 0, 3 * MIB, 1));
-        inFolder("qemu-img convert -O qcow2 disk a.qcow2; gzip -1 < a.qcow2 > a.txt; head -c 2M a.txt > cut;"
-                + " qemu-img convert -O vmdk -o subformat=streamOptimized disk a.vmdk; echo '<Envelope/>' > a.ovf;"
-                + " tar -cf a.ova a.ovf a.vmdk a.qcow2; echo | cat data - | gzip -1 > other.gz");
+        inFolder(
+                "qemu-img convert -O qcow2 disk a.qcow2; zstd < a.qcow2 > a.txt; gzip -1 < a.qcow2 > a.gz; head -c 2M a.gz > cut;"
+                        + " qemu-img convert -O vmdk -o subformat=streamOptimized disk a.vmdk; echo '<Envelope/>' > a.ovf;"
+                        + " tar -cf a.ova a.ovf a.vmdk a.qcow2; echo | cat data - | gzip -1 > other.gz");
         try (Server server = Server.start(store)) {
             String noTemporaryFolder = "HAPAX_JAVA_OPTS='-Dhapax.terminal=true -Djava.io.tmpdir=/nonexistent' ";
             assertThat(inFolder(noTemporaryFolder + "\"$0\" import store a.txt nested")

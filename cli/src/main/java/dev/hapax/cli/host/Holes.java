@@ -6,7 +6,6 @@ import org.jspecify.annotations.Nullable;
 
 /** Finds the data in a sparse file. Where the system cannot tell, all of the file is data. */
 public final class Holes implements AutoCloseable {
-    private static final int O_RDONLY = 0;
     private static final int SEEK_DATA = 3;
     private static final int ENXIO = 6;
 
@@ -14,7 +13,7 @@ public final class Holes implements AutoCloseable {
     private final int descriptor;
 
     public Holes(Path file) {
-        descriptor = libc == null ? -1 : libc.open(file.toString(), O_RDONLY);
+        descriptor = libc == null ? -1 : libc.open(file.toString(), Libc.O_RDONLY);
     }
 
     /** The first offset from {@code offset} on that may hold data, or {@link Long#MAX_VALUE} if none does. */

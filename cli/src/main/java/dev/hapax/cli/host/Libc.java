@@ -10,6 +10,8 @@ import jnr.ffi.types.ssize_t;
 
 /** The C library. It is public only so that jnr-ffi can implement it. */
 public interface Libc {
+    int O_RDONLY = 0;
+
     /** Returns nothing on a system that is not Linux, or where native code cannot be loaded. */
     static Optional<Libc> load() {
         try {

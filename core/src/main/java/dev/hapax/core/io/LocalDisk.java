@@ -25,9 +25,13 @@ import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.Stream;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /** The machine's own file systems. */
 public final class LocalDisk implements Disk {
+    private static final Logger LOG = LoggerFactory.getLogger(LocalDisk.class);
+
     /** Closing any descriptor of a file drops the process's lock on it, so a second one must never be opened. */
     private static final Set<Path> LOCKED = ConcurrentHashMap.newKeySet();
 
@@ -186,6 +190,9 @@ public final class LocalDisk implements Disk {
             } catch (FileSystemException e) {
                 if (count == OPEN_TRY_COUNT || !String.valueOf(e.getReason()).startsWith("Too many open files")) {
                     throw e;
+                }
+                if (count == OPEN_TRY_COUNT / 100) {
+                    LOG.warn("There is no descriptor to open {}; waiting for one", e.getFile());
                 }
                 Uninterruptibles.sleepUninterruptibly(OPEN_PAUSE);
             }

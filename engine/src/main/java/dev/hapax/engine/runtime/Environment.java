@@ -1,9 +1,11 @@
 package dev.hapax.engine.runtime;
 
+import dev.hapax.containers.CodecCheck;
 import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.containers.bucket.S3Objects;
 import dev.hapax.core.Fingerprinter;
 import dev.hapax.core.ProcessLimits;
+import dev.hapax.core.RefusedException;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.LocalDisk;
 import dev.hapax.core.io.ObjectStore;
@@ -44,7 +46,9 @@ public record Environment(
         return random.getAsLong() | 1;
     }
 
-    public static Environment of(StoreSettings settings) {
+    /** This machine, unless it lacks something that a request would need. */
+    public static Environment of(StoreSettings settings) throws RefusedException {
+        CodecCheck.run();
         SecureRandom random = new SecureRandom();
         return new Environment(
                 new LocalDisk(),
