@@ -1,9 +1,11 @@
 package dev.hapax.engine;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.device.BlockDevice;
+import dev.hapax.core.device.Extent;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.tables.Tables;
 import dev.hapax.testkit.SimulatedBucket;
@@ -16,6 +18,7 @@ import java.util.Arrays;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 
 /** Writes of less than a chunk are gathered, and are as safe meanwhile as any other. */
@@ -153,6 +156,76 @@ class SmallWritesTest {
                 BlockDevice device = rig.open(Store.Mode.OPEN).attach("a")) {
             assertThat(Rig.read(device, 80 << 10, SECTOR)).isEqualTo(sector);
         }
+    }
+
+    @Test
+    void aRecoveryPointHasTheSectorsThatAFlushLeftWaiting() throws IOException {
+        try (Rig rig = Rig.withBucket(new SimulatedBucket(1))) {
+            rig.create().volume("a", data);
+            byte[] sector = Rig.random(2, SECTOR);
+            rig.write("a", 17 * SECTOR, sector);
+            System.arraycopy(sector, 0, data, 17 * SECTOR, SECTOR);
+
+            rig.store.engine().publish();
+
+            try (Rig restored = Rig.withBucket(rig.bucket.image(1)).open(Store.Mode.RESTORE)) {
+                assertThat(restored.store.engine().metadata.index().scan(Tables.TAILS, 0, Tables.END, 9))
+                        .hasSize(1);
+                restored.assertHolds("a", data);
+            }
+        }
+    }
+
+    @ParameterizedTest
+    @CsvSource({"FIXED, true", "FIXED, false", "FASTCDC, true", "FASTCDC, false"})
+    void aTailIsReadThoughNoContainerCanTakeIt(ChunkerKind chunker, boolean isFull) throws IOException {
+        byte[] expected = Arrays.copyOf(Arrays.copyOf(data, 4096), data.length);
+        rig.create().admin().create("a", data.length, chunker);
+        rig.write("a", 0, Arrays.copyOf(data, 4096));
+        rig.admin().snapshot("a", "then");
+        rig.admin().create("busy", 1 << 20, ChunkerKind.FIXED);
+        try (BlockDevice device = rig.attach("a");
+                BlockDevice busy = rig.attach("busy")) {
+            device.write(17 * SECTOR, ByteBuffer.wrap(data, 17 * SECTOR, 2 * SECTOR));
+            System.arraycopy(data, 17 * SECTOR, expected, 17 * SECTOR, 2 * SECTOR);
+            SimulatedDisk disk = rig.disk;
+            disk.beforeEachStep(step -> {
+                if (step.matches("write .*\\.hpx") && isFull) {
+                    disk.setCapacityBytes(0);
+                } else if (step.matches("write .*\\.hpx")) {
+                    disk.failAtStep(disk.stepCount(), SimulatedDisk.Fault.IO_ERROR);
+                }
+            });
+            assertThatThrownBy(() -> busy.write(0, ByteBuffer.wrap(Rig.random(2, 1 << 20))))
+                    .hasMessageContaining(".hpx");
+
+            assertThat(Rig.read(device, 0, data.length)).isEqualTo(expected);
+            ByteBuffer within = ByteBuffer.allocate(607).position(7);
+            device.read(17 * SECTOR + 100, within);
+            assertThat(within.slice(7, 600)).isEqualTo(ByteBuffer.wrap(data, 17 * SECTOR + 100, 600));
+            assertThat(markedSectors(offset -> device.allocation(offset, data.length - offset, 9)))
+                    .containsExactly(0, 1, 2, 3, 4, 5, 6, 7, 17, 18);
+            assertThat(markedSectors(offset -> device.changesSince("then", offset, data.length - offset, 9)))
+                    .containsExactly(17, 18);
+        }
+    }
+
+    private interface ExtentQuery {
+        List<Extent> from(int offset) throws IOException;
+    }
+
+    private List<Integer> markedSectors(ExtentQuery query) throws IOException {
+        List<Integer> marked = new ArrayList<>();
+        for (int sector = 0; sector < data.length / SECTOR; ) {
+            for (Extent extent : query.from(sector * SECTOR)) {
+                for (long left = extent.lengthBytes(); left > 0; left -= SECTOR, sector++) {
+                    if (extent.marked()) {
+                        marked.add(sector);
+                    }
+                }
+            }
+        }
+        return marked;
     }
 
     @Test

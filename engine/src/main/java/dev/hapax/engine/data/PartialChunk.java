@@ -5,6 +5,8 @@ import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
 import dev.hapax.engine.tables.Names;
 import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.List;
 
 /** The fixed chunk that starts at {@code anchor}, of which the sectors with a bit in {@code mask} have been written. */
 record PartialChunk(long anchor, ByteBuffer bytes, int mask) implements TailWriter.Tail {
@@ -51,6 +53,13 @@ record PartialChunk(long anchor, ByteBuffer bytes, int mask) implements TailWrit
             left &= left - 1;
         }
         return offsets;
+    }
+
+    @Override
+    public List<Unsettled.Run> runs() {
+        return Arrays.stream(offsets())
+                .mapToObj(offset -> new Unsettled.Run(anchor + offset, bytes.slice(offset, SECTOR)))
+                .toList();
     }
 
     boolean isWhole() {

@@ -40,6 +40,11 @@ final class StreamWriter extends TailWriter<StreamWriter.Rest> {
         }
 
         @Override
+        public List<Unsettled.Run> runs() {
+            return List.of(new Unsettled.Run(start, bytes));
+        }
+
+        @Override
         public void write(Packer out) {
             out.number(start).number(lead).number(bytes.limit()).raw(bytes.slice(0, bytes.limit()));
         }

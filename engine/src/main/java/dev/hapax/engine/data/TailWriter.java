@@ -10,6 +10,7 @@ import dev.hapax.engine.runtime.Io;
 import dev.hapax.engine.tables.Names;
 import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.LongStream;
@@ -40,6 +41,8 @@ abstract class TailWriter<T extends TailWriter.Tail> implements VolumeWriter {
         long anchor();
 
         boolean touches(long from, long to);
+
+        List<Unsettled.Run> runs();
 
         void write(Packer out);
     }
@@ -162,6 +165,24 @@ abstract class TailWriter<T extends TailWriter.Tail> implements VolumeWriter {
     public final void settle(long from, long to) throws IOException {
         for (Flow stream : streams) {
             settle(stream, from, to);
+        }
+    }
+
+    @Override
+    public final Unsettled settleIfPossible(long from, long to) {
+        try {
+            settle(from, to);
+            return Unsettled.NONE;
+        } catch (IOException e) {
+            // The writes and the job that settles report the cause.
+            List<Unsettled.Run> runs = new ArrayList<>();
+            for (Flow stream : streams) {
+                T tail = stream.tail;
+                if (tail != null) {
+                    runs.addAll(tail.runs());
+                }
+            }
+            return new Unsettled(runs);
         }
     }
 

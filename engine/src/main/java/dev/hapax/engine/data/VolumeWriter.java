@@ -18,6 +18,9 @@ public interface VolumeWriter {
     /** Puts into the journal whatever it still holds of a range. All that reads or changes the range calls it first. */
     void settle(long from, long to) throws IOException;
 
+    /** The same for a reader, who must be served even by a store that is full or has failed. It returns what is left. */
+    Unsettled settleIfPossible(long from, long to);
+
     /** Runs work that must find in the journal every write to a range that has been acknowledged, even meanwhile. */
     void withoutTails(long from, long to, Io.Action work) throws IOException;
 

@@ -18,6 +18,7 @@ import dev.hapax.engine.commit.Committer;
 import dev.hapax.engine.commit.Journal;
 import dev.hapax.engine.data.DataPath;
 import dev.hapax.engine.data.ExtentMaps;
+import dev.hapax.engine.data.Unsettled;
 import dev.hapax.engine.data.VolumeWriter;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Health;
@@ -195,8 +196,9 @@ final class Devices implements DeviceCatalog {
 
         @Override
         public void read(long offset, ByteBuffer target) throws IOException {
-            prepare(offset, target.remaining());
+            Unsettled unsettled = prepareToRead(offset, target.remaining());
             path.read(volumeId, offset, target);
+            unsettled.layOver(offset, target);
         }
 
         @Override
@@ -255,15 +257,19 @@ final class Devices implements DeviceCatalog {
 
         @Override
         public List<Extent> allocation(long offset, long lengthBytes, int maxCount) throws IOException {
-            prepare(offset, lengthBytes);
-            return extentMaps.allocation(volumeId, offset, lengthBytes, maxCount);
+            return prepareToRead(offset, lengthBytes)
+                    .extents(offset, lengthBytes, length -> extentMaps.allocation(volumeId, offset, length, maxCount));
         }
 
         @Override
         public List<Extent> changesSince(String snapshot, long offset, long lengthBytes, int maxCount)
                 throws IOException {
-            prepare(offset, lengthBytes);
-            return extentMaps.changes(volumeId, owner().name() + "@" + snapshot, offset, lengthBytes, maxCount);
+            String base = owner().name() + "@" + snapshot;
+            return prepareToRead(offset, lengthBytes)
+                    .extents(
+                            offset,
+                            lengthBytes,
+                            length -> extentMaps.changes(volumeId, base, offset, length, maxCount));
         }
 
         private Volume owner() {
@@ -322,6 +328,11 @@ final class Devices implements DeviceCatalog {
         private void prepare(long offset, long lengthBytes) throws IOException {
             requireWithin(offset, lengthBytes);
             writer.settle(offset, offset + lengthBytes);
+        }
+
+        private Unsettled prepareToRead(long offset, long lengthBytes) throws RefusedException {
+            requireWithin(offset, lengthBytes);
+            return writer.settleIfPossible(offset, offset + lengthBytes);
         }
 
         private void requireWithin(long offset, long lengthBytes) throws RefusedException {
