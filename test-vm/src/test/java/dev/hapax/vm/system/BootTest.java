@@ -151,6 +151,13 @@ class BootTest {
                 .containsPattern("unit:0:0:2 .* 24.00 MiB");
         host.run("printf ZZZZ | dd of=$(virsh vol-path --pool hapax unit:0:0:2) conv=fsync");
         Tool.output("qemu-io", "-f", "raw", "-c", "read -P 0x5a 0 4", server.uri("vm-2"));
+
+        hapax("volume", "create", store, "vm-3", "32M");
+        Path settings = store.resolve("hapax.toml");
+        Files.writeString(settings, Files.readString(settings).replace("2 = ", "7 = \"vm-3\"\n2 = "));
+        hapax("reload", store);
+        assertThat(host.run("virsh 'pool-refresh hapax; vol-list hapax --details'"))
+                .containsPattern("unit:0:0:7 .* 32.00 MiB");
     }
 
     @Test

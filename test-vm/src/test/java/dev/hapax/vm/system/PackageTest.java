@@ -64,6 +64,24 @@ class PackageTest {
     }
 
     @Test
+    void aReloadAppliesAGoodFileAndRefusesAWrongOne() throws IOException {
+        machine.install();
+        String process = machine.service("MainPID");
+        String settings = STORE + "/hapax.toml";
+        machine.run("nbdinfo --can write " + URI);
+
+        machine.run("sed -i '1i access = [{ volume = \"*\", client = \"*\", allow = \"read-only\" }]' " + settings);
+        machine.run(Docs.block("operations.md", "systemctl reload"));
+        machine.run("nbdinfo --is read-only " + URI);
+
+        machine.run("sed -i 1s/read-only/sometimes/ " + settings);
+        assertThat(machine.attempt("systemctl reload hapax").status()).isNotZero();
+        machine.await("journalctl -u hapax | grep sometimes");
+        machine.run("nbdinfo --is read-only " + URI);
+        assertThat(machine.service("MainPID")).isEqualTo(process);
+    }
+
+    @Test
     void anUpgradeFromReleaseOneKeepsItsServerItsOptionsAndItsStore() throws IOException {
         machine.copy(Release.named("1").deb(), "/root/old.deb");
         machine.run("""
@@ -76,10 +94,13 @@ class PackageTest {
         String process = machine.service("MainPID");
 
         assertThat(machine.install()).contains("The old version of Hapax is still running", "default@old");
+        assertThat(machine.attempt("systemctl reload hapax").status())
+                .as("the status of a reload, which release 1 does not know")
+                .isNotZero();
         machine.run("nbdcopy second " + URI);
         assertThat(machine.service("MainPID")).isEqualTo(process);
 
-        machine.run("systemctl restart hapax; hapax check " + STORE);
+        machine.run("systemctl restart hapax; systemctl reload hapax; hapax check " + STORE);
         assertThat(machine.run("journalctl -u hapax")).contains("upgrading the store");
         assertHolds(URI + "@old", "first");
         assertHolds("nbd+unix:///default?socket=/run/hapax/nbd.sock", "second");
@@ -103,6 +124,7 @@ class PackageTest {
                 systemctl restart hapax
                 hapax import '/tank/my store' first copy
                 hapax compact '/tank/my store'
+                systemctl reload hapax
                 exec 3<>/dev/tcp/127.0.0.1/9810
                 printf 'GET /healthz HTTP/1.0\\r\\n\\r\\n' >&3
                 head -1 <&3 | grep 200
@@ -137,7 +159,7 @@ class PackageTest {
                     HAPAX_OPTIONS="--set s3.url=s3://disks/site1 --set %s"
                     """.formatted(gateway.output().strip().replace("127.0.0.1", "localhost")));
             machine.run("chmod 600 /etc/default/hapax; systemctl restart hapax; nbdcopy first " + URI);
-            machine.run("systemctl stop hapax");
+            machine.run("systemctl reload hapax; systemctl stop hapax");
             assertThat(Tool.output("find", objects, "-size", "+3M")).isNotEmpty();
             assertNoWarnings();
         }
