@@ -169,7 +169,7 @@ final class Connection extends ChannelInboundHandlerAdapter {
                 text -> portals.warnings().warn("iscsi " + who(), text));
         DeviceInfo device = target.device();
         if (device == null) {
-            disks.begin(target.luns(portals.options()));
+            disks.begin(target.luns(portals.options()), portals.lostSessions().take(target, result.port()));
             begin(result, disks);
         } else {
             attaching = true;
@@ -248,6 +248,9 @@ final class Connection extends ChannelInboundHandlerAdapter {
     }
 
     private void finish() {
+        if (session != null && !ended.isDone()) {
+            session.leave();
+        }
         portals.connections().remove(this);
         ended.complete(null);
     }

@@ -29,6 +29,7 @@ final class PortalGroup {
     private final Duration patience;
     private final LogicalUnits units;
     private final Connections connections = new Connections();
+    private final LostSessions lostSessions = new LostSessions();
     private final Warnings warnings = new Warnings();
     private final List<InetSocketAddress> addresses = new CopyOnWriteArrayList<>();
     private volatile IscsiOptions options;
@@ -120,6 +121,10 @@ final class PortalGroup {
 
     Connections connections() {
         return connections;
+    }
+
+    LostSessions lostSessions() {
+        return lostSessions;
     }
 
     Warnings warnings() {

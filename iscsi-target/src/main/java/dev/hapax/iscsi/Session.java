@@ -38,6 +38,7 @@ final class Session {
 
     private int silentTicks;
     private boolean ending;
+    private boolean loggedOut;
 
     private record Storage(Target target, Disks disks, TaskSet tasks, TaskManagement management) {}
 
@@ -130,6 +131,13 @@ final class Session {
         }
     }
 
+    /** Call once it has ended. A host that has not logged out keeps its disks, and may come back to them. */
+    void leave() {
+        if (storage != null && !loggedOut) {
+            portals.lostSessions().add(storage.target, login.port(), storage.disks.known());
+        }
+    }
+
     /** False for a PDU whose number is outside the window, which the standard says to ignore. */
     private boolean takeNumber(Pdu pdu) {
         boolean numbered = pdu.opcode() <= Header.LOGOUT_REQUEST && pdu.opcode() != Header.DATA_OUT;
@@ -170,6 +178,7 @@ final class Session {
                 && request.header().getShort(Header.CONNECTION_ID) != login.connectionId()) {
             writer.respond(Header.LOGOUT_RESPONSE, taskTag, NO_SUCH_CONNECTION);
         } else {
+            loggedOut = true;
             end(() -> {
                 writer.respond(Header.LOGOUT_RESPONSE, taskTag, 0);
                 writer.closeAfterSending();

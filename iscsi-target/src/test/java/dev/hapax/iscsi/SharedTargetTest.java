@@ -185,6 +185,41 @@ class SharedTargetTest extends TargetFixture {
         assertThat(host.write(Cdbs.write(0, 1), noise(512)).result())
                 .as("before a rescan")
                 .isEqualTo("5/2500");
+        assertThat(luns(host)).as("after one").isEmpty();
+    }
+
+    @Test
+    void aVolumeMadeAnewTakesNoWritesMeantForTheOldOneUntilTheHostHasLoggedOut() throws IOException {
+        RawInitiator host = use(logIn(ALICE), 1);
+        catalog.disconnect("disk");
+        eventually(() -> catalog.clients().isEmpty());
+        catalog.remove("disk");
+        catalog.add("disk", 512);
+
+        assertThat(luns(host)).as("after a rescan").containsExactly(300);
+        assertThat(host.write(Cdbs.write(0, 1), noise(512)).result()).isEqualTo("5/2500");
+        assertThat(luns(logIn(BOB))).as("another host").containsExactly(1, 300);
+
+        RawInitiator back = logIn(ALICE).lun(1);
+        assertThat(back.write(Cdbs.write(0, 1), noise(512)).result())
+                .as("after a lost connection")
+                .isEqualTo("5/2500");
+
+        back.exchange(back.request(0x46, 0x80));
+        use(logIn(ALICE), 1);
+    }
+
+    @Test
+    void aHostThatReconnectsFindsItsOwnVolumeOrNone() throws IOException {
+        use(use(logIn(ALICE), 300), 1);
+
+        reload(pool(Map.of(), Map.of()));
+        reload(pool(Map.of(), Map.of(1, "other")));
+        assertThat(ready(logIn(ALICE).lun(1))).isEqualTo("5/2500");
+
+        reload(pool(Map.of(), Map.of()));
+        reload(pool(Map.of(), LUNS));
+        use(use(logIn(ALICE), 300), 1);
     }
 
     private RawInitiator logIn(String name) throws IOException {

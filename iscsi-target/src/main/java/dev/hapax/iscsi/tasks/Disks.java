@@ -13,6 +13,7 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
 import java.util.concurrent.atomic.AtomicReference;
@@ -23,7 +24,8 @@ import org.jspecify.annotations.Nullable;
 /**
  * A session's LUNs. One that is on offer is attached by the first command that names it, so that a host which uses one
  * volume of a target keeps nobody from deleting the others. One that was taken from the session stays away until the
- * initiator asks for the list again, so that no command that was meant for one disk reaches another.
+ * initiator asks for the list again. A number that it has used never leads to another volume, so that no command that
+ * was meant for one disk reaches another.
  */
 public final class Disks {
     private final Network network;
@@ -34,6 +36,8 @@ public final class Disks {
     private final Inventory inventory = new Inventory(List.of());
     private final Map<Integer, Disk> used = new HashMap<>();
     private final Set<Integer> taken = new HashSet<>();
+    private final Map<Integer, UUID> known = new HashMap<>();
+    private final Set<Integer> warnedOf = new HashSet<>();
     private final Set<CompletableFuture<Void>> detaching = new HashSet<>();
     private Map<Integer, String> offered = Map.of();
     private Consumer<Disk> whenTaken = disk -> {};
@@ -51,11 +55,12 @@ public final class Disks {
         Disk disk = new Disk(only.deviceName(), network, loop);
         disk.attached(only);
         used.put(0, disk);
-        begin(Map.of());
+        begin(Map.of(), Map.of());
     }
 
-    /** For a target that offers these names by number. */
-    public void begin(Map<Integer, String> names) {
+    /** For a target that offers these names by number, and a host that may go on from a session that it has lost. */
+    public void begin(Map<Integer, String> names, Map<Integer, UUID> knownBefore) {
+        known.putAll(knownBefore);
         offered = names;
         refresh();
         inventory.forgetChanges();
@@ -71,6 +76,11 @@ public final class Disks {
             }
         });
         refresh();
+    }
+
+    /** The identities of the volumes that the host has used, by number. */
+    public Map<Integer, UUID> known() {
+        return Map.copyOf(known);
     }
 
     /** Whether the initiator may still use every disk that it does, under the name that the disk has now. */
@@ -134,9 +144,17 @@ public final class Disks {
 
     private @Nullable DeviceInfo find(int lun) {
         String name = offered.get(lun);
-        return name == null || taken.contains(lun) || !mayUse(name)
+        DeviceInfo device = name == null || taken.contains(lun) || !mayUse(name)
                 ? null
                 : units.device(name).orElse(null);
+        if (device == null || known.getOrDefault(lun, device.identity()).equals(device.identity())) {
+            return device;
+        }
+        if (!used.containsKey(lun) && warnedOf.add(lun)) {
+            warnings.accept("LUN " + lun + " is left out: the host knows it as another volume than " + name
+                    + " is now; give that a new number, or have the host log out and in");
+        }
+        return null;
     }
 
     private boolean mayUse(String name) {
@@ -146,6 +164,7 @@ public final class Disks {
     private Disk attach(int lun, DeviceInfo device) {
         Disk disk = new Disk(device.name(), network, loop);
         used.put(lun, disk);
+        known.put(lun, device.identity());
         Runnable leave = () -> {
             take(lun, disk);
             refresh();
