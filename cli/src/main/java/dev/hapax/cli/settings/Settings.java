@@ -82,10 +82,15 @@ public final class Settings {
         return new Settings(folder, SettingsFile.read(path), overrides);
     }
 
-    /** What the file says now, under the same overrides. */
+    /** What the file says now, under the same overrides. The spare does not stand in: it has none of the changes. */
     @Internal
     public Settings again() throws IOException {
-        return load(folder, givenOverrides());
+        Path path = folder.resolve(FILE_NAME);
+        if (new SpareSettings(path).isLost()) {
+            throw new RefusedException(
+                    path + " is missing, empty or damaged; put it back, or restart the server, which uses its spare");
+        }
+        return new Settings(folder, SettingsFile.read(path), givenOverrides());
     }
 
     /** The keys that the command line sets. */

@@ -61,7 +61,7 @@ final class SpareSettings {
         return text;
     }
 
-    private boolean isLost() throws IOException {
+    boolean isLost() throws IOException {
         if (!Files.isRegularFile(file) || Files.size(file) > MAX_BYTES) {
             // A link that leads nowhere is a disk that is not mounted.
             return Files.notExists(file, LinkOption.NOFOLLOW_LINKS);

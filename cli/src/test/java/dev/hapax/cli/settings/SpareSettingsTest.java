@@ -64,6 +64,16 @@ class SpareSettingsTest {
     }
 
     @Test
+    void aReloadDoesNotTakeTheSpareForTheFile() throws IOException {
+        Settings running = Settings.load(folder, List.of());
+
+        Files.write(file, new byte[0]);
+        assertThatThrownBy(running::again).hasMessageContaining("hapax.toml is missing, empty or damaged");
+        Files.delete(file);
+        assertThatThrownBy(running::again).hasMessageContaining("hapax.toml is missing, empty or damaged");
+    }
+
+    @Test
     void anEmptiedFileOrAShortLastSectorOfNoiseIsDamage() throws IOException {
         byte[] text = ("memory = \"1G\"\n#" + "-".repeat(517) + "\n").getBytes(StandardCharsets.UTF_8);
         Files.write(file, text);
