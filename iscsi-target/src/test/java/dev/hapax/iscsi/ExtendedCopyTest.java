@@ -2,6 +2,7 @@ package dev.hapax.iscsi;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.hapax.core.UnavailableException;
 import dev.hapax.testkit.MemoryCatalog.Operation;
 import dev.hapax.testkit.iscsi.Cdbs;
 import dev.hapax.testkit.iscsi.RawInitiator;
@@ -56,6 +57,19 @@ class ExtendedCopyTest extends TargetFixture {
         assertThat(Cdbs.copy(host, disk, 0, other, 2040, 16)).isEqualTo("a/0000");
         assertThat(host.read(STATUS_OF_LIST_7, 256).good().get(4)).isEqualTo((byte) 2);
         assertThat(catalog.count(Operation.COPY)).isZero();
+    }
+
+    @Test
+    void anOutageInvitesNoRetryOfACopyThatOverwritesItsOwnSource() throws IOException {
+        catalog.fail(Operation.COPY, new UnavailableException("the spool is full", null));
+
+        assertThat(List.of(Cdbs.copy(host, disk, 0, disk, 8, 16), Cdbs.copy(host, disk, 15, disk, 0, 16)))
+                .containsOnly("a/0000");
+        assertThat(List.of(
+                        Cdbs.copy(host, disk, 0, disk, 16, 16),
+                        Cdbs.copy(host, disk, 16, disk, 0, 16),
+                        Cdbs.copy(host, disk, 0, other, 8, 16)))
+                .containsOnly("BUSY");
     }
 
     @Test

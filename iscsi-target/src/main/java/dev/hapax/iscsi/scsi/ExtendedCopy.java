@@ -1,5 +1,6 @@
 package dev.hapax.iscsi.scsi;
 
+import dev.hapax.core.UnavailableException;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.HashMap;
@@ -44,9 +45,28 @@ final class ExtendedCopy implements AutoCloseable {
                 doneSegments++;
             }
             end = CopyResults.State.DONE;
+        } catch (UnavailableException e) {
+            // After BUSY the initiator would send it again, and copy what a part of it has already overwritten.
+            if (overwritesItsSource()) {
+                throw new ScsiException(Sense.COPY_ABORTED);
+            }
+            throw e;
         } finally {
             publish(end);
         }
+    }
+
+    private boolean overwritesItsSource() throws ScsiException, IOException {
+        for (CopyList.Segment reading : list.segments()) {
+            for (CopyList.Segment writing : list.segments()) {
+                if (disk(reading.sourceIndex()).equals(disk(writing.targetIndex()))
+                        && reading.sourceAddress() < writing.targetAddress() + writing.blockCount()
+                        && writing.targetAddress() < reading.sourceAddress() + reading.blockCount()) {
+                    return true;
+                }
+            }
+        }
+        return false;
     }
 
     private void copy(CopyList.Segment segment) throws ScsiException, IOException {
