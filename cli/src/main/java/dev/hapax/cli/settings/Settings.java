@@ -90,7 +90,11 @@ public final class Settings {
             throw new RefusedException(
                     path + " is missing, empty or damaged; put it back, or restart the server, which uses its spare");
         }
-        return new Settings(folder, SettingsFile.read(path), givenOverrides());
+        Settings next = new Settings(folder, SettingsFile.read(path), givenOverrides());
+        if (next.get(Keys.FINGERPRINT) != get(Keys.FINGERPRINT)) {
+            throw new RefusedException(path + ": fingerprint cannot change after the store is created; put it back");
+        }
+        return next;
     }
 
     /** The keys that the command line sets. */

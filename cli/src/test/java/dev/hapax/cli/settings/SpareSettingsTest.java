@@ -74,6 +74,15 @@ class SpareSettingsTest {
     }
 
     @Test
+    void aReloadRefusesAFingerprintWithWhichTheStoreWouldNotOpen() throws IOException {
+        Settings running = Settings.load(folder, List.of());
+
+        Files.writeString(file, "fingerprint = \"sha1\"\n");
+
+        assertThatThrownBy(running::again).hasMessageContaining("fingerprint cannot change");
+    }
+
+    @Test
     void anEmptiedFileOrAShortLastSectorOfNoiseIsDamage() throws IOException {
         byte[] text = ("memory = \"1G\"\n#" + "-".repeat(517) + "\n").getBytes(StandardCharsets.UTF_8);
         Files.write(file, text);
