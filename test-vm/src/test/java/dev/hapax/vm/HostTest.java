@@ -125,6 +125,20 @@ class HostTest {
         }
     }
 
+    /** This build of it has no maths in its awk. */
+    @Test
+    void theLauncherNeedsOnlyBusyBox() throws IOException {
+        Path busybox =
+                DebianPackages.onlyFile(DebianPackages.unpacked("busybox").resolve("bin"), "busybox");
+        Tool.Result result = shell("""
+                cd "$1"; mkdir bin; trap 'rm -r bin' EXIT; "$2" --install -s bin
+                printf '#!/bin/sh\\necho "$@"\\n' > bin/java; chmod +x bin/java
+                JAVA_HOME=$1 PATH=$1/bin sh "$0" serve store --set memory=0.25G
+                """, folder, busybox).orFail();
+        assertThat(result.out()).contains("-XX:MaxRAM=", "-Xms64m");
+        assertThat(result.err()).isEmpty();
+    }
+
     @Tag("heavy")
     @Test
     void aCgroupsLimitCountsEvenIfItIsAParents() throws IOException {
