@@ -82,6 +82,7 @@ class BootTest {
         machine.copyPackage();
         machine.run("dpkg -i cli/target/*.deb; systemctl enable hapax");
         machine.edit("hapax", RELAY.formatted(URI.create(server.uri("")).getPort()));
+        machine.edit("hapax", Docs.block("operations.md", "ExecStopPost"));
         machine.append("/etc/nbdtab", Docs.block("operations.md", "nbd0 127.0.0.1"));
         machine.edit("nbd@nbd0", Docs.block("operations.md", "Requires=hapax.service"));
         machine.append("/etc/fstab", Docs.block("operations.md", "_netdev"));
@@ -130,7 +131,7 @@ class BootTest {
 
     @Test
     @Order(3)
-    void theVolumeIsMountedAgainAfterARestartAndAfterACrash() throws IOException {
+    void theVolumeIsMountedAgainAfterARestartAndAfterACrashAmidAWrite() throws IOException {
         String remount = """
                 mounting() { systemctl show --value -p InvocationID /srv/data; }
                 before=$(mounting)
@@ -139,7 +140,13 @@ class BootTest {
                 """;
         host.run("echo unflushed >/srv/data/note\n" + remount.formatted("systemctl restart hapax"));
         assertThat(host.run("cat /srv/data/note")).isEqualTo("unflushed");
-        host.run(remount.formatted("systemctl kill -s KILL hapax"));
+        host.run(remount.formatted("""
+                systemctl kill -s STOP hapax
+                dd if=/dev/zero of=/srv/data/doomed count=1 conv=fsync 2>/dev/null &
+                until grep -q '[1-9]' /sys/block/nbd0/inflight; do sleep 0.1; done
+                systemctl kill -s KILL hapax
+                """));
+        assertThat(host.run("journalctl -b -o cat -u srv-data.mount")).doesNotContain("timed out");
         assertThat(host.run("cat /srv/data/note; touch /srv/data/note")).isEqualTo("unflushed");
     }
 
