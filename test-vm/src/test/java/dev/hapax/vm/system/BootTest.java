@@ -141,8 +141,9 @@ class BootTest {
         host.run("echo unflushed >/srv/data/note\n" + remount.formatted("systemctl restart hapax"));
         assertThat(host.run("cat /srv/data/note")).isEqualTo("unflushed");
         host.run(remount.formatted("""
+                echo doomed >/srv/data/doomed
                 systemctl kill -s STOP hapax
-                dd if=/dev/zero of=/srv/data/doomed count=1 conv=fsync 2>/dev/null &
+                sync &
                 until grep -q '[1-9]' /sys/block/nbd0/inflight; do sleep 0.1; done
                 systemctl kill -s KILL hapax
                 """));
