@@ -9,9 +9,13 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.UUID;
 
 /** A control group below this process's, in each hierarchy in which systemd tracks its services. */
 final class ControlGroup implements AutoCloseable {
+    /** The same in each hierarchy, or systemd-nspawn would add a copy of one to the other, and leave it. */
+    private final String name = "hapax-test-" + UUID.randomUUID();
+
     private final List<Path> folders = new ArrayList<>();
 
     ControlGroup() throws IOException {
@@ -31,7 +35,7 @@ final class ControlGroup implements AutoCloseable {
                 .out()
                 .strip();
         if (!top.isEmpty()) {
-            folders.add(Files.createTempDirectory(Path.of(top, parent), "hapax-test-"));
+            folders.add(Files.createDirectory(Path.of(top, parent, name)));
         }
     }
 
