@@ -40,10 +40,6 @@
   <profiles>
     <profile>
       <id>all</id>
-      <properties>
-        <!-- A guest or Ceph needs the machine to itself. -->
-        <forkCount>1</forkCount>
-      </properties>
       <build>
         <plugins>
           <plugin>
@@ -55,7 +51,7 @@
                   <excludedGroups>system</excludedGroups>
                 </configuration>
               </execution>
-              <!-- One of these boots a guest on one core, while the others run their containers on the second. -->
+              <!-- These run apart, since a container can hold on to a mount that a power cut needs to be gone. -->
               <execution>
                 <id>system</id>
                 <goals>
@@ -66,7 +62,6 @@
                     <include>**/system/*Test.java</include>
                   </includes>
                   <groups>system</groups>
-                  <forkCount>2</forkCount>
                 </configuration>
               </execution>
             </executions>

@@ -39,8 +39,8 @@ public final class Server implements AutoCloseable {
     public static int freePort() {
         IOException refusal = null;
         // Each of the test JVMs that run side by side has a range of its own.
-        int first = 12_000 + Integer.getInteger("hapax.fork", 0) % 2 * 10_000;
-        for (int port : new Random().ints(100, first, first + 10_000).toArray()) {
+        int first = 12_000 + Integer.getInteger("hapax.fork", 0) % 4 * 5_000;
+        for (int port : new Random().ints(100, first, first + 5_000).toArray()) {
             try (ServerSocket socket = new ServerSocket(port, 1, InetAddress.getLoopbackAddress())) {
                 return socket.getLocalPort();
             } catch (IOException e) {
