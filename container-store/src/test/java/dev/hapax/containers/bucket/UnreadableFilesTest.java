@@ -136,7 +136,7 @@ class UnreadableFilesTest {
 
     private Disk faultyDisk() {
         return Reflection.newProxy(Disk.class, (proxy, method, arguments) -> {
-            boolean bad = FILE.equals(arguments[0]);
+            boolean bad = arguments != null && FILE.equals(arguments[0]);
             if (dead) {
                 throw new IOException("Input/output error");
             }
