@@ -44,7 +44,7 @@ class SignaturesTest {
         }
         List<Path> shipped = new ArrayList<>();
         for (Path jar : Archive.files(Hapax.TREE.resolve("lib"))) {
-            if (isHapax(jar)) {
+            if (jar.toString().endsWith(".jar") && isHapax(jar)) {
                 shipped.add(jar);
             }
         }
