@@ -111,7 +111,7 @@
                     <path refid="maven.runtime.classpath"/>
                     <name name="*.jar"/>
                     <not>
-                      <name regex="eclipse-collections-[^/]*\.jar$"/>
+                      <name regex="(eclipse-collections|bcprov|conscrypt)-[^/]*\.jar$"/>
                     </not>
                   </restrict>
                 </copy>
@@ -121,6 +121,20 @@
                   <zipfileset src="${org.eclipse.collections:eclipse-collections-api:jar}" excludes="META-INF/*"/>
                   <zipfileset src="${org.eclipse.collections:eclipse-collections-forkjoin:jar}" excludes="META-INF/*"/>
                 </zip>
+                <zip destfile="${tree}/lib/bcprov.jar" level="1" filesonly="true">
+                  <zipfileset src="${org.bouncycastle:bcprov-jdk18on:jar}" includes="org/**"/>
+                </zip>
+                <!-- Without its native code, which it would unpack to a temporary folder before it looked in lib/native. -->
+                <zip destfile="${tree}/lib/conscrypt.jar" level="1" filesonly="true">
+                  <zipfileset src="${org.conscrypt:conscrypt-openjdk-uber:jar}" includes="org/**"/>
+                </zip>
+                <unzip src="${org.conscrypt:conscrypt-openjdk-uber:jar}" dest="${tree}/lib/native">
+                  <patternset includes="META-INF/native/*-linux-*.so"/>
+                  <firstmatchmapper>
+                    <regexpmapper from="(lib[^/]*-x86_64\.so)$" to="x86_64/\1"/>
+                    <regexpmapper from="(lib[^/]*-aarch_64\.so)$" to="aarch64/\1"/>
+                  </firstmatchmapper>
+                </unzip>
                 <!-- Native code, by `uname -m`. Its libraries would unpack it to a temporary folder, which may be noexec. -->
                 <unzip dest="${tree}/lib/native">
                   <fileset dir="${tree}/lib" includes="zstd-jni-*.jar lz4-java-*.jar jffi-*-native.jar netty-*-native-epoll-*.jar"/>

@@ -7,7 +7,7 @@
     <version>0.1.0</version>
   </parent>
   <artifactId>core</artifactId>
-  <description>Value types, chunkers, the block device interface and the file I/O seam</description>
+  <description>Value types, chunkers, encryption, the block device interface and the file I/O seam</description>
 
   <dependencies>
     <dependency>
@@ -17,6 +17,14 @@
     <dependency>
       <groupId>org.slf4j</groupId>
       <artifactId>slf4j-api</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>org.bouncycastle</groupId>
+      <artifactId>bcprov-jdk18on</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>org.conscrypt</groupId>
+      <artifactId>conscrypt-openjdk-uber</artifactId>
     </dependency>
     <dependency>
       <groupId>io.netty</groupId>

@@ -28,6 +28,7 @@ public final class Salvage implements Closeable {
         tree = PagedTree.start(files, PagedTree.Start.INSPECT, cacheBytes);
         // A lost node is read as an empty last leaf, where a lookup finds nothing and a scan ends.
         tree.nodes().passOverLostNodes(id -> lostId = id);
+        tree.file().passOverLostWitnesses();
     }
 
     /** Shows every row that can be read, in order, and returns the gaps. */

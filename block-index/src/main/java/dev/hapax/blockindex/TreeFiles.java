@@ -1,6 +1,7 @@
 package dev.hapax.blockindex;
 
 import dev.hapax.core.Internal;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.core.io.Disk;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -17,10 +18,16 @@ import java.util.function.LongSupplier;
  * @param corrected hears of damage that the other copy made up for
  */
 @Internal
-public record TreeFiles(Disk disk, List<Path> paths, long storeId, LongSupplier commitIds, Consumer<String> corrected) {
+public record TreeFiles(
+        Disk disk,
+        List<Path> paths,
+        long storeId,
+        LongSupplier commitIds,
+        Consumer<String> corrected,
+        Encryption encryption) {
     static TreeFiles single(Disk disk, Path path, long storeId) {
         SecureRandom random = new SecureRandom();
-        return new TreeFiles(disk, List.of(path), storeId, () -> random.nextLong() | 1, damage -> {});
+        return new TreeFiles(disk, List.of(path), storeId, () -> random.nextLong() | 1, damage -> {}, Encryption.NONE);
     }
 
     /** Hears of a bad page that the other copy has, and of whether it was also put right on the disk. */
@@ -40,7 +47,8 @@ public record TreeFiles(Disk disk, List<Path> paths, long storeId, LongSupplier 
     }
 
     TreeFiles drafts() {
-        return new TreeFiles(disk, paths.stream().map(TreeFiles::draftOf).toList(), storeId, commitIds, corrected);
+        return new TreeFiles(
+                disk, paths.stream().map(TreeFiles::draftOf).toList(), storeId, commitIds, corrected, encryption);
     }
 
     /** The two copies are not of the same commit, and no crash explains it. */

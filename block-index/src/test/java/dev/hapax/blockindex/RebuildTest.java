@@ -2,6 +2,7 @@ package dev.hapax.blockindex;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -37,7 +38,7 @@ class RebuildTest {
     }
 
     private TreeFiles files(SimulatedDisk on) {
-        return new TreeFiles(on, COPIES, 5, () -> random.nextLong() | 1, corrections::add);
+        return new TreeFiles(on, COPIES, 5, () -> random.nextLong() | 1, corrections::add, Encryption.NONE);
     }
 
     private void change(int count) throws IOException {

@@ -8,6 +8,7 @@ import dev.hapax.cli.serve.ServeCommand;
 import dev.hapax.cli.store.CheckCommand;
 import dev.hapax.cli.store.CompactCommand;
 import dev.hapax.cli.store.GcCommand;
+import dev.hapax.cli.store.KeyCommands;
 import dev.hapax.cli.store.LogCommand;
 import dev.hapax.cli.store.ReindexCommand;
 import dev.hapax.cli.store.RestoreCommand;
@@ -50,7 +51,8 @@ import picocli.CommandLine.ScopeType;
             CheckCommand.class,
             LogCommand.class,
             ReindexCommand.class,
-            RestoreCommand.class
+            RestoreCommand.class,
+            KeyCommands.class
         })
 public final class Main {
     @Option(

@@ -6,7 +6,7 @@ import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.Fingerprint;
 import dev.hapax.core.Internal;
 import dev.hapax.core.chunk.Chunker;
-import dev.hapax.core.io.Checksums;
+import dev.hapax.core.crypto.Encryption;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.function.LongSupplier;
@@ -21,6 +21,7 @@ public final class ContainerBuilder implements AutoCloseable {
     private final long storeId;
     private final Compression compression;
     private final LongSupplier nonces;
+    private final Encryption encryption;
     private final ByteBuffer data;
     private final ByteBuffer image;
     private final ByteBuffer fingerprints = ByteBuffer.allocate(ChunkAddress.MAX_SLOTS * Fingerprint.BYTES);
@@ -33,19 +34,21 @@ public final class ContainerBuilder implements AutoCloseable {
 
     /** {@code capacityBytes} is the most that its chunks may add up to. */
     public ContainerBuilder(long storeId, Compression compression, int capacityBytes) {
-        this(storeId, compression, capacityBytes, () -> 0);
+        this(storeId, compression, capacityBytes, () -> 0, Encryption.NONE);
     }
 
     /** The same, for images that no other can pass for. */
     @Internal
-    public ContainerBuilder(long storeId, Compression compression, int capacityBytes, LongSupplier nonces) {
+    public ContainerBuilder(
+            long storeId, Compression compression, int capacityBytes, LongSupplier nonces, Encryption encryption) {
+        this.encryption = encryption;
         this.storeId = storeId;
         this.nonces = nonces;
         this.compression = compression;
         this.data = ByteBuffer.allocateDirect(capacityBytes);
-        int mostPerChunk = Fingerprint.BYTES + SlotTable.FRAME_OVERHEAD_BYTES;
+        int mostPerChunk = Fingerprint.BYTES + SlotTable.frameOverheadBytes(encryption.isOn());
         int mostBytes = capacityBytes
-                + SlotTable.sizeBytes(slots.length, slots.length)
+                + SlotTable.sizeBytes(slots.length, slots.length, encryption.isOn())
                 + slots.length * mostPerChunk
                 + SlotTable.MAX_FRAME_BYTES / 4;
         this.image = ByteBuffer.allocateDirect(mostBytes + Parity.sizeBytes(mostBytes));
@@ -132,12 +135,12 @@ public final class ContainerBuilder implements AutoCloseable {
         int randomBytes = 0;
         int chunkCount = chunkCount();
         long nonce = nonces.getAsLong();
-        long salt = storeId + nonce;
+        ImageSeal seal = new ImageSeal(storeId, nonce, encryption.newSeries());
         int[] frameFirstChunks = frames(chunkCount);
         int frameCount = frameFirstChunks.length - 1;
-        int tableBytes = SlotTable.sizeBytes(chunkCount, frameCount);
+        int tableBytes = SlotTable.sizeBytes(chunkCount, frameCount, seal.encrypts());
         image.clear().position(tableBytes).put(fingerprints.array(), 0, chunkCount * Fingerprint.BYTES);
-        Checksums.append(salt + containerId, image, tableBytes);
+        seal.close(containerId, image, tableBytes);
         int[] frameStarts = new int[frameCount + 1];
         for (int frame = 0; frame < frameCount; frame++) {
             int start = image.position();
@@ -157,7 +160,7 @@ public final class ContainerBuilder implements AutoCloseable {
                         containerId);
             }
             image.put(start, (byte) SlotTable.CODECS.indexOf(used));
-            Checksums.append(salt + new ChunkAddress(containerId, slots[first]).pack(), image, start);
+            seal.close(new ChunkAddress(containerId, slots[first]).pack(), image, start);
             frameStarts[frame + 1] = frameStarts[frame] + image.position() - start;
         }
         int imageBytes = image.position();
@@ -171,9 +174,10 @@ public final class ContainerBuilder implements AutoCloseable {
                 starts[chunkCount],
                 nonce,
                 0,
-                hard || randomBytes >= starts[chunkCount] - starts[chunkCount] / 64);
-        new SlotTable(Arrays.copyOf(slots, chunkCount), starts, frameFirstChunks, frameStarts)
-                .write(image.position(0), storeId, location);
+                hard || randomBytes >= starts[chunkCount] - starts[chunkCount] / 64,
+                seal.encrypts());
+        new SlotTable(Arrays.copyOf(slots, chunkCount), starts, frameFirstChunks, frameStarts, seal)
+                .write(image, location);
         return new Image(location, image.slice(0, imageBytes));
     }
 

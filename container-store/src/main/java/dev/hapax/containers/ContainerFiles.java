@@ -5,7 +5,7 @@ import static java.util.Objects.requireNonNull;
 import dev.hapax.core.ClockCache;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Internal;
-import dev.hapax.core.io.Checksums;
+import dev.hapax.core.crypto.Encryption;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.Deque;
@@ -16,6 +16,7 @@ import java.util.concurrent.ConcurrentLinkedDeque;
 public final class ContainerFiles implements AutoCloseable {
     private final ContainerMedium medium;
     private final long storeId;
+    private final Encryption encryption;
     private final ClockCache<Location, SlotTable> tables;
     private final ClockCache<Location, Fingerprints> fingerprints;
     private final Deque<FrameReader> idleReaders = new ConcurrentLinkedDeque<>();
@@ -31,11 +32,13 @@ public final class ContainerFiles implements AutoCloseable {
     }
 
     public ContainerFiles(ContainerMedium medium, long storeId, long cacheBytes) {
-        this(medium, storeId, cacheBytes, (location, damage) -> {});
+        this(medium, storeId, Encryption.NONE, cacheBytes, (location, damage) -> {});
     }
 
     @Internal
-    public ContainerFiles(ContainerMedium medium, long storeId, long cacheBytes, Listener listener) {
+    public ContainerFiles(
+            ContainerMedium medium, long storeId, Encryption encryption, long cacheBytes, Listener listener) {
+        this.encryption = encryption;
         this.corrector = new Corrector(medium, listener);
         this.frames = new FrameCache(cacheBytes / 3);
         this.medium = medium;
@@ -47,7 +50,7 @@ public final class ContainerFiles implements AutoCloseable {
     /** A reader for one thread, until it is closed. */
     public FrameReader reader() {
         FrameReader idle = idleReaders.pollFirst();
-        return idle != null ? idle : new FrameReader(this, frames, storeId, idleReaders::addFirst);
+        return idle != null ? idle : new FrameReader(this, frames, idleReaders::addFirst);
     }
 
     public Fingerprints fingerprints(Location location) throws IOException {
@@ -70,17 +73,18 @@ public final class ContainerFiles implements AutoCloseable {
         ByteBuffer directory = read(location, 0, location.directoryBytes());
         return checked(
                 location,
-                SlotTable.read(directory.slice(0, location.tableBytes()), storeId, location, describe(location)),
+                parseTable(directory, location),
                 directory.slice(location.tableBytes(), location.fingerprintBytes()));
     }
 
     private Fingerprints checked(Location location, SlotTable table, ByteBuffer section) throws IOException {
-        if (!Checksums.holds(location.salt(storeId) + location.containerId(), section, 0, section.limit())) {
+        ByteBuffer listed = table.seal().open(location.containerId(), section);
+        if (listed == null) {
             throw new DamageException(
                     describe(location),
                     "the fingerprints of container " + location.containerId() + " fail their checksum");
         }
-        return new Fingerprints(table, section);
+        return new Fingerprints(table, listed);
     }
 
     /** Whether this very container is there, as far as its slot table can show. */
@@ -99,7 +103,11 @@ public final class ContainerFiles implements AutoCloseable {
     }
 
     private SlotTable readTable(Location location) throws IOException {
-        return SlotTable.read(read(location, 0, location.tableBytes()), storeId, location, describe(location));
+        return parseTable(read(location, 0, location.tableBytes()), location);
+    }
+
+    private SlotTable parseTable(ByteBuffer image, Location location) throws IOException {
+        return SlotTable.read(image.slice(0, location.tableBytes()), storeId, encryption, location, describe(location));
     }
 
     private interface Reading<T> {
@@ -152,7 +160,7 @@ public final class ContainerFiles implements AutoCloseable {
     public void forEachChunk(ByteBuffer file, Location location, ContainerStore.ChunkVisitor visitor)
             throws IOException {
         ByteBuffer image = file.slice(location.offset(), location.imageBytes());
-        SlotTable table = SlotTable.read(image.slice(0, location.tableBytes()), storeId, location, describe(location));
+        SlotTable table = parseTable(image, location);
         Fingerprints listed = checked(location, table, image.slice(location.tableBytes(), location.fingerprintBytes()));
         try (FrameReader reader = reader()) {
             reader.forEachChunk(location, table, listed, image, visitor);

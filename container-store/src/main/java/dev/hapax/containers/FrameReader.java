@@ -6,7 +6,6 @@ import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Internal;
 import dev.hapax.core.UnavailableException;
-import dev.hapax.core.io.Checksums;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.function.Consumer;
@@ -24,7 +23,7 @@ public final class FrameReader implements AutoCloseable {
     private final ContainerFiles files;
 
     private final FrameCache cache;
-    private final long storeId;
+
     private final Consumer<FrameReader> pool;
     private final Codecs codecs = new Codecs();
     private final Frame[] frames =
@@ -40,6 +39,9 @@ public final class FrameReader implements AutoCloseable {
     private int windowFirst;
     private int windowEnd;
 
+    /** A frame that is decrypted, and yet to be expanded. */
+    private @Nullable ByteBuffer decrypted;
+
     /** The frame of the last chunk, and the index and offset of the next chunk in it. A run then takes no search. */
     private @Nullable Frame current;
 
@@ -48,21 +50,20 @@ public final class FrameReader implements AutoCloseable {
     private int endIndex;
 
     private static final class Frame {
-        private final ByteBuffer buffer = ByteBuffer.allocateDirect(SlotTable.MAX_FRAME_BYTES);
+        private final ByteBuffer buffer = newFrameBuffer();
         private @Nullable SlotTable table;
         private int number;
 
-        /** Where its chunks are: in its own buffer or, if they were not compressed, in the window. */
+        /** Where its chunks are: in its own buffer or, if they were neither compressed nor encrypted, in the window. */
         private ByteBuffer bytes = buffer;
 
         private int start;
     }
 
-    FrameReader(ContainerFiles files, FrameCache cache, long storeId, Consumer<FrameReader> pool) {
+    FrameReader(ContainerFiles files, FrameCache cache, Consumer<FrameReader> pool) {
         this.files = files;
         this.cache = cache;
 
-        this.storeId = storeId;
         this.pool = pool;
     }
 
@@ -86,7 +87,7 @@ public final class FrameReader implements AutoCloseable {
         Frame frame = kept(table, index);
         if (frame == null) {
             int number = table.frameOf(index);
-            frame = shared && table.storedBytes(number) < table.rawBytes(number)
+            frame = shared && (location.encrypted() || table.storedBytes(number) < table.rawBytes(number))
                     ? share(location, table, number, index + aheadCount)
                     : load(location, table, number, index + aheadCount);
         }
@@ -225,23 +226,35 @@ public final class FrameReader implements AutoCloseable {
         Frame frame = frames[nextVictim];
         frame.table = null;
         int start = table.frameOffset(number) - table.frameOffset(windowFirst);
-        int storedBytes = table.storedBytes(number);
         ChunkAddress first = new ChunkAddress(location.containerId(), table.firstSlot(number));
-        if (!Checksums.holds(location.salt(storeId) + first.pack(), window, start, storedBytes)) {
+        boolean raw = table.isRaw(number);
+        ByteBuffer room = raw || !table.seal().encrypts() ? frame.buffer : decrypted();
+        ByteBuffer body = table.seal().open(first.pack(), window.slice(start, table.storedBytes(number)), room);
+        if (body == null) {
             throw new DamageException(files.describe(location), "the frame at chunk " + first + " fails its checksum");
         }
-        int codecByte = window.get(start) & 0xFF;
-        if (codecByte == 0 && storedBytes == table.rawBytes(number) + SlotTable.FRAME_OVERHEAD_BYTES) {
-            return keep(frame, table, number, window, start + 1);
+        int codecByte = body.get() & 0xFF;
+        if (codecByte == 0 && raw) {
+            return keep(frame, table, number, body, 1);
         }
         if (codecByte >= SlotTable.CODECS.size()
                 || !codecs.expand(
                         SlotTable.CODECS.get(codecByte),
-                        window.slice(start + 1, storedBytes - SlotTable.FRAME_OVERHEAD_BYTES),
+                        body.slice(),
                         frame.buffer.clear().limit(table.rawBytes(number)))) {
             throw new DamageException(files.describe(location), "the frame at chunk " + first + " cannot be expanded");
         }
         return keep(frame, table, number, frame.buffer, 0);
+    }
+
+    private ByteBuffer decrypted() {
+        decrypted = decrypted != null ? decrypted : newFrameBuffer();
+        return decrypted;
+    }
+
+    /** With room for the codec's byte. */
+    private static ByteBuffer newFrameBuffer() {
+        return ByteBuffer.allocateDirect(1 + SlotTable.MAX_FRAME_BYTES);
     }
 
     private Frame keep(Frame frame, SlotTable table, int number, ByteBuffer bytes, int start) {

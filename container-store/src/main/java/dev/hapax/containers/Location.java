@@ -1,7 +1,6 @@
 package dev.hapax.containers;
 
 import dev.hapax.core.Fingerprint;
-import dev.hapax.core.io.Checksums;
 
 /**
  * Where a container's image is, and what it held when it was written.
@@ -11,6 +10,7 @@ import dev.hapax.core.io.Checksums;
  * @param nonce random for each image, and part of its checksums, so that no other image passes for it; 0 in format 1
  * @param fileBytes the size of all images in its file, which their {@link Parity} follows; 0 if there is none
  * @param hard whether there is nothing to gain by compressing it again
+ * @param encrypted whether its parts end with tags in place of checksums
  */
 public record Location(
         long containerId,
@@ -22,36 +22,62 @@ public record Location(
         int rawBytes,
         long nonce,
         int fileBytes,
-        boolean hard) {
+        boolean hard,
+        boolean encrypted) {
     /** An image of format 1. */
     public Location(
             long containerId, long fileId, int offset, int imageBytes, int tableBytes, int chunkCount, int rawBytes) {
-        this(containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, 0, 0, false);
+        this(containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, 0, 0, false, false);
     }
 
     public boolean hasParity() {
         return fileBytes > 0;
     }
 
-    /** What the image's checksums are mixed with. */
-    long salt(long storeId) {
-        return storeId + nonce;
-    }
-
     public Location withNonce(long newNonce) {
         return new Location(
-                containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, newNonce, fileBytes, hard);
+                containerId,
+                fileId,
+                offset,
+                imageBytes,
+                tableBytes,
+                chunkCount,
+                rawBytes,
+                newNonce,
+                fileBytes,
+                hard,
+                encrypted);
     }
 
-    public Location asHard() {
+    public Location with(boolean isHard, boolean isEncrypted) {
         return new Location(
-                containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, nonce, fileBytes, true);
+                containerId,
+                fileId,
+                offset,
+                imageBytes,
+                tableBytes,
+                chunkCount,
+                rawBytes,
+                nonce,
+                fileBytes,
+                isHard,
+                isEncrypted);
     }
 
     /** The same image, in a file that has parity after so many bytes. */
     public Location withParityAfter(int contentBytes) {
         return new Location(
-                containerId, fileId, offset, imageBytes, tableBytes, chunkCount, rawBytes, nonce, contentBytes, hard);
+                containerId,
+                fileId,
+                offset,
+                imageBytes,
+                tableBytes,
+                chunkCount,
+                rawBytes,
+                nonce,
+                contentBytes,
+                hard,
+                encrypted);
     }
     /** The size of all that precedes the frames. */
     public int directoryBytes() {
@@ -59,7 +85,7 @@ public record Location(
     }
 
     int fingerprintBytes() {
-        return chunkCount * Fingerprint.BYTES + Checksums.BYTES;
+        return chunkCount * Fingerprint.BYTES + ImageSeal.trailerBytes(encrypted);
     }
 
     /** The same image, at another place. */
@@ -74,6 +100,7 @@ public record Location(
                 rawBytes,
                 nonce,
                 fileBytes,
-                hard);
+                hard,
+                encrypted);
     }
 }

@@ -3,7 +3,8 @@ package dev.hapax.containers;
 import dev.hapax.core.ChunkAddress;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.chunk.Chunker;
-import dev.hapax.core.io.Checksums;
+import dev.hapax.core.crypto.Encryption;
+import dev.hapax.core.crypto.Series;
 import dev.hapax.core.io.FileHeader;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -21,10 +22,11 @@ import org.jspecify.annotations.Nullable;
  * </pre>
  *
  * A chunk's index is its rank among those present, and equals its slot until a merge leaves some out.
+ *
+ * <p>In an encrypted image the salt of its key (16) follows the header. All else is encrypted, with a tag (16) for each CRC32C.
  */
 final class SlotTable {
     static final int MAX_FRAME_BYTES = 64 << 10;
-    static final int FRAME_OVERHEAD_BYTES = 1 + Checksums.BYTES;
 
     /** By a frame's codec byte. */
     static final List<Compression> CODECS =
@@ -42,8 +44,11 @@ final class SlotTable {
 
     private final RunningSums frameBytes;
 
+    private final ImageSeal seal;
+
     /** The arrays after the first are running sums, with one entry more than there are chunks or frames. */
-    SlotTable(char[] slots, int[] chunkStarts, int[] frameFirstChunks, int[] frameStarts) {
+    SlotTable(char[] slots, int[] chunkStarts, int[] frameFirstChunks, int[] frameStarts, ImageSeal seal) {
+        this.seal = seal;
         int[] slotEnds = new int[slots.length + 1];
         for (int index = 0; index < slots.length; index++) {
             slotEnds[index + 1] = slots[index] + 1;
@@ -54,13 +59,23 @@ final class SlotTable {
         this.frameBytes = new RunningSums(frameStarts, frameStarts.length - 1);
     }
 
-    static int sizeBytes(int chunkCount, int frameCount) {
-        return FileHeader.BYTES + 20 + chunkCount * 4 + frameCount * 6 + Checksums.BYTES;
+    static int sizeBytes(int chunkCount, int frameCount, boolean encrypted) {
+        return FileHeader.BYTES
+                + (encrypted ? Series.SALT_BYTES : 0)
+                + 20
+                + chunkCount * 4
+                + frameCount * 6
+                + ImageSeal.trailerBytes(encrypted);
     }
 
-    void write(ByteBuffer target, long storeId, Location location) {
-        int start = target.position();
-        HEADER.write(target);
+    static int frameOverheadBytes(boolean encrypted) {
+        return 1 + ImageSeal.trailerBytes(encrypted);
+    }
+
+    /** Writes it at the start of an image. */
+    void write(ByteBuffer target, Location location) {
+        HEADER.write(target.position(0));
+        seal.writeSalt(target);
         target.putLong(location.containerId())
                 .putLong(location.nonce())
                 .putChar((char) chunkCount())
@@ -71,31 +86,44 @@ final class SlotTable {
         for (int frame = 0; frame < frameCount(); frame++) {
             target.putChar((char) frameChunks.get(frame)).putInt(storedBytes(frame));
         }
-        Checksums.append(location.salt(storeId), target, start);
+        seal.close(0, target, sealedFrom(seal));
     }
 
-    static SlotTable read(ByteBuffer source, long storeId, Location location, Object file) throws IOException {
-        int absentBytes = HEADER.read(source, file) == 1 ? Long.BYTES : 0;
+    /** A checksum covers the header too. */
+    private static int sealedFrom(ImageSeal seal) {
+        return seal.encrypts() ? FileHeader.BYTES + Series.SALT_BYTES : 0;
+    }
+
+    static SlotTable read(ByteBuffer stored, long storeId, Encryption encryption, Location location, Object file)
+            throws IOException {
+        int absentBytes = HEADER.read(stored, file) == 1 ? Long.BYTES : 0;
         String subject = "the slot table of container " + location.containerId();
-        if (source.limit() < sizeBytes(0, 0) - absentBytes
-                || !Checksums.holds(location.salt(storeId), source, 0, source.limit())
-                || source.getLong() != location.containerId()
+        if (stored.limit() < sizeBytes(0, 0, encryption.isOn()) - absentBytes) {
+            throw new DamageException(file, subject + " has the wrong size");
+        }
+        ImageSeal seal = new ImageSeal(storeId, location.nonce(), encryption.readSeries(stored));
+        int start = sealedFrom(seal);
+        ByteBuffer source = seal.open(0, stored.slice(start, stored.limit() - start));
+        if (source == null
+                || source.position(stored.position() - start).getLong() != location.containerId()
                 || (absentBytes > 0 ? 0 : source.getLong()) != location.nonce()) {
             throw new DamageException(file, subject + " fails its checksum, or is that of another copy of the store");
         }
         int chunkCount = source.getChar();
         int frameCount = source.getChar();
-        if (chunkCount != location.chunkCount() || source.limit() != sizeBytes(chunkCount, frameCount) - absentBytes) {
+        if (chunkCount != location.chunkCount()
+                || stored.limit() != sizeBytes(chunkCount, frameCount, seal.encrypts()) - absentBytes) {
             throw new DamageException(file, subject + " has the wrong size");
         }
-        SlotTable table = parse(source, chunkCount, frameCount);
+        SlotTable table = parse(source, chunkCount, frameCount, seal);
         if (table == null) {
             throw new DamageException(file, subject + " does not add up");
         }
         return table;
     }
 
-    private static @Nullable SlotTable parse(ByteBuffer source, int chunkCount, int frameCount) {
+    private static @Nullable SlotTable parse(ByteBuffer source, int chunkCount, int frameCount, ImageSeal seal) {
+        int overheadBytes = frameOverheadBytes(seal.encrypts());
         char[] slots = new char[chunkCount];
         int[] chunkStarts = new int[chunkCount + 1];
         int start = source.position();
@@ -120,16 +148,14 @@ final class SlotTable {
                 return null;
             }
             int rawBytes = chunkStarts[end] - chunkStarts[frameFirstChunks[frame]];
-            if (rawBytes > MAX_FRAME_BYTES
-                    || storedBytes <= FRAME_OVERHEAD_BYTES
-                    || storedBytes > rawBytes + FRAME_OVERHEAD_BYTES) {
+            if (rawBytes > MAX_FRAME_BYTES || storedBytes <= overheadBytes || storedBytes > rawBytes + overheadBytes) {
                 return null;
             }
             frameFirstChunks[frame + 1] = end;
             frameStarts[frame + 1] = frameStarts[frame] + storedBytes;
         }
         return frameFirstChunks[frameCount] == chunkCount
-                ? new SlotTable(slots, chunkStarts, frameFirstChunks, frameStarts)
+                ? new SlotTable(slots, chunkStarts, frameFirstChunks, frameStarts, seal)
                 : null;
     }
 
@@ -193,9 +219,19 @@ final class SlotTable {
         return frameBytes.get(frame);
     }
 
+    /** Whether a frame is stored as large as it is, and so has no codec. */
+    boolean isRaw(int frame) {
+        return storedBytes(frame) == rawBytes(frame) + frameOverheadBytes(seal.encrypts());
+    }
+
+    ImageSeal seal() {
+        return seal;
+    }
+
     /** With its key in a cache. */
     int memoryBytes() {
         return 88
+                + seal.memoryBytes()
                 + slotSteps.memoryBytes()
                 + chunkBytes.memoryBytes()
                 + frameChunks.memoryBytes()

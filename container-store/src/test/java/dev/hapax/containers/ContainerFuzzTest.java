@@ -52,13 +52,13 @@ public class ContainerFuzzTest {
 
     /** Returns how many chunks the image gave. */
     private static int readChunks(ByteBuffer image) throws IOException {
-        if (image.limit() < SlotTable.sizeBytes(0, 0)) {
+        if (image.limit() < SlotTable.sizeBytes(0, 0, false)) {
             return 0;
         }
         int chunkCount = image.getChar(COUNTS_OFFSET);
         int frameCount = image.getChar(COUNTS_OFFSET + Character.BYTES);
         Location location = new Location(
-                CONTAINER_ID, 1, 0, image.limit(), SlotTable.sizeBytes(chunkCount, frameCount), chunkCount, 0);
+                CONTAINER_ID, 1, 0, image.limit(), SlotTable.sizeBytes(chunkCount, frameCount, false), chunkCount, 0);
         seal(image, STORE_ID, 0, location.tableBytes());
         seal(image, STORE_ID + CONTAINER_ID, location.tableBytes(), location.fingerprintBytes());
         store(image, location);

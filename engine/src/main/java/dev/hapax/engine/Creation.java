@@ -5,14 +5,17 @@ import static com.google.common.base.Preconditions.checkArgument;
 import dev.hapax.blockindex.Row;
 import dev.hapax.blockindex.Tree;
 import dev.hapax.containers.bucket.BucketMedium;
+import dev.hapax.core.crypto.StoreKey;
 import dev.hapax.core.io.ObjectStore;
 import dev.hapax.engine.api.BucketSettings;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.commit.Stamp;
 import dev.hapax.engine.offsite.Adoption;
+import dev.hapax.engine.offsite.BucketKeys;
 import dev.hapax.engine.runtime.Environment;
 import dev.hapax.engine.tables.Tables;
 import java.io.IOException;
+import java.util.Optional;
 
 /** Makes the files of a store in claimed folders: of a new one, or of one from the recovery point in its bucket. */
 record Creation(StoreSettings settings, Environment environment, StoreFolders folders) {
@@ -21,16 +24,23 @@ record Creation(StoreSettings settings, Environment environment, StoreFolders fo
         long newStoreId = folders.earlierStoreId().orElse(environment.newStoreId());
         if (bucket == null) {
             checkArgument(!restore, "a restore needs a bucket");
-            folders.create(newStoreId, environment.newNonce(), () -> createFiles(tree -> {}));
+            folders.create(newStoreId, environment.newNonce(), newKey(), () -> createFiles(tree -> {}));
             return;
         }
         try (ObjectStore objects = environment.buckets().connect(bucket.address())) {
-            Adoption adoption = new Adoption(objects, restore);
+            Optional<StoreKey> key =
+                    restore ? BucketKeys.unlock(objects, settings.key(), environment.crypto()) : newKey();
+            Adoption adoption = new Adoption(objects, StoreKey.encryptionOf(key), restore);
             folders.create(
                     adoption.check(settings.fingerprint()).orElse(newStoreId),
                     environment.newNonce(),
+                    key,
                     () -> createFiles(tree -> adoption.adopt(folders.storeId(), tree)));
         }
+    }
+
+    private Optional<StoreKey> newKey() throws IOException {
+        return StoreKey.generate(settings.key(), environment.crypto());
     }
 
     private interface TreeFiller {

@@ -48,6 +48,7 @@ final class Engine {
     final Volumes volumes;
 
     final SetAside aside;
+    final KeyChanger keyChanger;
 
     /** Present if the containers are in a bucket. */
     final @Nullable Offsite offsite;
@@ -63,7 +64,7 @@ final class Engine {
         maintenance = new Maintenance(context.health());
         metadata = Metadata.load(tree, folders.treeFile(), context.tuning().cacheBytes());
 
-        offsite = settings.bucket() == null ? null : new Offsite(context, tree, closer);
+        offsite = settings.bucket() == null ? null : new Offsite(context, tree, folders.wrappedKeys(), closer);
         ContainerMedium medium = offsite != null
                 ? offsite.medium()
                 : closer.register(new FolderMedium(context.disk(), settings.containersFolder()));
@@ -83,6 +84,7 @@ final class Engine {
 
         DataPath path = new DataPath(context, metadata, containers, commits, chunks, indexes);
         volumes = new Volumes(context, metadata, commits, path);
+        keyChanger = new KeyChanger(context, folders, commits.space(), offsite);
     }
 
     /** Finds, in memory alone, what the last run left. */
@@ -153,6 +155,7 @@ final class Engine {
         context.health().stop();
         refuseWaits();
         maintenance.close();
+        keyChanger.awaitEnd();
         checker.awaitEnd();
         if (context.health().isReadOnly()) {
             return;

@@ -59,7 +59,7 @@ final class Opening {
         Tree tree = closer.register(openTree());
         Checkpoint checkpoint = Checkpoint.read(tree);
         found = found == null ? checkpoint : found;
-        Context context = new Context(settings, environment, folders.storeId(), health);
+        Context context = new Context(settings, environment, folders.storeId(), folders.encryption(), health);
         Engine engine = new Engine(
                 context, folders, aside, tree, closer.register(folders.log().open(checkpoint)), closer);
         Commits.Replay replay = engine.replay();

@@ -8,6 +8,10 @@ import dev.hapax.core.FingerprintKind;
 import dev.hapax.core.Internal;
 import dev.hapax.core.Progress;
 import dev.hapax.core.chunk.ChunkerKind;
+import dev.hapax.core.crypto.Crypto;
+import dev.hapax.core.crypto.Encryption;
+import dev.hapax.core.crypto.KeySource;
+import dev.hapax.core.crypto.StoreKey;
 import dev.hapax.core.device.DeviceCatalog;
 import dev.hapax.core.io.LocalDisk;
 import dev.hapax.core.io.ObjectStore;
@@ -18,6 +22,7 @@ import dev.hapax.engine.api.RestoreReport;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.offsite.Adoption;
+import dev.hapax.engine.offsite.BucketKeys;
 import dev.hapax.engine.offsite.Offsite;
 import dev.hapax.engine.offsite.Rehearsal;
 import dev.hapax.engine.runtime.Environment;
@@ -29,6 +34,7 @@ import java.time.Instant;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /** An open store, owned by this process until it is closed. Any thread may use it. */
 public final class Store implements Closeable {
@@ -89,8 +95,14 @@ public final class Store implements Closeable {
 
     /** The {@link BucketSettings#savedSettings} of a bucket's newest recovery point. This changes nothing. */
     public static String savedSettings(BucketAddress address) throws IOException {
+        return savedSettings(address, null);
+    }
+
+    /** The same for a store that may be encrypted. */
+    public static String savedSettings(BucketAddress address, @Nullable KeySource key) throws IOException {
         try (ObjectStore objects = S3Objects.connect(address)) {
-            return Adoption.savedSettings(objects);
+            Encryption encryption = StoreKey.encryptionOf(BucketKeys.unlock(objects, key, Crypto.ofHost()));
+            return Adoption.savedSettings(objects, encryption);
         }
     }
 
@@ -127,6 +139,12 @@ public final class Store implements Closeable {
     /** Whether opening the store for writing would upgrade it, so that earlier releases could no longer open it. */
     public static boolean needsUpgrade(Path folder) throws IOException {
         return Marker.isFormatOne(new LocalDisk().readOnly(), folder.resolve(Marker.NAME));
+    }
+
+    /** Whether the store in a folder is encrypted. */
+    public static boolean isEncrypted(Path folder) throws IOException {
+        Marker marker = Marker.read(new LocalDisk().readOnly(), folder.resolve(Marker.NAME));
+        return marker != null && !marker.keys().isEmpty();
     }
 
     /** The fingerprint of the store that a folder of containers belongs to, if it is one. */
@@ -179,8 +197,7 @@ public final class Store implements Closeable {
         Closer closer = Closer.create();
         Store store = null;
         try {
-            StoreFolders folders =
-                    closer.register(new StoreFolders(environment.disk(), settings, mode == Mode.READ_ONLY));
+            StoreFolders folders = closer.register(new StoreFolders(environment, settings, mode == Mode.READ_ONLY));
             if (mode == Mode.CREATE || mode == Mode.RESTORE || mode == Mode.ADOPT_CONTAINERS) {
                 fill(new Creation(settings, environment, folders), mode, papers);
             }
@@ -220,7 +237,7 @@ public final class Store implements Closeable {
     /** Describes the records in a stopped store's log, a line each, without replaying them. This changes nothing. */
     public static void describeLog(StoreSettings settings, Consumer<String> lines) throws IOException {
         Environment environment = Environment.of(settings).readOnly();
-        try (StoreFolders folders = new StoreFolders(environment.disk(), settings, true)) {
+        try (StoreFolders folders = new StoreFolders(environment, settings, true)) {
             folders.open(false);
             Checkpoint checkpoint;
             try (Tree tree = new Opening(settings, environment, folders, Mode.READ_ONLY).openTree()) {
@@ -272,6 +289,22 @@ public final class Store implements Closeable {
         if (engine.offsite != null) {
             engine.offsite.saveSettings(text);
         }
+    }
+
+    /** Where the key came from with which it was opened, if it is encrypted. */
+    public Optional<KeySource> key() {
+        return Optional.ofNullable(engine.context.settings().key());
+    }
+
+    /** Makes the next start of a store use another key. */
+    @FunctionalInterface
+    public interface KeyTurn {
+        void run() throws IOException;
+    }
+
+    /** Wraps the master key under another secret. Either opens the store while {@code turn} runs, and afterwards only the new. */
+    public void changeKey(byte[] secret, KeyTurn turn) throws IOException {
+        engine.keyChanger.change(secret, turn::run);
     }
 
     /** Makes requests fail that wait for the bucket, now or later, so that the servers can be closed during an outage. */

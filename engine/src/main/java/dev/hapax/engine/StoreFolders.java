@@ -10,6 +10,10 @@ import dev.hapax.core.DamageException;
 import dev.hapax.core.Labels;
 import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.RefusedException;
+import dev.hapax.core.crypto.Crypto;
+import dev.hapax.core.crypto.Encryption;
+import dev.hapax.core.crypto.StoreKey;
+import dev.hapax.core.crypto.WrappedKey;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.DiskFile;
 import dev.hapax.core.io.FileHeader;
@@ -23,10 +27,12 @@ import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.Set;
 import java.util.function.Consumer;
@@ -50,11 +56,14 @@ final class StoreFolders implements Closeable {
     private final StoreSettings settings;
     private final Map<Path, Closeable> locks = new LinkedHashMap<>();
     private final boolean readOnly;
+    private final Crypto crypto;
     private @Nullable Marker marker;
+    private Optional<StoreKey> key = Optional.empty();
 
-    StoreFolders(Disk disk, StoreSettings settings, boolean readOnly) {
+    StoreFolders(Environment environment, StoreSettings settings, boolean readOnly) {
+        this.crypto = environment.crypto();
         this.readOnly = readOnly;
-        this.disk = disk;
+        this.disk = environment.disk();
         this.settings = settings;
     }
 
@@ -88,7 +97,7 @@ final class StoreFolders implements Closeable {
     }
 
     /** Takes empty folders, has {@code fill} make the first files, and only then lets the store count as one. */
-    void create(long newStoreId, long nonce, Io.Action fill) throws IOException {
+    void create(long newStoreId, long nonce, Optional<StoreKey> newKey, Io.Action fill) throws IOException {
         Path home = settings.folder();
         // Not the store's id: a restore takes that of the old store, whose folders may still be here.
         Marker earlier = Marker.read(disk, home.resolve(CREATING));
@@ -109,7 +118,8 @@ final class StoreFolders implements Closeable {
             }
             attempt.write(disk, folder.resolve(CREATING));
         }
-        marker = new Marker(newStoreId, settings.fingerprint());
+        key = newKey;
+        marker = new Marker(newStoreId, settings.fingerprint(), wrappedKeys());
         for (Path folder : all()) {
             marker.write(disk, folder.resolve(Marker.NAME));
         }
@@ -134,6 +144,7 @@ final class StoreFolders implements Closeable {
         requireFingerprint(found);
         lock(containers);
         marker = found;
+        unlock(List.of(containers), containers);
         try (Tree tree = Tree.inspect(
                 treeFiles(environment, damage -> {}), environment.tuning().cacheBytes())) {
             Checkpoint.read(tree);
@@ -142,7 +153,7 @@ final class StoreFolders implements Closeable {
                     containers + " is not the containers' folder of a store, or its copy of the block index is damaged",
                     e);
         }
-        found.write(disk, settings.folder().resolve(Marker.NAME));
+        requireNonNull(marker).write(disk, settings.folder().resolve(Marker.NAME));
     }
 
     private void requireNoStore() throws IOException {
@@ -166,7 +177,7 @@ final class StoreFolders implements Closeable {
             Marker found = Marker.read(disk, folder.resolve(Marker.NAME));
             if (found == null) {
                 requireMounted(folder, expendable);
-            } else if (marker != null && !marker.equals(found)) {
+            } else if (marker != null && !marker.isOfSameStore(found)) {
                 throw new RefusedException(
                         folder + " belongs to another store; correct `paths` in hapax.toml, or mount the right disk");
             } else {
@@ -179,12 +190,44 @@ final class StoreFolders implements Closeable {
         }
         requireFingerprint(marker);
         lock(settings.folder());
+        unlock(all(), settings.folder());
         // A killed process may have left the end of the creation unsynced.
         disk.syncFolder(settings.folder());
         for (Path folder : others()) {
             disk.ensureFolder(folder);
             lock(folder);
         }
+    }
+
+    /** It reads the markers again, since their keys may have changed before the lock was taken. */
+    private void unlock(Iterable<Path> folders, Path name) throws IOException {
+        if (key.isEmpty()) {
+            List<Marker> markers = new ArrayList<>();
+            for (Path folder : folders) {
+                Optional.ofNullable(Marker.read(disk, folder.resolve(Marker.NAME)))
+                        .ifPresent(markers::add);
+            }
+            key = StoreKey.unlock(settings.key(), Marker.liveKeys(markers), crypto, name);
+        }
+        marker = requireNonNull(marker).withKeys(wrappedKeys());
+    }
+
+    /** Makes these the keys of every marker. */
+    void replaceKeys(List<WrappedKey> keys) throws IOException {
+        marker = requireNonNull(marker).withKeys(keys);
+        renewMarkers();
+    }
+
+    Optional<StoreKey> key() {
+        return key;
+    }
+
+    List<WrappedKey> wrappedKeys() {
+        return key.map(StoreKey::wrapped).stream().toList();
+    }
+
+    Encryption encryption() {
+        return StoreKey.encryptionOf(key);
     }
 
     private void requireFingerprint(Marker found) throws RefusedException {
@@ -194,7 +237,10 @@ final class StoreFolders implements Closeable {
         }
     }
 
-    /** Writes each marker again that is damaged or of format 1. It must come before anything of format 2 is written. */
+    /**
+     * Writes each marker again that is damaged, of format 1, or has other keys. It must come before anything of format 2 is
+     * written.
+     */
     void renewMarkers() throws IOException {
         Marker current = requireNonNull(marker);
         if (Marker.isFormatOne(disk, settings.folder().resolve(Marker.NAME))) {
@@ -203,7 +249,8 @@ final class StoreFolders implements Closeable {
         for (Path folder : all()) {
             Path file = folder.resolve(Marker.NAME);
             if (!current.isIn(disk, file)) {
-                if (!Marker.isFormatOne(disk, file)) {
+                Marker found = Marker.read(disk, file);
+                if (!Marker.isFormatOne(disk, file) && (found == null || found.equals(current))) {
                     LOG.warn("{} is missing or damaged; writing it again", file);
                 }
                 current.write(disk, file);
@@ -275,7 +322,7 @@ final class StoreFolders implements Closeable {
     }
 
     LogFile log() {
-        return new LogFile(disk, logFile(), storeId());
+        return new LogFile(disk, logFile(), storeId(), encryption());
     }
 
     private Path logFile() {
@@ -287,7 +334,8 @@ final class StoreFolders implements Closeable {
     }
 
     TreeFiles treeFiles(Environment environment, Consumer<String> corrected) {
-        return new TreeFiles(disk, List.of(treeFile(), secondTreeFile()), storeId(), environment::newNonce, corrected);
+        return new TreeFiles(
+                disk, List.of(treeFile(), secondTreeFile()), storeId(), environment::newNonce, corrected, encryption());
     }
 
     Path secondTreeFile() {

@@ -2,6 +2,9 @@ package dev.hapax.engine;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.hapax.core.crypto.Encryption;
+import dev.hapax.core.crypto.StoreKey;
+import dev.hapax.engine.offsite.BucketKeys;
 import dev.hapax.engine.offsite.Points;
 import dev.hapax.testkit.SimulatedBucket;
 import java.io.IOException;
@@ -52,7 +55,7 @@ final class BucketHistory {
     /** No process reads another's cache; and the simulation without a bucket crashes at every step of the other files. */
     static boolean isSkipped(String step, boolean atEveryStep) {
         return step.contains("/cache")
-                || (atEveryStep && !step.matches(".*(/spool| (containers|points|metadata|writers)/).*"));
+                || (atEveryStep && !step.matches(".*(/spool| (containers|points|metadata|writers|keys)/).*"));
     }
 
     void publish(Rig rig) throws IOException {
@@ -72,22 +75,23 @@ final class BucketHistory {
      * Restores a copy of the bucket on an empty machine, and holds it to the promises of its newest point. Then it does
      * the same without any object of that point.
      */
-    void verifyRestore(long seed) throws IOException {
+    void verifyRestore(Rig owner, long seed) throws IOException {
         int pointCount = Points.versions(bucket).size();
         if (publishedVersion >= 0 || pointCount > 0) {
-            verifyRestore(bucket.image(seed), publishedVersion, seed);
+            verifyRestore(owner, bucket.image(seed), publishedVersion, seed);
         }
         if (publishedVersion >= 0 || pointCount > 1) {
             SimulatedBucket damaged = bucket.image(seed);
-            for (String name : Points.objectsOfNewest(damaged)) {
+            Encryption encryption = StoreKey.encryptionOf(BucketKeys.unlock(damaged, owner.key, owner.crypto.crypto()));
+            for (String name : Points.objectsOfNewest(damaged, encryption)) {
                 damaged.delete(name);
             }
-            verifyRestore(damaged, earlierVersion, seed);
+            verifyRestore(owner, damaged, earlierVersion, seed);
         }
     }
 
-    private void verifyRestore(SimulatedBucket image, long minVersion, long seed) throws IOException {
-        Rig rig = new Rig(seed);
+    private void verifyRestore(Rig owner, SimulatedBucket image, long minVersion, long seed) throws IOException {
+        Rig rig = new Rig(seed).withKeyOf(owner);
         rig.bucket = image;
         try (rig) {
             rig.open(Store.Mode.RESTORE);

@@ -2,8 +2,10 @@ package dev.hapax.engine;
 
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
+import dev.hapax.core.crypto.KeySource;
 import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.filters.FilterKind;
+import dev.hapax.testkit.SimulatedCrypto;
 import dev.hapax.testkit.SimulatedDisk;
 import dev.hapax.testkit.SimulatedDisk.Fault;
 import java.io.IOException;
@@ -27,6 +29,10 @@ final class CrashSimulation {
     private final Deque<CrashState> pending = new ArrayDeque<>();
     private Predicate<Path> withheld = path -> false;
     private boolean inBucket;
+    private KeySource key;
+
+    /** It sees every life of every copy of the store that a crash leaves, and the restores of their buckets. */
+    private SimulatedCrypto crypto;
     /** A random life is crashed at one step in so many. */
     private int crashOdds = 40;
 
@@ -40,6 +46,7 @@ final class CrashSimulation {
         this.index = IndexSettings.of(index);
         this.seed = seed;
         this.random = new SplittableRandom(seed);
+        this.crypto = new SimulatedCrypto(seed);
     }
 
     /** Makes the disk ignore syncs of some paths, once the store has been created. */
@@ -63,6 +70,16 @@ final class CrashSimulation {
         crashOdds = 1500;
         volumeBytes = (16 << 10) << (2 * random.nextInt(3));
         tuning = Rig.tuning((32 << 10) << (2 * random.nextInt(2)), (64 << 10) << random.nextInt(3), false);
+        return this;
+    }
+
+    CrashSimulation encryptedIf(boolean encrypted) {
+        key = encrypted ? Rig.key("secret") : null;
+        return this;
+    }
+
+    CrashSimulation using(SimulatedCrypto other) {
+        crypto = other;
         return this;
     }
 
@@ -179,6 +196,8 @@ final class CrashSimulation {
 
     private Life life(CrashState start, int crashOdds, long lifeSeed) {
         Rig rig = new Rig(0);
+        rig.key = key;
+        rig.crypto = crypto;
         rig.index = index;
         rig.tuning = tuning;
         if (lifeSeed % 2 == 0) {
@@ -195,6 +214,7 @@ final class CrashSimulation {
     private void run(Life life, int requestCount) {
         try {
             life.run(requestCount);
+            crypto.assertNoNonceRepeated();
         } catch (IOException | RuntimeException | AssertionError e) {
             throw new AssertionError("Seed " + seed + " on " + index.kind() + ": " + life.story() + ": " + e, e);
         }

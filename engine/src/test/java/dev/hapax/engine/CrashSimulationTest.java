@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.RefusedException;
+import dev.hapax.testkit.SimulatedCrypto;
 import dev.hapax.testkit.crash.BrokenPromise;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -17,7 +18,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** A failure names its seed; {@code scripts/soak 1 SEED} replays that of a long scenario. */
+/** A failure names its seed; {@code scripts/soak 1 SEED} replays that of a long scenario. Even seeds encrypt. */
 class CrashSimulationTest {
     private static final long SEED = Long.getLong("hapax.soak.seed", 1);
     private static final int STATE_COUNT = Integer.getInteger("hapax.soak.count", 2000);
@@ -31,7 +32,7 @@ class CrashSimulationTest {
     @ParameterizedTest
     @EnumSource(mode = EnumSource.Mode.EXCLUDE, names = "LEVELS")
     void shortScenariosSurviveACrashAtEveryStep(IndexKind index) {
-        CrashSimulation simulation = new CrashSimulation(index, 0);
+        CrashSimulation simulation = new CrashSimulation(index, 0).encryptedIf(index == IndexKind.HASH);
         List<String> steps = simulation.crashAtEveryStep(60);
         assertThat(simulation.stateCount()).isGreaterThan(200);
         assertThat(steps)
@@ -44,7 +45,7 @@ class CrashSimulationTest {
     @ParameterizedTest
     @EnumSource
     void shortScenariosSurviveAFaultAtEveryStep(IndexKind index) {
-        CrashSimulation simulation = new CrashSimulation(index, index.ordinal());
+        CrashSimulation simulation = new CrashSimulation(index, index.ordinal()).encryptedIf(index == IndexKind.LEVELS);
         simulation.failEveryStep(20);
         assertThat(simulation.stateCount()).isGreaterThan(100);
         System.out.println(simulation.stateCount() + " crash states after faults on " + index);
@@ -65,9 +66,10 @@ class CrashSimulationTest {
     }
 
     @Tag("heavy")
-    @Test
-    void aBadSectorInEveryFileIsMendedDespiteACrashAtEveryStep() throws IOException {
-        CrashSimulation simulation = new CrashSimulation(IndexKind.LEVELS, 3);
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void aBadSectorInEveryFileIsMendedDespiteACrashAtEveryStep(boolean encrypted) throws IOException {
+        CrashSimulation simulation = new CrashSimulation(IndexKind.LEVELS, 3).encryptedIf(encrypted);
         List<String> steps = simulation.crashWhileMending(false, disk -> {
             for (Path file : disk.files(Rig.FOLDER)) {
                 // A crash while the chunk index is rebuilt may leave it damaged, as a check would rightly say.
@@ -85,9 +87,10 @@ class CrashSimulationTest {
     void longScenariosSurviveRandomCrashesAndFaults() {
         long stateCount = 0;
         long seed = SEED;
-        for (; stateCount < STATE_COUNT; seed++) {
-            CrashSimulation simulation =
-                    new CrashSimulation(IndexKind.values()[(int) (seed % IndexKind.values().length)], seed);
+        for (; stateCount < STATE_COUNT || seed < SEED + 2; seed++) {
+            CrashSimulation simulation = new CrashSimulation(
+                            IndexKind.values()[(int) (seed % IndexKind.values().length)], seed)
+                    .encryptedIf(seed % 2 == 0);
             simulation.crashAtRandom(8, 120);
             stateCount += simulation.stateCount();
         }
@@ -119,6 +122,14 @@ class CrashSimulationTest {
         assertThatThrownBy(() -> simulation.crashAtRandom(8, 120))
                 .cause()
                 .hasMessageMatching("(?s).*(did not deduplicate|rebuild of the chunk index|\\.pages is damaged.*)");
+    }
+
+    @Test
+    void aRepeatedNonceIsCaught() {
+        CrashSimulation simulation =
+                new CrashSimulation(IndexKind.LEVELS, 1).encryptedIf(true).using(new SimulatedCrypto(() -> 4));
+
+        assertThatThrownBy(() -> simulation.crashAtRandom(2, 60)).hasMessageContaining("a nonce was used twice");
     }
 
     @Test

@@ -125,7 +125,7 @@ final class Life {
     /** Recovers, and then serves about so many requests. */
     void run(int requestCount) throws IOException {
         if (start.bucket() != null) {
-            start.bucket().verifyRestore(choices.nextLong());
+            start.bucket().verifyRestore(rig, choices.nextLong());
         }
         if (attempt(this::recover)) {
             if (bucketFaultOdds > 0) {

@@ -30,7 +30,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.Arguments;
 import org.junit.jupiter.params.provider.MethodSource;
 
-/** Threads change volumes at random, beside the background jobs and an administrator; byte arrays say what is right. */
+/** Threads change volumes at random, beside the background jobs and an administrator; byte arrays say what is right. Every third seed encrypts. */
 class ModelTest {
     private static final int SIZE = (3 << 20) / 2 + 1536;
     private static final int THREADS = 4;
@@ -60,6 +60,7 @@ class ModelTest {
         rig.index = IndexSettings.of(index);
         rig.compression = compression;
         rig.fingerprint = FingerprintKind.values()[seed % 2];
+        rig.key = seed % 3 == 0 ? Rig.key("secret") : null;
         rig.useThreads();
         ExecutorService threads = Executors.newCachedThreadPool();
         try (Rig ignored = rig.create()) {
@@ -78,6 +79,7 @@ class ModelTest {
                 verify(rig);
             }
             rig.assertSound();
+            rig.crypto.assertNoNonceRepeated();
             for (String name : volumes()) {
                 rig.admin().delete(name);
             }

@@ -8,6 +8,7 @@ import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.core.Progress;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.engine.api.CheckReport;
 import dev.hapax.engine.offsite.Adoption;
 import dev.hapax.engine.offsite.Points;
@@ -77,7 +78,7 @@ class RecoveryPointTest extends BucketFixture {
         rig.store.saveSettings("access=[]\n");
         rig.store.engine().publish();
 
-        assertThat(Adoption.savedSettings(bucket)).isEqualTo("access=[]\n");
+        assertThat(Adoption.savedSettings(bucket, Encryption.NONE)).isEqualTo("access=[]\n");
         rig.close();
     }
 
@@ -186,7 +187,8 @@ class RecoveryPointTest extends BucketFixture {
                 43,
                 address -> other,
                 rig.random::nextLong,
-                () -> rig.now);
+                () -> rig.now,
+                rig.crypto.crypto());
         Store.open(context.settings(), environment, Store.Mode.CREATE).close();
         other.delete(other.objects("writers/").firstKey());
         rig.bucket = other;

@@ -12,6 +12,7 @@ import dev.hapax.core.FingerprintKind;
 import dev.hapax.core.Fingerprinter;
 import dev.hapax.core.Progress;
 import dev.hapax.core.chunk.ChunkerKind;
+import dev.hapax.core.crypto.KeySource;
 import dev.hapax.core.device.BlockDevice;
 import dev.hapax.engine.api.Administration;
 import dev.hapax.engine.api.BucketSettings;
@@ -22,10 +23,12 @@ import dev.hapax.engine.runtime.Environment;
 import dev.hapax.engine.runtime.Tuning;
 import dev.hapax.filters.FilterKind;
 import dev.hapax.testkit.SimulatedBucket;
+import dev.hapax.testkit.SimulatedCrypto;
 import dev.hapax.testkit.SimulatedDisk;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
@@ -65,9 +68,32 @@ public final class Rig implements Closeable {
     /** Where the containers are kept, or null for the disk. */
     SimulatedBucket bucket;
 
+    /** Null for a store that is not encrypted. */
+    KeySource key;
+
+    SimulatedCrypto crypto;
+
     Rig(long seed) {
         disk = new SimulatedDisk(seed);
         random = new Random(seed);
+        crypto = new SimulatedCrypto(~seed);
+    }
+
+    static KeySource key(String secret) {
+        return () -> secret.getBytes(StandardCharsets.UTF_8);
+    }
+
+    /** Gives it a key, before its store is made or opened. */
+    Rig encrypted() {
+        key = key("secret");
+        return this;
+    }
+
+    /** The same, if another has one, for a copy of that store. */
+    Rig withKeyOf(Rig other) {
+        key = other.key;
+        crypto = other.crypto;
+        return this;
     }
 
     /** A machine with an empty disk, whose containers go to a bucket. */
@@ -122,8 +148,8 @@ public final class Rig implements Closeable {
                 compression,
                 base.memoryBytes(),
                 bucket == null ? null : new BucketSettings(BUCKET, SPOOL_BYTES, 64 << 10, pointInterval, ""),
-                scrubInterval);
-
+                scrubInterval,
+                key);
         store = Store.open(
                 settings,
                 new Environment(
@@ -133,7 +159,8 @@ public final class Rig implements Closeable {
                         42,
                         address -> bucket,
                         random::nextLong,
-                        () -> now),
+                        () -> now,
+                        crypto.crypto()),
                 mode);
         return this;
     }

@@ -4,6 +4,7 @@ import static com.google.common.base.Preconditions.checkArgument;
 
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Internal;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.core.io.Checksums;
 import dev.hapax.core.io.Disk;
 import java.io.Closeable;
@@ -25,6 +26,7 @@ public final class OperationsLog implements Closeable {
     public static final long FIRST_POSITION = Ring.PAGE_BYTES;
 
     private final Ring ring;
+    private final Encryption encryption;
     private volatile long tail;
     private volatile long head;
 
@@ -33,7 +35,8 @@ public final class OperationsLog implements Closeable {
 
     private final List<String> corrections = new ArrayList<>();
 
-    private OperationsLog(Ring ring, long position) {
+    private OperationsLog(Ring ring, long position, Encryption encryption) {
+        this.encryption = encryption;
         this.ring = ring;
         this.tail = position;
         this.head = position;
@@ -55,7 +58,14 @@ public final class OperationsLog implements Closeable {
 
     /** The same, but in a log that is missing or cut short the first commit is damaged, and no other fits. */
     public static OperationsLog openEvenIfLost(Disk disk, Path file, long storeId, long position) throws IOException {
-        return new OperationsLog(Ring.open(disk, file, storeId), position);
+        return openEvenIfLost(disk, file, storeId, position, Encryption.NONE);
+    }
+
+    /** The same, for commits that are sealed for their positions. One that is whole but not genuine is damaged. */
+    @Internal
+    public static OperationsLog openEvenIfLost(Disk disk, Path file, long storeId, long position, Encryption encryption)
+            throws IOException {
+        return new OperationsLog(Ring.open(disk, file, storeId), position, encryption);
     }
 
     /** Hears of commits, in order. */
@@ -76,7 +86,7 @@ public final class OperationsLog implements Closeable {
         // What a killed process left in the page cache must be durable before anything builds on it.
         ring.sync();
         long position = tail;
-        Attempt attempt = read(position);
+        Attempt attempt = readAndOpen(position);
         while (attempt.commit != null) {
             reader.accept(position, attempt.commit);
             replayedPosition = position;
@@ -84,7 +94,7 @@ public final class OperationsLog implements Closeable {
                 corrections.add("in the commit at position " + position);
             }
             position += attempt.spanBytes;
-            attempt = read(position);
+            attempt = readAndOpen(position);
         }
         if (!ring.hasCurrentHeader() && !ring.isFormatOne()) {
             corrections.add("in its header");
@@ -104,7 +114,7 @@ public final class OperationsLog implements Closeable {
     public void forEach(Reader reader) throws IOException {
         long position = tail;
         while (position < head) {
-            Attempt attempt = read(position);
+            Attempt attempt = readAndOpen(position);
             if (attempt.commit == null) {
                 return;
             }
@@ -127,14 +137,15 @@ public final class OperationsLog implements Closeable {
     }
 
     public boolean fits(int commitBytes) {
-        return usedBytes() + Payload.spanBytes(commitBytes, true) <= ring.capacityBytes();
+        return usedBytes() + Payload.spanBytes(commitBytes + encryption.trailerBytes(), true) <= ring.capacityBytes();
     }
 
     /** Writes a commit that {@link #fits}, and syncs. After a failure the log must not be used again. */
     public void append(ByteBuffer commit) throws IOException {
         checkArgument(fits(commit.remaining()), "the log is full");
         long position = head;
-        head = position + write(position, commit);
+        head = position + write(position, encryption.seal(Encryption.Purpose.COMMIT, position, commit));
+        commit.position(commit.limit());
     }
 
     /**
@@ -195,6 +206,18 @@ public final class OperationsLog implements Closeable {
         ring.close();
     }
 
+    private Attempt readAndOpen(long position) throws IOException {
+        Attempt stored = read(position);
+        if (stored.commit == null || !encryption.isOn()) {
+            return stored;
+        }
+        ByteBuffer commit = encryption.open(Encryption.Purpose.COMMIT, position, ByteBuffer.wrap(stored.commit));
+        return commit == null
+                ? Attempt.failed(false)
+                : new Attempt(commit.array(), stored.spanBytes, false, stored.corrected);
+    }
+
+    /** A commit as it is stored. Written again as that, it is whole however a crash tears it. */
     private Attempt read(long position) throws IOException {
         // A commit with parity has two pages, so the second can tell what the first was.
         long reachBytes = (ring.isFormatOne() ? 1L : 2L) * Ring.PAGE_BYTES;

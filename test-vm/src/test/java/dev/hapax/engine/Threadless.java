@@ -1,6 +1,7 @@
 package dev.hapax.engine;
 
 import dev.hapax.chunkindex.shared.IndexTuning;
+import dev.hapax.core.crypto.Crypto;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.runtime.Environment;
 import dev.hapax.engine.runtime.Tuning;
@@ -24,7 +25,8 @@ public final class Threadless {
                 0,
                 null,
                 new Random(disk.bootId())::nextLong,
-                () -> now);
+                () -> now,
+                Crypto.ofHost());
         return Store.open(settings, environment, readOnly ? Store.Mode.READ_ONLY : Store.Mode.OPEN);
     }
 

@@ -21,6 +21,10 @@ public final class SetOption {
     public CommandSpec command;
 
     public List<Assignment> assignments() {
+        return parse(texts, command);
+    }
+
+    static List<Assignment> parse(List<String> texts, CommandSpec command) {
         try {
             return texts.stream().map(Assignment::parse).toList();
         } catch (IllegalArgumentException e) {

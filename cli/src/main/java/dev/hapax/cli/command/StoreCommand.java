@@ -3,16 +3,20 @@ package dev.hapax.cli.command;
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.control.ControlClient;
 import dev.hapax.cli.image.ImageReader;
+import dev.hapax.cli.settings.Assignment;
 import dev.hapax.cli.settings.Settings;
 import dev.hapax.engine.Store;
 import dev.hapax.engine.StoreLockedException;
 import dev.hapax.engine.api.StoreSettings;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.Callable;
 import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.Parameters;
 import picocli.CommandLine.Spec;
 
@@ -21,6 +25,12 @@ import picocli.CommandLine.Spec;
 public abstract class StoreCommand implements Callable<Integer> {
     @Parameters(index = "0", paramLabel = "STORE", description = "The store's folder.")
     protected Path folder;
+
+    @Option(
+            names = "--set",
+            paramLabel = "encryption.key-file=PATH",
+            description = "The key of a stopped store, if it is not where hapax.toml says.")
+    List<String> settingTexts = new ArrayList<>();
 
     @Spec
     protected CommandSpec spec;
@@ -34,6 +44,7 @@ public abstract class StoreCommand implements Callable<Integer> {
     @Override
     public final Integer call() throws IOException {
         checkOptions();
+        List<Assignment> overrides = overrides();
         try (Terminal terminal = terminal()) {
             StoreFolder store = new StoreFolder(folder);
             do {
@@ -44,9 +55,20 @@ public abstract class StoreCommand implements Callable<Integer> {
                                 spec.root().commandLine().getParseResult().originalArgs(), terminal);
                     }
                 }
-            } while (!store.tryLocked(() -> runStopped(store.settings(List.of()), terminal)));
+            } while (!store.tryLocked(() -> runStopped(store.settings(overrides), terminal)));
             return exitStatus;
         }
+    }
+
+    /** A server would have to ignore any other setting. */
+    private List<Assignment> overrides() {
+        List<Assignment> overrides = SetOption.parse(settingTexts, spec);
+        if (!overrides.stream().allMatch(Assignment::isKeyFile)) {
+            throw new ParameterException(
+                    spec.commandLine(),
+                    "--set: this command takes only encryption.key-file; put other settings in hapax.toml");
+        }
+        return overrides;
     }
 
     /** Refuses options that do not go together. */

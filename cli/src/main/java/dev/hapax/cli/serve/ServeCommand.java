@@ -142,6 +142,9 @@ public final class ServeCommand implements Callable<Integer> {
                 System.out.println("Created a store with the thin volume \"default\" of " + Sizes.format(firstBytes)
                         + ". Its settings are in "
                         + Messages.printable(folder.resolve(Settings.FILE_NAME).toString()) + ".");
+                store.key()
+                        .ifPresent(key -> System.out.println("It is encrypted, and is lost without "
+                                + Messages.printable(key.toString()) + "; keep a copy elsewhere."));
             } else if (sizeBytes != null) {
                 System.err.println("The store exists, so --size has no effect; hapax volume resize changes a size.");
             }

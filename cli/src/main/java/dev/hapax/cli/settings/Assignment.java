@@ -4,6 +4,8 @@ import static com.google.common.base.Preconditions.checkArgument;
 import static java.util.Objects.requireNonNull;
 
 import dev.hapax.cli.text.Messages;
+import dev.hapax.core.Internal;
+import java.nio.file.Path;
 import java.util.Optional;
 import org.tomlj.Toml;
 import org.tomlj.TomlParseResult;
@@ -38,7 +40,18 @@ public final class Assignment {
         } catch (IllegalArgumentException e) {
             throw new IllegalArgumentException(setting.key() + ": " + e.getMessage(), e);
         }
-        return assignment;
+        // A key does not belong in the store's folder, where the other relative paths start.
+        return setting.equals(Keys.KEY_FILE) ? keyFile(Keys.KEY_FILE.reader().apply(assignment.value())) : assignment;
+    }
+
+    @Internal
+    public static Assignment keyFile(Path file) {
+        return new Assignment(Keys.KEY_FILE, quote(file.toAbsolutePath().toString()));
+    }
+
+    @Internal
+    public boolean isKeyFile() {
+        return setting.equals(Keys.KEY_FILE);
     }
 
     Setting<?> setting() {

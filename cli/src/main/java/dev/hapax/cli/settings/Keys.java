@@ -129,6 +129,12 @@ public final class Keys {
             add("paths.index", COMMENTED, "\"index\"", Values::path, "The folder of the indexes, best on an SSD.");
     static final Setting<Path> LOG =
             add("paths.log", COMMENTED, "\"log\"", Values::path, "The folder of the log, best on an SSD.");
+    static final Setting<Path> KEY_FILE = add(
+            "encryption.key-file",
+            OPTIONAL,
+            "\"/etc/hapax/store.key\"",
+            Values::path,
+            "Encrypts a new store: a file with a pass phrase or random bytes. Without that file the store is lost. Change it with hapax key change.");
     static final Setting<Path> TLS_CERTIFICATES = add(
             "tls.certificates",
             OPTIONAL,

@@ -17,6 +17,7 @@ final class SavedSettings {
             Keys.CONTAINERS,
             Keys.INDEX_FOLDER,
             Keys.LOG,
+            Keys.KEY_FILE,
             Keys.ISCSI_ADVERTISE,
             Keys.CHAP_USER,
             Keys.CHAP_SECRET,

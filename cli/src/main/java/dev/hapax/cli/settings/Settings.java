@@ -8,6 +8,7 @@ import dev.hapax.containers.Compression;
 import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.core.Internal;
 import dev.hapax.core.RefusedException;
+import dev.hapax.core.crypto.KeyFile;
 import dev.hapax.engine.api.BucketSettings;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.iscsi.ChapCredentials;
@@ -151,7 +152,13 @@ public final class Settings {
                 compression(),
                 get(Keys.MEMORY),
                 find(Keys.S3_URL).map(this::bucket).orElse(null),
-                get(Keys.SCRUB_INTERVAL));
+                get(Keys.SCRUB_INTERVAL),
+                keyFile().map(KeyFile::new).orElse(null));
+    }
+
+    @Internal
+    public Optional<Path> keyFile() {
+        return find(Keys.KEY_FILE).map(this::resolve);
     }
 
     /** A file that names no index is release 1's, whose default was {@code hash}, or stands in for a lost one. */

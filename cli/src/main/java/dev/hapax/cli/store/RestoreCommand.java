@@ -39,7 +39,8 @@ import picocli.CommandLine.Parameters;
             "  hapax restore s3://disks/site1 store",
             "  hapax restore /mnt/disks/hapax store",
             "  hapax restore --dry-run s3://disks/site1 store",
-            "  hapax restore s3://disks/site1 store --set s3.endpoint=http://127.0.0.1:7480"
+            "  hapax restore s3://disks/site1 store --set s3.endpoint=http://127.0.0.1:7480",
+            "  hapax restore s3://disks/site1 store --set encryption.key-file=/etc/hapax/store.key"
         })
 @SuppressWarnings("NullAway.Init")
 public final class RestoreCommand implements Callable<Integer> {
@@ -83,8 +84,8 @@ public final class RestoreCommand implements Callable<Integer> {
             return adopt(containers, target, overrides);
         }
         Settings given = Settings.forNewStore(folder, overrides);
-        String saved =
-                Store.savedSettings(requireNonNull(given.store().bucket()).address());
+        String saved = Store.savedSettings(
+                requireNonNull(given.store().bucket()).address(), given.store().key());
         Settings settings = given.over(saved);
         return dryRun ? rehearse(settings) : restore(target, settings, saved);
     }

@@ -14,6 +14,7 @@ import java.io.IOException;
 import java.time.Instant;
 import java.util.List;
 import java.util.Locale;
+import java.util.Map;
 import java.util.function.Function;
 import java.util.stream.Stream;
 import picocli.CommandLine.Command;
@@ -37,7 +38,9 @@ public final class StatsCommand extends StoreCommand {
     protected void run(Session session, Caller caller) throws IOException {
         StoreStats stats = session.administration().stats();
         if (json) {
-            caller.print(Json.lines(Json.of(stats)));
+            Map<String, Object> fields = Json.of(stats);
+            fields.put("encrypted", session.store().key().isPresent());
+            caller.print(Json.lines(fields));
             return;
         }
         caller.print(space(stats.space()));
@@ -49,6 +52,9 @@ public final class StatsCommand extends StoreCommand {
             caller.print("Compression: " + Sizes.format(stats.awaitingCompressionBytes())
                     + " of data awaits hard compression, " + (stats.bucket() == null ? "in the background, or " : "")
                     + "with `hapax compact`");
+        }
+        if (session.store().key().isPresent()) {
+            caller.print("Encryption: AES-256-GCM");
         }
         caller.print(scrub(stats.scrub()));
         if (stats.bucket() != null) {

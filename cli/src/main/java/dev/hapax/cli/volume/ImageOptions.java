@@ -35,7 +35,7 @@ final class ImageOptions {
             names = "--scratch",
             paramLabel = "FOLDER",
             description = "Where to unpack an image that qemu-img must read. By default, whichever has the most room"
-                    + " of the image's folder, the current one and the store's.")
+                    + " of the image's folder, the current one and the store's, unless that is encrypted.")
     @Nullable
     Path scratch;
 

@@ -8,6 +8,7 @@ import dev.hapax.cli.image.DraftSink;
 import dev.hapax.cli.image.vendor.VendorImage;
 import dev.hapax.cli.text.Messages;
 import dev.hapax.cli.text.Sizes;
+import dev.hapax.engine.Store;
 import java.io.IOException;
 import java.nio.file.Path;
 import picocli.CommandLine.Command;
@@ -43,7 +44,13 @@ public final class ImportCommand extends StoreCommand {
 
     @Override
     protected Terminal terminal() {
-        return new Terminal((sink, user) -> new VendorImage(file, image.of(file, folder), user, user::note).feed(sink));
+        return new Terminal(
+                (sink, user) -> new VendorImage(file, image.of(file, spareFolder()), user, user::note).feed(sink));
+    }
+
+    /** Scratch files are not encrypted. */
+    private Path spareFolder() throws IOException {
+        return Store.isEncrypted(folder) ? Path.of("") : folder;
     }
 
     @Override

@@ -10,7 +10,14 @@ final class FastCdcChunker implements Chunker {
     private static final long EASY_MASK = -1L << (64 - 11);
 
     /** The JDK specifies this generator's sequence. */
-    private static final long[] GEAR = new Random(0x4861706178L).longs(256).toArray();
+    static final Chunker PUBLIC =
+            new FastCdcChunker(new Random(0x4861706178L).longs(256).toArray());
+
+    private final long[] gear;
+
+    FastCdcChunker(long[] gear) {
+        this.gear = gear;
+    }
 
     @Override
     public int nextCut(ByteBuffer data, int from, int to) {
@@ -19,13 +26,13 @@ final class FastCdcChunker implements Chunker {
         long hash = 0;
         int index = from + MIN_BYTES;
         for (; index < usual; index++) {
-            hash = (hash << 1) + GEAR[data.get(index) & 0xFF];
+            hash = (hash << 1) + gear[data.get(index) & 0xFF];
             if ((hash & HARD_MASK) == 0) {
                 return index + 1;
             }
         }
         for (; index < end; index++) {
-            hash = (hash << 1) + GEAR[data.get(index) & 0xFF];
+            hash = (hash << 1) + gear[data.get(index) & 0xFF];
             if ((hash & EASY_MASK) == 0) {
                 return index + 1;
             }

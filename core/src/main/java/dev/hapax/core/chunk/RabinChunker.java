@@ -1,6 +1,7 @@
 package dev.hapax.core.chunk;
 
 import java.nio.ByteBuffer;
+import java.util.function.IntToLongFunction;
 
 /** Cuts by the Rabin fingerprint of the last 48 bytes. Chunks average 8 KiB. */
 final class RabinChunker implements Chunker {
@@ -15,15 +16,20 @@ final class RabinChunker implements Chunker {
 
     private static final int FIRST_CUT_VALUE = CUT_MASK - 20;
 
-    /** What to add to reduce a hash whose top byte overflowed, and to take a byte out of the window. */
-    private static final long[] REDUCE = new long[256];
+    static final Chunker PUBLIC = new RabinChunker(value -> value);
 
-    private static final long[] EXPIRE = new long[256];
+    /** What to add to reduce a hash whose top byte overflowed, to put a byte into the window, and to take it out. */
+    private final long[] reduce = new long[256];
 
-    static {
-        for (int value = 0; value < 256; value++) {
-            REDUCE[value] = timesX(value, DEGREE) ^ ((long) value << DEGREE);
-            EXPIRE[value] = timesX(value, 8 * (WINDOW_BYTES - 1));
+    private final long[] enter = new long[256];
+    private final long[] expire = new long[256];
+
+    /** Each byte but zero stands for the polynomial in the low bits of its term. */
+    RabinChunker(IntToLongFunction terms) {
+        for (int value = 1; value < 256; value++) {
+            reduce[value] = timesX(value, DEGREE) ^ ((long) value << DEGREE);
+            enter[value] = terms.applyAsLong(value) & ((1L << DEGREE) - 1);
+            expire[value] = timesX(enter[value], 8 * (WINDOW_BYTES - 1));
         }
     }
 
@@ -37,9 +43,9 @@ final class RabinChunker implements Chunker {
                 if ((hash & CUT_MASK) >= FIRST_CUT_VALUE) {
                     return index;
                 }
-                hash ^= EXPIRE[data.get(index - WINDOW_BYTES) & 0xFF];
+                hash ^= expire[data.get(index - WINDOW_BYTES) & 0xFF];
             }
-            hash = (hash << 8 | (data.get(index) & 0xFF)) ^ REDUCE[(int) (hash >>> (DEGREE - 8))];
+            hash = (hash << 8) ^ enter[data.get(index) & 0xFF] ^ reduce[(int) (hash >>> (DEGREE - 8))];
         }
         return end - from == MAX_BYTES ? end : -1;
     }

@@ -4,6 +4,7 @@ import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.chunkindex.IndexSettings;
 import dev.hapax.containers.Compression;
 import dev.hapax.core.FingerprintKind;
+import dev.hapax.core.crypto.KeySource;
 import dev.hapax.filters.FilterKind;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -20,6 +21,7 @@ import org.jspecify.annotations.Nullable;
  *     compaction up to a quarter more
  * @param bucket null for a store whose containers are in {@code containersFolder}
  * @param scrubInterval from the start of one scrub to that of the next; zero for none
+ * @param key null for a store that is not encrypted; that is fixed when the store is created
  */
 public record StoreSettings(
         Path folder,
@@ -32,10 +34,39 @@ public record StoreSettings(
         Compression compression,
         long memoryBytes,
         @Nullable BucketSettings bucket,
-        Duration scrubInterval) {
+        Duration scrubInterval,
+        @Nullable KeySource key) {
     public static final Duration DEFAULT_SCRUB_INTERVAL = Duration.ofDays(30);
     public static final long DEFAULT_MEMORY_BYTES = 512L << 20;
     public static final long MIN_MEMORY_BYTES = 128L << 20;
+
+    /** A store that is not encrypted. */
+    public StoreSettings(
+            Path folder,
+            Path containersFolder,
+            Path indexFolder,
+            Path logFolder,
+            IndexSettings index,
+            List<FilterKind> filters,
+            FingerprintKind fingerprint,
+            Compression compression,
+            long memoryBytes,
+            @Nullable BucketSettings bucket,
+            Duration scrubInterval) {
+        this(
+                folder,
+                containersFolder,
+                indexFolder,
+                logFolder,
+                index,
+                filters,
+                fingerprint,
+                compression,
+                memoryBytes,
+                bucket,
+                scrubInterval,
+                null);
+    }
 
     public StoreSettings(
             Path folder,
@@ -98,7 +129,8 @@ public record StoreSettings(
                 compression,
                 memoryBytes,
                 newBucket,
-                scrubInterval);
+                scrubInterval,
+                key);
     }
 
     /** A store that has the index {@code hash}, the default of release 1, keeps it, and zstd too. */

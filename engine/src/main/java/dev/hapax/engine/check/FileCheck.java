@@ -64,7 +64,7 @@ final class FileCheck {
         this.table = metadata.containers();
         this.files = containers.files();
         this.chunks = chunks;
-        this.fingerprinter = context.environment().fingerprinter();
+        this.fingerprinter = context.fingerprinter();
         this.journal = commits.journal();
         this.collector = collector;
         this.health = context.health();

@@ -3,6 +3,7 @@ package dev.hapax.engine.check;
 import static java.util.Objects.requireNonNull;
 
 import dev.hapax.core.NoSpaceException;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.core.io.Checksums;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.DiskFile;
@@ -30,6 +31,8 @@ import org.jspecify.annotations.Nullable;
  * <pre>
  * | FileHeader | each block: size (packed), each number less the one before it in its run (packed), zeroes up to 4 KiB, CRC32C |
  * </pre>
+ *
+ * With a key, a block is a message.
  */
 final class Scratch {
     private static final FileHeader HEADER = new FileHeader("HAPAXTMP", 1);
@@ -43,6 +46,8 @@ final class Scratch {
     private final Disk disk;
     private final Path folder;
     private final LongSupplier random;
+    private final Encryption encryption;
+    private final int storedBlockBytes;
 
     /** Hears of numbers. */
     @FunctionalInterface
@@ -52,6 +57,8 @@ final class Scratch {
 
     Scratch(Context context) {
         this.disk = context.disk();
+        this.encryption = context.encryption();
+        this.storedBlockBytes = BLOCK_BYTES + encryption.trailerBytes() + Checksums.BYTES;
         this.folder = context.settings().indexFolder().resolve("scratch");
         this.random = context.environment().random();
     }
@@ -101,9 +108,11 @@ final class Scratch {
                     for (; next < numbers.size() && block.sizeBytes() < FULL_BYTES; next++) {
                         block.number(numbers.get(next) - (next == 0 ? 0 : numbers.get(next - 1)));
                     }
-                    ByteBuffer content = ByteBuffer.allocate(BLOCK_BYTES + Checksums.BYTES)
+                    ByteBuffer padded = ByteBuffer.allocate(BLOCK_BYTES)
                             .put(new Packer().bytes(block.toArray()).view());
-                    Checksums.append(id + sizeBytes, content.position(BLOCK_BYTES), 0);
+                    ByteBuffer content = ByteBuffer.allocate(storedBlockBytes);
+                    encryption.seal(Encryption.Purpose.SCRATCH, id + sizeBytes, padded.clear(), content);
+                    Checksums.append(id + sizeBytes, content, 0);
                     write(content);
                 }
             } catch (NoSpaceException e) {
@@ -157,13 +166,17 @@ final class Scratch {
                     return false;
                 }
                 if (!block.hasMore()) {
-                    ByteBuffer content = ByteBuffer.allocate(BLOCK_BYTES + Checksums.BYTES);
+                    ByteBuffer content = ByteBuffer.allocate(storedBlockBytes);
                     requireNonNull(file).read(offset, content);
-                    if (!Checksums.holds(id + offset, content, 0, content.limit())) {
+                    ByteBuffer opened = encryption.open(
+                            Encryption.Purpose.SCRATCH,
+                            id + offset,
+                            content.slice(0, storedBlockBytes - Checksums.BYTES));
+                    if (opened == null || !Checksums.holds(id + offset, content, 0, content.limit())) {
                         throw new IOException(path + " does not hold what was written to it; check that disk");
                     }
                     offset += content.limit();
-                    block = new Unpacker(new Unpacker(content.array()).bytes());
+                    block = new Unpacker(new Unpacker(opened.array()).bytes());
                 }
                 leftCount--;
                 number += block.number();

@@ -76,7 +76,7 @@ final class Merger implements AutoCloseable {
         this.medium = containers.medium();
         this.toRewrite = containers.toRewrite();
         this.chunks = chunks;
-        this.fingerprinter = context.environment().fingerprinter();
+        this.fingerprinter = context.fingerprinter();
         this.journal = commits.journal();
         this.checkpointer = commits.checkpointer();
         this.inFlight = context.inFlight();

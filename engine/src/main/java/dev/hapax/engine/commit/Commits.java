@@ -58,8 +58,8 @@ public final class Commits implements Closeable {
         space = new SpaceGuard(context, metadata);
         containers.skipCompressionOnlyIf(this::hasRoomToSpare);
         checkpointer = new Checkpointer(context, last, metadata, containers, log, journal, ledger, space);
-        pending =
-                new PendingFiles(context.disk(), context.settings().logFolder().resolve("pending"));
+        pending = new PendingFiles(
+                context.disk(), context.settings().logFolder().resolve("pending"), context.encryption());
         keeper = new Keeper(pending, metadata, containers, journal, checkpointer);
         stamp = new Stamp(context.disk(), context.settings().containersFolder(), context.storeId());
         committer = new Committer(context, metadata, containers, log, journal, checkpointer, space, keeper, stamp);
@@ -80,12 +80,8 @@ public final class Commits implements Closeable {
     }
 
     private Replay replay(MapBacklog backlog) throws IOException {
-        Recovery recovery = new Recovery(
-                checkpointer.last(),
-                journal,
-                backlog,
-                metadata.containers(),
-                context.environment().fingerprinter());
+        Recovery recovery =
+                new Recovery(checkpointer.last(), journal, backlog, metadata.containers(), context.fingerprinter());
         List<Long> strays = new ArrayList<>();
         Optional<OperationsLog.Damage> damage = log.replay((position, commit) -> {
             if (strays.isEmpty() && Continuity.holds(commit, recovery.next(), journal.lastNumber())) {

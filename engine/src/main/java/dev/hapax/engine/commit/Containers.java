@@ -56,10 +56,11 @@ public final class Containers implements AutoCloseable {
                 new WriteListener(metadata.containers(), context.health()),
                 tuning.background() && !readOnly ? writers : unused -> {},
                 new EffortChooser(() -> adaptive && roomToSpare.getAsBoolean()));
-        this.files = new ContainerFiles(medium, context.storeId(), tuning.cacheBytes() * 3, (location, damage) -> {
-            context.health().corrected(damage);
-            toRewrite.add(location.containerId());
-        });
+        this.files = new ContainerFiles(
+                medium, context.storeId(), context.encryption(), tuning.cacheBytes() * 3, (location, damage) -> {
+                    context.health().corrected(damage);
+                    toRewrite.add(location.containerId());
+                });
     }
 
     private record WriteListener(ContainerTable table, Health health) implements ContainerStore.Listener {
@@ -84,7 +85,8 @@ public final class Containers implements AutoCloseable {
                 context.storeId(),
                 context.settings().compression(),
                 context.tuning().containerBytes(),
-                context.environment()::newNonce);
+                context.environment()::newNonce,
+                context.encryption());
     }
 
     /** The containers whose files should be written anew, for damage that was made up for. The collector takes them out. */

@@ -7,6 +7,7 @@ import dev.hapax.engine.tables.ContainerRecord;
 import dev.hapax.engine.tables.ContainerTable;
 import dev.hapax.engine.tables.Metadata;
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.NavigableMap;
@@ -167,8 +168,8 @@ final class Keeper {
 
     private PendingEntry.Chunks writeChunks(ContainerStore.Run run) throws IOException {
         int file = chunkFiles.computeIfAbsent(run.first().containerId(), id -> freeChunkFile());
-        files.writeChunks(file, run.offset(), run.bytes());
-        return new PendingEntry.Chunks(run.first(), file, run.offset(), run.lengths(), run.fingerprints());
+        ByteBuffer trailer = files.writeChunks(file, run.offset(), run.bytes());
+        return new PendingEntry.Chunks(run.first(), file, run.offset(), run.lengths(), run.fingerprints(), trailer);
     }
 
     private int freeChunkFile() {

@@ -1,6 +1,7 @@
 package dev.hapax.engine.commit;
 
 import dev.hapax.core.DamageException;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.core.io.Disk;
 import dev.hapax.engine.tables.Checkpoint;
 import dev.hapax.oplog.OperationsLog;
@@ -12,7 +13,7 @@ import java.util.Optional;
 import java.util.function.Consumer;
 
 /** The log of a store that is not running yet: makes it, opens it, and says what damage to it means. */
-public record LogFile(Disk disk, Path path, long storeId) {
+public record LogFile(Disk disk, Path path, long storeId, Encryption encryption) {
     /** Makes an empty log, in place of any that is there. */
     public void create(long capacityBytes) throws IOException {
         OperationsLog.create(disk, path, storeId, capacityBytes);
@@ -20,7 +21,7 @@ public record LogFile(Disk disk, Path path, long storeId) {
 
     /** Opens the log for replay onto a checkpoint. One that is missing or cut short counts as damaged from there on. */
     public OperationsLog open(Checkpoint checkpoint) throws IOException {
-        return OperationsLog.openEvenIfLost(disk, path, storeId, checkpoint.logPosition());
+        return OperationsLog.openEvenIfLost(disk, path, storeId, checkpoint.logPosition(), encryption);
     }
 
     /** Describes the records after a checkpoint, a line each, without applying them. */

@@ -16,7 +16,7 @@ import java.util.List;
  * <pre>
  * | after number | last number | from address | next address |
  * | count | each container that was written: id, its row |
- * | count | each run of chunks: address, file, offset, lengths, fingerprints (32 each) |
+ * | count | each run of chunks: address, file, offset, lengths, fingerprints (32 each), trailer |
  * | the journal's records, as in the log |
  * </pre>
  *
@@ -33,9 +33,14 @@ record PendingEntry(
     static final Comparator<ChunkAddress> ADDRESS_ORDER =
             Comparator.comparingLong(ChunkAddress::containerId).thenComparingInt(ChunkAddress::slot);
 
-    /** Neighbouring chunks, whose bytes are in a file of their own. Their fingerprints serve as its checksums. */
+    /**
+     * Neighbouring chunks, whose bytes are in a file of their own. Their fingerprints serve as its checksums.
+     *
+     * @param trailer the end of the message that they are if encrypted, kept here so that they stay aligned to pages
+     */
     @SuppressWarnings("ArrayRecordComponent") // It is never compared.
-    record Chunks(ChunkAddress first, int file, int offset, long[] lengths, ByteBuffer fingerprints) {}
+    record Chunks(
+            ChunkAddress first, int file, int offset, long[] lengths, ByteBuffer fingerprints, ByteBuffer trailer) {}
 
     void write(Packer out) {
         out.number(afterNumber).number(lastNumber);
@@ -46,7 +51,11 @@ record PendingEntry(
         out.number(runs.size());
         for (Chunks run : runs) {
             write(out, run.first);
-            out.number(run.file).number(run.offset).runs(run.lengths).raw(run.fingerprints);
+            out.number(run.file)
+                    .number(run.offset)
+                    .runs(run.lengths)
+                    .raw(run.fingerprints)
+                    .raw(run.trailer);
         }
         out.number(records.remaining()).raw(records);
     }
@@ -55,7 +64,7 @@ record PendingEntry(
         out.number(address.containerId()).number(address.slot());
     }
 
-    static PendingEntry read(Unpacker in) {
+    static PendingEntry read(Unpacker in, int trailerBytes) {
         int most = Integer.MAX_VALUE;
         long afterNumber = in.number();
         long lastNumber = in.number();
@@ -71,7 +80,8 @@ record PendingEntry(
             int file = in.upTo(most);
             int offset = in.upTo(most);
             long[] lengths = in.runs(ChunkAddress.MAX_SLOTS);
-            runs.add(new Chunks(first, file, offset, lengths, in.raw(lengths.length * Fingerprint.BYTES)));
+            runs.add(new Chunks(
+                    first, file, offset, lengths, in.raw(lengths.length * Fingerprint.BYTES), in.raw(trailerBytes)));
         }
         return new PendingEntry(afterNumber, lastNumber, from, next, written, runs, in.raw(in.upTo(most)));
     }

@@ -6,6 +6,8 @@ import com.google.common.io.Closer;
 import dev.hapax.blockindex.Row;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.chunk.Chunker;
+import dev.hapax.core.crypto.Encryption;
+import dev.hapax.core.crypto.Encryption.Purpose;
 import dev.hapax.core.io.Checksums;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.DiskFile;
@@ -25,6 +27,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.regex.Pattern;
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The numbered files of the folder {@code pending}. They are written over and over and never synced, so they mostly live
@@ -37,6 +41,8 @@ import java.util.regex.Pattern;
  * | FileHeader | length (4), rows as in a log record, CRC32C
  * | FileHeader, to the end of a page | chunks ...
  * </pre>
+ *
+ * With a key, each entry, set of rows and run of chunks is a message.
  */
 final class PendingFiles implements Closeable {
     static final int FIRST_CHUNK_FILE = 4;
@@ -48,10 +54,15 @@ final class PendingFiles implements Closeable {
 
     private final Disk disk;
     private final Path folder;
+    private final Encryption encryption;
     private final Map<Integer, DiskFile> open = new HashMap<>();
     private final Map<Integer, Long> sizes = new ConcurrentHashMap<>();
 
-    PendingFiles(Disk disk, Path folder) {
+    /** Where chunks are encrypted. It grows to the longest run. */
+    private ByteBuffer sealed = ByteBuffer.allocate(0);
+
+    PendingFiles(Disk disk, Path folder, Encryption encryption) {
+        this.encryption = encryption;
         this.disk = disk;
         this.folder = folder;
     }
@@ -101,14 +112,33 @@ final class PendingFiles implements Closeable {
     }
 
     private int writeFramed(int file, long offset, long salt, Packer body) throws IOException {
-        ByteBuffer framed = ByteBuffer.allocate(Integer.BYTES + body.sizeBytes() + Checksums.BYTES);
-        Checksums.append(salt, framed.putInt(body.sizeBytes()).put(body.view()), 0);
+        int length = body.sizeBytes() + encryption.trailerBytes();
+        ByteBuffer framed =
+                ByteBuffer.allocate(Integer.BYTES + length + Checksums.BYTES).putInt(length);
+        encryption.seal(purposeOf(file), salt, body.view(), framed);
+        Checksums.append(salt, framed, 0);
         write(file, FileHeader.BYTES + offset, framed.flip());
         return framed.capacity();
     }
 
-    void writeChunks(int file, int offset, ByteBuffer bytes) throws IOException {
-        write(file, (long) CHUNKS_START + offset, bytes);
+    private static Purpose purposeOf(int file) {
+        return file < ENTRY_FILE_COUNT ? Purpose.PENDING_ENTRY : Purpose.PENDING_ROWS;
+    }
+
+    /** Returns the trailer that their entry must keep. */
+    ByteBuffer writeChunks(int file, int offset, ByteBuffer bytes) throws IOException {
+        ByteBuffer trailer = ByteBuffer.allocate(encryption.trailerBytes());
+        if (!encryption.isOn()) {
+            write(file, (long) CHUNKS_START + offset, bytes);
+            return trailer;
+        }
+        int count = bytes.remaining();
+        if (sealed.capacity() < count + trailer.limit()) {
+            sealed = ByteBuffer.allocateDirect(Integer.highestOneBit(count - 1) * 2 + CHUNKS_START);
+        }
+        encryption.seal(Purpose.PENDING_CHUNKS, offset, bytes, sealed.clear());
+        write(file, (long) CHUNKS_START + offset, sealed.slice(0, count));
+        return trailer.put(0, sealed, count, trailer.limit());
     }
 
     void emptyChunkFilesBut(Collection<Integer> used) throws IOException {
@@ -141,7 +171,7 @@ final class PendingFiles implements Closeable {
     List<PendingEntry> readEntries(long salt) throws IOException {
         List<PendingEntry> entries = new ArrayList<>();
         for (int number = 0; number < ENTRY_FILE_COUNT; number++) {
-            readFramed(number, salt).forEach(body -> entries.add(PendingEntry.read(body)));
+            readFramed(number, salt).forEach(body -> entries.add(PendingEntry.read(body, encryption.trailerBytes())));
         }
         entries.sort(Comparator.comparingLong(PendingEntry::lastNumber)
                 .thenComparingLong(PendingEntry::afterNumber)
@@ -161,8 +191,12 @@ final class PendingFiles implements Closeable {
                 break;
             }
             start += Integer.BYTES;
-            byte[] body = new byte[length];
-            content.get(start, body);
+            ByteBuffer opened = encryption.open(purposeOf(number), salt, content.slice(start, length));
+            if (opened == null) {
+                break;
+            }
+            byte[] body = new byte[opened.remaining()];
+            opened.get(body);
             bodies.add(new Unpacker(body));
             start += length + Checksums.BYTES;
         }
@@ -184,13 +218,19 @@ final class PendingFiles implements Closeable {
         }
     }
 
-    /** Fills {@code target} with what may be chunks, and says whether it could. */
-    boolean readChunks(int number, int offset, ByteBuffer target) throws IOException {
-        try (DiskFile file = disk.open(path(number))) {
-            file.read((long) CHUNKS_START + offset, target);
-            return true;
+    /** What may be the chunks of a run, or null. */
+    @Nullable
+    ByteBuffer readChunks(PendingEntry.Chunks run) throws IOException {
+        int count = Math.toIntExact(LongStream.of(run.lengths()).sum());
+        ByteBuffer message = ByteBuffer.allocate(count + run.trailer().limit());
+        try (DiskFile file = disk.open(path(run.file()))) {
+            file.read((long) CHUNKS_START + run.offset(), message.slice(0, count));
+            return encryption.open(
+                    Purpose.PENDING_CHUNKS,
+                    run.offset(),
+                    message.put(count, run.trailer(), 0, run.trailer().limit()));
         } catch (NoSuchFileException | DamageException e) {
-            return false;
+            return null;
         }
     }
 

@@ -26,7 +26,6 @@ import java.util.NavigableSet;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
-import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
 /** Replays the log, and then the pending files, onto the last checkpoint. It writes nothing before {@link #resume}. */
@@ -167,9 +166,8 @@ final class Recovery implements LogRecords.Visitor {
         if (run.first().slot() + run.lengths().length <= next().slot()) {
             return true;
         }
-        ByteBuffer bytes =
-                ByteBuffer.allocate(Math.toIntExact(LongStream.of(run.lengths()).sum()));
-        if (run.first().slot() > next().slot() || !files.readChunks(run.file(), run.offset(), bytes)) {
+        ByteBuffer bytes = run.first().slot() > next().slot() ? null : files.readChunks(run);
+        if (bytes == null) {
             return false;
         }
         int offset = 0;

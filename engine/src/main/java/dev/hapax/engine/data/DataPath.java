@@ -5,6 +5,7 @@ import dev.hapax.containers.ContainerMedium;
 import dev.hapax.core.UnavailableException;
 import dev.hapax.core.chunk.Chunker;
 import dev.hapax.core.chunk.ChunkerKind;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.core.device.Patience;
 import dev.hapax.engine.chunks.ChunkIndexer;
 import dev.hapax.engine.chunks.Chunks;
@@ -37,6 +38,7 @@ public final class DataPath {
     private static final Duration UNDER_LOCK = Duration.ofSeconds(2);
 
     private final Catalog catalog;
+    private final Encryption encryption;
     private final Mappings mappings;
     private final Chunks chunks;
     private final Deduplicator deduplicator;
@@ -54,6 +56,7 @@ public final class DataPath {
             Commits commits,
             Chunks chunks,
             Indexes indexes) {
+        this.encryption = context.encryption();
         this.catalog = metadata.catalog();
         this.mappings = metadata.mappings();
         this.chunks = chunks;
@@ -90,7 +93,7 @@ public final class DataPath {
     public VolumeWriter newWriter(Volume volume) {
         return volume.chunker() == ChunkerKind.FIXED
                 ? new AlignedWriter(this, journal, volume.id())
-                : new StreamWriter(this, journal, volume.id(), volume.chunker().chunker());
+                : new StreamWriter(this, journal, volume.id(), encryption.chunker(volume.chunker()));
     }
 
     public void read(long volumeId, long offset, ByteBuffer target) throws IOException {
@@ -192,7 +195,10 @@ public final class DataPath {
                 return true;
             }
             Mapping after = deduplicator.store(
-                    from, Cuts.all(catalog.volume(volumeId).chunker().chunker(), bytes.clear(), 0), before, reader);
+                    from,
+                    Cuts.all(encryption.chunker(catalog.volume(volumeId).chunker()), bytes.clear(), 0),
+                    before,
+                    reader);
             return journal.atomically(() -> {
                 boolean unchanged = mappings.range(layerOf(volumeId), from, to).equals(before);
                 if (unchanged) {

@@ -47,7 +47,7 @@ final class Deduplicator {
     private final Set<Long> toRewrite;
 
     Deduplicator(Context context, Metadata metadata, Containers containers, Commits commits, Indexes indexes) {
-        this.fingerprinter = context.environment().fingerprinter();
+        this.fingerprinter = context.fingerprinter();
         this.chain = indexes.chain();
         this.containers = containers.unwritten();
         this.table = metadata.containers();

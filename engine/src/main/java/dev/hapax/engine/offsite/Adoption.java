@@ -10,6 +10,7 @@ import dev.hapax.core.FingerprintKind;
 import dev.hapax.core.Labels;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.core.io.ObjectStore;
 import dev.hapax.core.io.Packer;
 import dev.hapax.engine.tables.Checkpoint;
@@ -26,12 +27,14 @@ public final class Adoption {
     private static final Logger LOG = LoggerFactory.getLogger(Adoption.class);
 
     private final ObjectStore objects;
+    private final Encryption encryption;
     private final PointReader reader;
     private final boolean restore;
 
-    public Adoption(ObjectStore objects, boolean restore) {
+    public Adoption(ObjectStore objects, Encryption encryption, boolean restore) {
+        this.encryption = encryption;
         this.objects = objects;
-        this.reader = new PointReader(objects);
+        this.reader = new PointReader(objects, encryption);
         this.restore = restore;
     }
 
@@ -61,7 +64,7 @@ public final class Adoption {
     }
 
     private void requireUnused() throws IOException {
-        for (String folder : List.of(RecoveryPoint.FOLDER, BucketMedium.OBJECT_FOLDER)) {
+        for (String folder : List.of(RecoveryPoint.FOLDER, BucketMedium.OBJECT_FOLDER, BucketKeys.FOLDER)) {
             if (!objects.listPage(folder, "").names().isEmpty()) {
                 throw new RefusedException(
                         objects.describe("")
@@ -71,8 +74,8 @@ public final class Adoption {
     }
 
     /** The settings that the newest recovery point has kept. */
-    public static String savedSettings(ObjectStore objects) throws IOException {
-        return new PointReader(objects).newestHead().settings();
+    public static String savedSettings(ObjectStore objects, Encryption encryption) throws IOException {
+        return new PointReader(objects, encryption).newestHead().settings();
     }
 
     private void restore(long storeId, Tree tree) throws IOException {
@@ -117,7 +120,7 @@ public final class Adoption {
         long keptBefore =
                 choice.lacksWrites() ? ownership.firstFileId() : last.next().fileId();
         point.adoptedBy(ownership.epoch(), new RecoveryPoint.FileRange(keptBefore, ownership.firstFileId()))
-                .put(objects);
+                .put(objects, encryption);
     }
 
     private void requireStore(long storeId, RecoveryPoint point) throws RefusedException {

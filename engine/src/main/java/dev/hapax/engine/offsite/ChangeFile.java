@@ -1,10 +1,12 @@
 package dev.hapax.engine.offsite;
 
 import dev.hapax.core.DamageException;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.core.io.Checksums;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.DiskFile;
 import dev.hapax.core.io.FileHeader;
+import dev.hapax.core.io.Packer;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.file.Path;
@@ -17,18 +19,20 @@ import java.util.regex.Pattern;
  * | FileHeader | each block: size of its rows (4), mark (8), rows as in a Segment, CRC32C |
  * </pre>
  *
- * A block's mark is that of the commit which its rows complete, or 0. Its checksum is mixed with that of the block before,
- * and the first with the file's name, so no block can be left out, or come from another file.
+ * A block's mark is that of the commit which its rows complete, or 0. Its checksum is mixed with the end of the block before,
+ * and the first with the file's name, so no block can be left out, or come from another file. With a key, the mark and the
+ * rows are a message for that place.
  */
 final class ChangeFile {
     static final Pattern NAME = Pattern.compile("[0-9a-f]{16}");
 
     private static final FileHeader HEADER = new FileHeader("HAPAXCHG", 1);
-    private static final int HEAD_BYTES = Integer.BYTES + Long.BYTES;
+
     private static final int MAX_ROWS_BYTES = 64 << 20;
 
     private final Disk disk;
     private final Path folder;
+    private final Encryption encryption;
     private final Path path;
     private long offset = FileHeader.BYTES;
     private long salt;
@@ -37,7 +41,8 @@ final class ChangeFile {
     record Block(ByteBuffer rows, long mark) {}
 
     /** The start of a file. It is made, or emptied, by the first {@link #append}. */
-    ChangeFile(Disk disk, Path folder, long mark) {
+    ChangeFile(Disk disk, Path folder, Encryption encryption, long mark) {
+        this.encryption = encryption;
         this.disk = disk;
         this.folder = folder;
         this.path = folder.resolve(String.format("%016x", mark));
@@ -51,14 +56,17 @@ final class ChangeFile {
     /** A block with a mark makes the file durable. Nothing may be appended after a failure. */
     void append(Block block) throws IOException {
         boolean first = offset == FileHeader.BYTES;
-        ByteBuffer content =
-                ByteBuffer.allocate(FileHeader.BYTES + HEAD_BYTES + block.rows.remaining() + Checksums.BYTES);
+        ByteBuffer content = ByteBuffer.allocate(FileHeader.BYTES + blockBytes(block.rows.remaining()));
         if (first) {
             disk.ensureFolder(folder);
             HEADER.write(content);
         }
         int start = content.position();
-        content.putInt(block.rows.remaining()).putLong(block.mark).put(block.rows.duplicate());
+        ByteBuffer plain = new Packer(Long.BYTES + block.rows.remaining())
+                .fixed64(block.mark)
+                .raw(block.rows)
+                .view();
+        encryption.seal(Encryption.Purpose.CHANGES, salt, plain, content.putInt(block.rows.remaining()));
         Checksums.append(salt, content, start);
         try (DiskFile file = first ? disk.create(path) : disk.open(path)) {
             file.write(offset - start, content.flip());
@@ -76,23 +84,31 @@ final class ChangeFile {
     /** The next block. Having none is damage, since a reader knows at which mark it is to stop. */
     Block read() throws IOException {
         try (DiskFile file = disk.open(path)) {
-            ByteBuffer head = ByteBuffer.allocate(HEAD_BYTES);
+            ByteBuffer head = ByteBuffer.allocate(Integer.BYTES);
             file.read(offset, head);
             int rowsBytes = head.getInt(0);
             if (rowsBytes >= 0 && rowsBytes <= Math.min(MAX_ROWS_BYTES, file.sizeBytes())) {
-                ByteBuffer content = ByteBuffer.allocate(HEAD_BYTES + rowsBytes + Checksums.BYTES);
+                ByteBuffer content = ByteBuffer.allocate(blockBytes(rowsBytes));
                 file.read(offset, content);
-                if (Checksums.holds(salt, content, 0, content.limit())) {
+                ByteBuffer plain = encryption.open(
+                        Encryption.Purpose.CHANGES,
+                        salt,
+                        content.slice(Integer.BYTES, content.limit() - Integer.BYTES - Checksums.BYTES));
+                if (plain != null && Checksums.holds(salt, content, 0, content.limit())) {
                     pass(content);
-                    return new Block(content.slice(HEAD_BYTES, rowsBytes), content.getLong(Integer.BYTES));
+                    return new Block(plain.slice(Long.BYTES, rowsBytes), plain.getLong(0));
                 }
             }
             throw new DamageException(path, "the block at byte " + offset + " fails its checksum");
         }
     }
 
+    private int blockBytes(int rowsBytes) {
+        return Integer.BYTES + Long.BYTES + rowsBytes + encryption.trailerBytes() + Checksums.BYTES;
+    }
+
     private void pass(ByteBuffer block) {
         offset += block.limit();
-        salt = block.getInt(block.limit() - Checksums.BYTES);
+        salt = block.getLong(block.limit() - Long.BYTES);
     }
 }

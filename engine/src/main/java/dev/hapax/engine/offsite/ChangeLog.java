@@ -1,6 +1,7 @@
 package dev.hapax.engine.offsite;
 
 import dev.hapax.blockindex.Row;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
@@ -27,6 +28,7 @@ final class ChangeLog {
 
     private final Disk disk;
     private final Path folder;
+    private final Encryption encryption;
     private final int epoch;
     private final int segmentBytes;
     private final LongSupplier limitBytes;
@@ -49,7 +51,8 @@ final class ChangeLog {
     /** Whether changes that were taken out could not be read. */
     private boolean unreadable;
 
-    ChangeLog(Disk disk, Path folder, int epoch, int segmentBytes, LongSupplier limitBytes) {
+    ChangeLog(Disk disk, Path folder, Encryption encryption, int epoch, int segmentBytes, LongSupplier limitBytes) {
+        this.encryption = encryption;
         this.disk = disk;
         this.folder = folder;
         this.epoch = epoch;
@@ -86,7 +89,7 @@ final class ChangeLog {
         lastMark = mark;
         tail = new Packer();
         few = new Packer();
-        file = new ChangeFile(disk, folder, mark);
+        file = new ChangeFile(disk, folder, encryption, mark);
         filedBytes = 0;
     }
 
@@ -119,7 +122,7 @@ final class ChangeLog {
     }
 
     synchronized Segment.Sealed seal(Packer rows) {
-        return Segment.seal(epoch, nextId++, rows);
+        return Segment.seal(epoch, nextId++, rows, encryption);
     }
 
     /** Takes out the changes up to the commit that has just been made, or returns null if some are missing. */
@@ -135,7 +138,7 @@ final class ChangeLog {
     /** Hears that a point has the changes that were taken out. */
     void release() {
         // No lock, which would keep checkpoints waiting. Only the caller begins files.
-        Path current = new ChangeFile(disk, folder, fromMark()).path();
+        Path current = new ChangeFile(disk, folder, encryption, fromMark()).path();
         try {
             if (disk.isFolder(folder)) {
                 for (String name : disk.list(folder)) {
@@ -176,7 +179,7 @@ final class ChangeLog {
 
         private Batch(long startMark, long endMark, Segment.@Nullable Sealed all) {
             this.endMark = endMark;
-            this.source = all == null ? new ChangeFile(disk, folder, startMark) : null;
+            this.source = all == null ? new ChangeFile(disk, folder, encryption, startMark) : null;
             this.next = all;
         }
 
@@ -219,7 +222,7 @@ final class ChangeLog {
                 rows.raw(block.rows());
                 if (block.mark() != 0) {
                     // Where a later run began, the rest of this file was never committed.
-                    ChangeFile later = new ChangeFile(disk, folder, block.mark());
+                    ChangeFile later = new ChangeFile(disk, folder, encryption, block.mark());
                     source = block.mark() == endMark ? null : disk.exists(later.path()) ? later : source;
                 }
             }

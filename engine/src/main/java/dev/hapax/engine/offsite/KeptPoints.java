@@ -85,7 +85,7 @@ final class KeptPoints {
             if (found.size() < 2 && name.compareTo(RecoveryPoint.name(ownership.epoch(), 0)) >= 0) {
                 try {
                     List<DamageException> replaced = new ArrayList<>();
-                    RecoveryPoint point = RecoveryPoint.read(triage, name, replaced::add);
+                    RecoveryPoint point = RecoveryPoint.read(triage, offsite.encryption, name, replaced::add);
                     replaced.forEach(this::report);
                     // Release 1 wrote no second object, and a crash may come before it, so it is no damage.
                     Kept each = new Kept(

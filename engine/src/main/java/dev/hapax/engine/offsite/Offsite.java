@@ -16,6 +16,8 @@ import dev.hapax.core.NoSpaceException;
 import dev.hapax.core.Progress;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
+import dev.hapax.core.crypto.Encryption;
+import dev.hapax.core.crypto.WrappedKey;
 import dev.hapax.core.io.Disk;
 import dev.hapax.engine.api.BucketSettings;
 import dev.hapax.engine.api.CheckReport;
@@ -62,6 +64,8 @@ public final class Offsite {
     final ChangeLog changes;
     final RecoveryPoint.Identity store;
     final int segmentBytes;
+    final Encryption encryption;
+    private final BucketKeys keys;
 
     private final Health health;
     private final boolean background;
@@ -103,25 +107,27 @@ public final class Offsite {
         }
     }
 
-    public Offsite(Context context, Tree tree, Closer closer) throws IOException {
+    public Offsite(Context context, Tree tree, List<WrappedKey> wrappedKeys, Closer closer) throws IOException {
         StoreSettings all = context.settings();
         Environment environment = context.environment();
         long storeId = context.storeId();
         Tuning tuning = context.tuning();
         this.settings = requireNonNull(all.bucket());
         this.health = context.health();
+        this.encryption = context.encryption();
         this.background = tuning.background();
         this.store = new RecoveryPoint.Identity(storeId, all.fingerprint());
         this.segmentBytes = (int) (tuning.auxiliaryBlockBytes() / 4);
         objects = closer.register(new WatchedObjects(environment.buckets().connect(settings.address())));
         triage = new Triage(objects);
-        PointReader reader = new PointReader(objects);
+        PointReader reader = new PointReader(objects, encryption);
         ownership = Ownership.resume(
                 objects,
                 storeId,
                 Checkpoint.read(tree).next().fileId(),
                 epoch -> reader.hasPoint(storeId, epoch),
                 health.isReadOnly());
+        keys = new BucketKeys(objects, triage, ownership, wrappedKeys);
         int pageBytes = tuning.containerBytes() / 64;
         BucketMedium.Bounds bounds = new BucketMedium.Bounds(
                 settings.spoolBytes(),
@@ -136,6 +142,7 @@ public final class Offsite {
         changes = new ChangeLog(
                 environment.disk(),
                 all.indexFolder().resolve("changes"),
+                encryption,
                 ownership.epoch(),
                 segmentBytes,
                 () -> Math.max(128L * segmentBytes, 2 * tree.sizeBytes()));
@@ -165,6 +172,8 @@ public final class Offsite {
 
     /** To be called after a checkpoint, which makes sure that the id of no file in the spool is used again. */
     public void start(Maintenance maintenance, Collector collector) throws IOException {
+        // Before the first point, which is of no use without the key.
+        stoppingIfFenced(keys::mend);
         if (publisher().published().isEmpty()) {
             // Until it has a point, a new store could be given the same prefix.
             publish(false);
@@ -253,7 +262,7 @@ public final class Offsite {
     public Verdict checkPoints(Progress progress) throws IOException {
         stoppingIfFenced(() -> {
             ownership.confirm();
-            PointCheck.run(triage, publisher(), health.stoppable(progress));
+            PointCheck.run(triage, encryption, publisher(), health.stoppable(progress));
         });
         if (health.isReadOnly()) {
             return new Verdict(publisher().takeDamage(), List.of());
@@ -276,9 +285,15 @@ public final class Offsite {
             problems.add(failure);
             return new Verdict(problems, List.of());
         }
-        return new Verdict(
-                problems,
-                damage.stream().map(line -> line + "; made new recovery points").toList());
+        List<String> repairs = new ArrayList<>();
+        damage.forEach(line -> repairs.add(line + "; made new recovery points"));
+        stoppingIfFenced(() -> keys.mend().forEach(line -> repairs.add(line + "; wrote it again")));
+        return new Verdict(problems, repairs);
+    }
+
+    /** Makes these the only wrapped keys in the bucket. */
+    public void replaceKeys(List<WrappedKey> wrappedKeys) throws IOException {
+        stoppingIfFenced(() -> keys.replace(wrappedKeys));
     }
 
     private void stoppingIfFenced(Io.Action work) throws IOException {

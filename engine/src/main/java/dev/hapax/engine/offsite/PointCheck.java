@@ -3,6 +3,7 @@ package dev.hapax.engine.offsite;
 import dev.hapax.containers.bucket.Triage;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.Progress;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.engine.runtime.Io;
 import java.io.IOException;
 import java.util.LinkedHashMap;
@@ -13,13 +14,14 @@ import java.util.Map;
 final class PointCheck {
     private PointCheck() {}
 
-    static void run(Triage objects, Publisher publisher, Progress progress) throws IOException {
+    static void run(Triage objects, Encryption encryption, Publisher publisher, Progress progress) throws IOException {
         Map<String, Io.Action> reads = new LinkedHashMap<>();
         for (RecoveryPoint point : publisher.points()) {
-            point.objectNames().forEach(name -> reads.put(name, () -> RecoveryPoint.readObject(objects, name)));
-            add(reads, objects, point.segments());
+            point.objectNames()
+                    .forEach(name -> reads.put(name, () -> RecoveryPoint.readObject(objects, encryption, name)));
+            add(reads, objects, encryption, point.segments());
         }
-        add(reads, objects, publisher.nextSegments());
+        add(reads, objects, encryption, publisher.nextSegments());
         int doneCount = 0;
         for (Map.Entry<String, Io.Action> read : reads.entrySet()) {
             progress.report("reading recovery points", doneCount++, reads.size());
@@ -32,7 +34,8 @@ final class PointCheck {
         }
     }
 
-    private static void add(Map<String, Io.Action> reads, Triage objects, List<Segment> segments) {
-        segments.forEach(segment -> reads.put(segment.name(), () -> segment.read(objects)));
+    private static void add(
+            Map<String, Io.Action> reads, Triage objects, Encryption encryption, List<Segment> segments) {
+        segments.forEach(segment -> reads.put(segment.name(), () -> segment.read(objects, encryption)));
     }
 }

@@ -7,6 +7,7 @@ import dev.hapax.containers.bucket.WatchedObjects;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.UnavailableException;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.core.io.ObjectStore;
 import java.io.IOException;
 import java.time.Duration;
@@ -26,6 +27,7 @@ final class PointReader {
 
     private final ObjectStore objects;
     private final Triage triage;
+    private final Encryption encryption;
     /** The segments that have been read, themselves or as their twins. */
     private final Set<Segment> readable = new HashSet<>();
     /** Why the twin of a segment had to be read. */
@@ -47,7 +49,8 @@ final class PointReader {
         void run(RecoveryPoint point) throws IOException;
     }
 
-    PointReader(ObjectStore objects) {
+    PointReader(ObjectStore objects, Encryption encryption) {
+        this.encryption = encryption;
         this.objects = objects;
         this.triage = new Triage(new WatchedObjects(objects));
     }
@@ -99,7 +102,8 @@ final class PointReader {
         while (failed.size() < names.size()) {
             String name = names.get(failed.size());
             try {
-                RecoveryPoint point = RecoveryPoint.read(triage, name, damage -> replacedPoints.put(name, damage));
+                RecoveryPoint point =
+                        RecoveryPoint.read(triage, encryption, name, damage -> replacedPoints.put(name, damage));
                 trial.run(point);
                 return new Choice(point, failed);
             } catch (DamageException e) {
@@ -128,10 +132,10 @@ final class PointReader {
     List<Row> read(Segment segment) throws IOException {
         List<Row> rows;
         try {
-            rows = segment.read(triage);
+            rows = segment.read(triage, encryption);
         } catch (DamageException first) {
             try {
-                rows = segment.twin().read(triage);
+                rows = segment.twin().read(triage, encryption);
             } catch (DamageException second) {
                 throw Triage.mayPass(second) ? second : first;
             }

@@ -7,6 +7,7 @@ import dev.hapax.containers.bucket.BucketMedium;
 import dev.hapax.containers.bucket.Ownership;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.UnavailableException;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.core.io.ObjectStore;
 import dev.hapax.core.io.Packer;
 import dev.hapax.engine.commit.Checkpointer;
@@ -38,6 +39,7 @@ final class Publisher {
     private static final int MAX_RELEASED_FILES = 1 << 16;
 
     private final ObjectStore objects;
+    private final Encryption encryption;
     private final Ownership ownership;
     private final BucketMedium medium;
     private final Tree tree;
@@ -68,6 +70,7 @@ final class Publisher {
     /** The tree must not have changed since it was opened. */
     Publisher(Offsite offsite, Tree tree, Ledger ledger, Checkpointer checkpointer) throws IOException {
         this.objects = offsite.objects;
+        this.encryption = offsite.encryption;
         this.ownership = offsite.ownership;
         this.medium = offsite.medium;
         this.store = offsite.store;
@@ -266,7 +269,7 @@ final class Publisher {
                     baseCount,
                     unsharedSegments(),
                     batch.endMark());
-            point.put(objects);
+            point.put(objects, encryption);
             kept.add(point);
             changes.release();
         }
@@ -285,9 +288,8 @@ final class Publisher {
 
     private void upload(Segment.Sealed sealed) throws IOException {
         ownership.requireNotLost();
-        for (Segment.Sealed each : List.of(sealed, sealed.twin())) {
-            objects.put(each.segment().name(), each.content());
-        }
+        objects.put(sealed.segment().name(), sealed.content());
+        objects.put(sealed.segment().twin().name(), sealed.twinContent());
         chain.add(sealed.segment());
     }
 }

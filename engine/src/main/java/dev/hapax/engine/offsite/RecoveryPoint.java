@@ -4,6 +4,7 @@ import dev.hapax.containers.bucket.Ownership;
 import dev.hapax.containers.bucket.Triage;
 import dev.hapax.core.DamageException;
 import dev.hapax.core.FingerprintKind;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.core.io.FileHeader;
 import dev.hapax.core.io.ObjectStore;
 import dev.hapax.core.io.Packer;
@@ -41,7 +42,7 @@ record RecoveryPoint(
     private static final String SECOND = "-2";
 
     /** Laid out as in format 1, and then the mark. The version keeps release 1 from restoring rows that it would misread. */
-    private static final FileHeader HEADER = new FileHeader("HAPAXPNT", 2);
+    private static final Envelope ENVELOPE = new Envelope(new FileHeader("HAPAXPNT", 2), Encryption.Purpose.POINT);
 
     private static final int MAX_BYTES = 64 << 20;
 
@@ -65,13 +66,14 @@ record RecoveryPoint(
     }
 
     /** Reads the second object if the first is damaged, and then tells {@code replaced} of that. */
-    static RecoveryPoint read(Triage objects, String name, Consumer<DamageException> replaced) throws IOException {
+    static RecoveryPoint read(Triage objects, Encryption encryption, String name, Consumer<DamageException> replaced)
+            throws IOException {
         try {
-            return readObject(objects, name);
+            return readObject(objects, encryption, name);
         } catch (DamageException first) {
             RecoveryPoint point;
             try {
-                point = readObject(objects, name + SECOND);
+                point = readObject(objects, encryption, name + SECOND);
             } catch (DamageException second) {
                 throw Triage.mayPass(second) ? second : first;
             }
@@ -80,9 +82,9 @@ record RecoveryPoint(
         }
     }
 
-    static RecoveryPoint readObject(Triage objects, String name) throws IOException {
-        return Envelope.unwrap(
-                HEADER,
+    static RecoveryPoint readObject(Triage objects, Encryption encryption, String name) throws IOException {
+        return ENVELOPE.unwrap(
+                encryption,
                 name.hashCode(),
                 objects.require(name, MAX_BYTES),
                 objects.describe(name),
@@ -109,7 +111,7 @@ record RecoveryPoint(
                 in.hasMore() ? in.fixed64() : version);
     }
 
-    void put(ObjectStore objects) throws IOException {
+    void put(ObjectStore objects, Encryption encryption) throws IOException {
         Packer out =
                 new Packer().number(store.storeId()).text(store.fingerprint().name());
         out.number(epoch).number(version).number(epochSeconds).text(settings).number(abandoned.size());
@@ -119,7 +121,7 @@ record RecoveryPoint(
                 segment -> out.number(segment.epoch()).number(segment.id()).number(segment.sizeBytes()));
         out.fixed64(mark);
         for (String name : objectNames()) {
-            objects.put(name, Envelope.wrap(HEADER, name.hashCode(), out));
+            objects.put(name, ENVELOPE.wrap(encryption, name.hashCode(), out));
         }
     }
 

@@ -5,6 +5,8 @@ import static com.google.common.base.Preconditions.checkArgument;
 import dev.hapax.blockindex.Row;
 import dev.hapax.containers.bucket.BucketMedium;
 import dev.hapax.core.DamageException;
+import dev.hapax.core.crypto.Encryption;
+import dev.hapax.core.crypto.StoreKey;
 import dev.hapax.core.io.ObjectStore;
 import dev.hapax.engine.api.BucketSettings;
 import dev.hapax.engine.api.RestoreReport;
@@ -29,9 +31,9 @@ public final class Rehearsal {
     /** The files of the point that was read last. */
     private FileSet named = new FileSet();
 
-    private Rehearsal(ObjectStore objects) {
+    private Rehearsal(ObjectStore objects, Encryption encryption) {
         this.objects = objects;
-        this.reader = new PointReader(objects);
+        this.reader = new PointReader(objects, encryption);
     }
 
     /** It throws what a restore would, if there is no point to use. */
@@ -39,8 +41,10 @@ public final class Rehearsal {
         BucketSettings bucket = settings.bucket();
         checkArgument(bucket != null, "a restore needs a bucket");
         try (ObjectStore objects = environment.buckets().connect(bucket.address())) {
-            new Adoption(objects, true).check(settings.fingerprint());
-            return new Rehearsal(objects).report();
+            Encryption encryption =
+                    StoreKey.encryptionOf(BucketKeys.unlock(objects, settings.key(), environment.crypto()));
+            new Adoption(objects, encryption, true).check(settings.fingerprint());
+            return new Rehearsal(objects, encryption).report();
         }
     }
 

@@ -3,11 +3,10 @@ package dev.hapax.engine.offsite;
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
 import dev.hapax.containers.bucket.Triage;
-import dev.hapax.core.io.Checksums;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.core.io.FileHeader;
 import dev.hapax.core.io.Packer;
 import java.io.IOException;
-import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Pattern;
@@ -25,17 +24,11 @@ record Segment(int epoch, long id, int sizeBytes) {
     static final String FOLDER = "metadata/";
     static final Pattern NAME = Pattern.compile(FOLDER + "[0-7][0-9a-f]{5}-[0-9a-f]{16}");
 
-    private static final FileHeader HEADER = new FileHeader("HAPAXSEG", 1);
+    private static final Envelope ENVELOPE = new Envelope(new FileHeader("HAPAXSEG", 1), Encryption.Purpose.SEGMENT);
 
-    /** A segment with its content. */
+    /** A segment with its content, and that of its twin. */
     @SuppressWarnings("ArrayRecordComponent") // It is never compared.
-    record Sealed(Segment segment, byte[] content) {
-        Sealed twin() {
-            ByteBuffer rows =
-                    ByteBuffer.wrap(content, FileHeader.BYTES, content.length - FileHeader.BYTES - Checksums.BYTES);
-            return seal(segment.epoch, segment.twin().id, new Packer(rows.remaining()).raw(rows));
-        }
-    }
+    record Sealed(Segment segment, byte[] content, byte[] twinContent) {}
 
     static void append(Packer rows, Row row) {
         rows.signed(row.key().table()).signed(row.key().id()).number(row.isRemoval() ? 0 : 1);
@@ -44,9 +37,10 @@ record Segment(int epoch, long id, int sizeBytes) {
         }
     }
 
-    static Sealed seal(int epoch, long id, Packer rows) {
-        byte[] content = Envelope.wrap(HEADER, id, rows);
-        return new Sealed(new Segment(epoch, id, content.length), content);
+    static Sealed seal(int epoch, long id, Packer rows, Encryption encryption) {
+        byte[] content = ENVELOPE.wrap(encryption, id, rows);
+        Segment segment = new Segment(epoch, id, content.length);
+        return new Sealed(segment, content, ENVELOPE.wrap(encryption, segment.twin().id, rows));
     }
 
     Segment twin() {
@@ -57,13 +51,13 @@ record Segment(int epoch, long id, int sizeBytes) {
         return segments.stream().map(Segment::twin).toList();
     }
 
-    List<Row> read(Triage objects) throws IOException {
-        return rows(objects.require(name(), sizeBytes), objects.describe(name()));
+    List<Row> read(Triage objects, Encryption encryption) throws IOException {
+        return rows(objects.require(name(), sizeBytes), objects.describe(name()), encryption);
     }
 
     /** The rows in this segment's content, which was read from {@code source}. */
-    List<Row> rows(byte[] content, Object source) throws IOException {
-        return Envelope.unwrap(HEADER, id, content, source, in -> {
+    List<Row> rows(byte[] content, Object source, Encryption encryption) throws IOException {
+        return ENVELOPE.unwrap(encryption, id, content, source, in -> {
             List<Row> rows = new ArrayList<>();
             while (in.hasMore()) {
                 rows.add(new Row(new Key(in.signed(), in.signed()), in.upTo(1) == 0 ? null : in.bytes()));

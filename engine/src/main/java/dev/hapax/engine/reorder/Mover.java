@@ -91,7 +91,7 @@ final class Mover {
         this.space = commits.space();
         this.chunks = chunks;
         this.indexes = indexes;
-        this.fingerprinter = context.environment().fingerprinter();
+        this.fingerprinter = context.fingerprinter();
         this.containerBytes = context.tuning().containerBytes();
         this.moves = moves;
         this.remapper = remapper;

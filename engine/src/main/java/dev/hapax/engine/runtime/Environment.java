@@ -6,6 +6,7 @@ import dev.hapax.containers.bucket.S3Objects;
 import dev.hapax.core.Fingerprinter;
 import dev.hapax.core.ProcessLimits;
 import dev.hapax.core.RefusedException;
+import dev.hapax.core.crypto.Crypto;
 import dev.hapax.core.io.Disk;
 import dev.hapax.core.io.LocalDisk;
 import dev.hapax.core.io.ObjectStore;
@@ -19,6 +20,7 @@ import java.util.function.LongSupplier;
 /**
  * What a store runs on, beside its settings.
  *
+ * @param fingerprinter gives plain digests; a store's parts use that of their {@link Context}
  * @param newStoreId the identity of a store that is being created
  * @param random for nonces and identities; any thread may call it
  */
@@ -29,7 +31,8 @@ public record Environment(
         long newStoreId,
         Buckets buckets,
         LongSupplier random,
-        InstantSource clock) {
+        InstantSource clock,
+        Crypto crypto) {
     /** The way to buckets. */
     @FunctionalInterface
     public interface Buckets {
@@ -38,7 +41,7 @@ public record Environment(
 
     /** The same, with a disk that cannot be changed. */
     public Environment readOnly() {
-        return new Environment(disk.readOnly(), tuning, fingerprinter, newStoreId, buckets, random, clock);
+        return new Environment(disk.readOnly(), tuning, fingerprinter, newStoreId, buckets, random, clock, crypto);
     }
 
     /** A random number that is not 0. */
@@ -58,6 +61,7 @@ public record Environment(
                 // A method reference would load the class, and with it the SDK, for a store without a bucket too.
                 address -> S3Objects.connect(address),
                 random::nextLong,
-                InstantSource.system());
+                InstantSource.system(),
+                Crypto.ofHost());
     }
 }

@@ -11,6 +11,8 @@ import java.util.stream.LongStream;
 /** A row of the container table: where a container is, and which of its slots are still held. It is immutable. */
 public final class ContainerRecord {
     private static final BitSet NO_SLOTS = new BitSet(0);
+    private static final int HARD = 1;
+    private static final int ENCRYPTED = 2;
 
     private final Location location;
 
@@ -40,8 +42,9 @@ public final class ContainerRecord {
         if (in.hasMore()) {
             location = location.withNonce(in.fixed64()).withParityAfter(in.upTo(most));
         }
-        if (in.hasMore() && in.number() == 1) {
-            location = location.asHard();
+        if (in.hasMore()) {
+            long flags = in.number();
+            location = location.with((flags & HARD) != 0, (flags & ENCRYPTED) != 0);
         }
         return new ContainerRecord(location, lengths, setAside.isEmpty() ? NO_SLOTS : setAside);
     }
@@ -60,8 +63,8 @@ public final class ContainerRecord {
                 .bytes(setAside.toByteArray())
                 .fixed64(location.nonce())
                 .number(location.fileBytes());
-        if (location.hard()) {
-            out.number(1);
+        if (location.hard() || location.encrypted()) {
+            out.number((location.hard() ? HARD : 0) | (location.encrypted() ? ENCRYPTED : 0));
         }
         return new Row(key(id()), out.toArray());
     }

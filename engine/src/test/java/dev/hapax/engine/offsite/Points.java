@@ -2,6 +2,7 @@ package dev.hapax.engine.offsite;
 
 import dev.hapax.containers.bucket.Triage;
 import dev.hapax.containers.bucket.WatchedObjects;
+import dev.hapax.core.crypto.Encryption;
 import dev.hapax.testkit.SimulatedBucket;
 import java.io.IOException;
 import java.util.List;
@@ -32,8 +33,12 @@ public final class Points {
 
     /** The newest point's own two objects, and then the segments that it names. */
     public static List<String> objectsOfNewest(SimulatedBucket bucket) throws IOException {
+        return objectsOfNewest(bucket, Encryption.NONE);
+    }
+
+    public static List<String> objectsOfNewest(SimulatedBucket bucket, Encryption encryption) throws IOException {
         String name = bucket.objects(RecoveryPoint.FOLDER).lastKey();
-        RecoveryPoint point = RecoveryPoint.readObject(new Triage(new WatchedObjects(bucket)), name);
+        RecoveryPoint point = RecoveryPoint.readObject(new Triage(new WatchedObjects(bucket)), encryption, name);
         return Stream.concat(
                         point.objectNames().stream(), point.segments().stream().map(Segment::name))
                 .toList();
