@@ -7,6 +7,7 @@ import java.nio.file.Path;
 /** A block server under test, on loopback TCP. Closing stops it and deletes its data. */
 interface Contender extends Closeable {
     String HAPAX = "Hapax";
+    String ENCRYPTED = "encrypted";
     String NBDKIT = "nbdkit";
     String QEMU_NBD = "qemu-nbd";
     String TGT = "tgt";

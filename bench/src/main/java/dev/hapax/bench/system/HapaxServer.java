@@ -5,6 +5,7 @@ import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.control.ControlClient;
 import dev.hapax.cli.image.ImageSink;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
@@ -39,6 +40,21 @@ final class HapaxServer implements Contender {
         environment =
                 Map.of("HAPAX_JAVA_OPTS", javaOptions + " " + System.getenv().getOrDefault("HAPAX_JAVA_OPTS", ""));
         daemon = launch(folder, environment, command);
+    }
+
+    /** Whether that contender is a Hapax server. */
+    static boolean goesBy(String name) {
+        return name.equals(HAPAX) || name.equals(ENCRYPTED);
+    }
+
+    /** Starts that contender. A key lies outside its store, so it does not count towards the size. */
+    static HapaxServer named(Lab lab, String name, String... options) throws IOException {
+        List<String> all = new ArrayList<>(List.of(options));
+        if (name.equals(ENCRYPTED)) {
+            Path key = Files.writeString(lab.newFolder().resolve("key"), "benchmark");
+            all.addAll(List.of("--set", "encryption.key-file=" + key));
+        }
+        return new HapaxServer(lab, "", all);
     }
 
     private static Daemon launch(Path folder, Map<String, String> environment, List<Object> command)

@@ -33,6 +33,9 @@ final class Lab {
     /** How far to fill a large store, in place of the usual size. */
     OptionalInt sizeGib = OptionalInt.empty();
 
+    /** Whether an encrypted store is measured, with an unencrypted one as its only peer. */
+    boolean encrypted;
+
     /** The words before a server's command. */
     List<Object> launcher = List.of();
 
@@ -153,6 +156,15 @@ final class Lab {
     void reset() throws IOException {
         samples.clear();
         MoreFiles.deleteDirectoryContents(scratch, RecursiveDeleteOption.ALLOW_INSECURE);
+    }
+
+    /** The server that is measured, and then those that it is compared with in this run. */
+    List<String> contenders(List<String> usualPeers) {
+        List<String> names = new ArrayList<>(List.of(encrypted ? Contender.ENCRYPTED : Contender.HAPAX));
+        if (!hapaxOnly) {
+            names.addAll(encrypted ? List.of(Contender.HAPAX) : usualPeers);
+        }
+        return names;
     }
 
     /** The contenders in this round's order, which turns so that none is always first. */

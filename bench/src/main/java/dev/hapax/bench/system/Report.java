@@ -20,9 +20,15 @@ final class Report {
     private static final List<Part> SCALES = List.of(Part.LARGE, Part.TERABYTE);
 
     private final Map<Part, Samples> results;
+    private final Map<Part, Samples> encrypted;
 
-    Report(Map<Part, Samples> results) {
+    Report(Results saved) throws IOException {
+        this(saved.load(), saved.encrypted().load());
+    }
+
+    Report(Map<Part, Samples> results, Map<Part, Samples> encrypted) {
         this.results = results;
+        this.encrypted = encrypted;
     }
 
     /** Replaces what stands between each pair of markers, and leaves the rest of the page alone. */
@@ -55,6 +61,7 @@ final class Report {
         sections.put("speed", comparison(Row.SPEEDS, "nbdkit or tgt", Contender.QEMU_NBD));
         sections.put("cpu", cpu());
         sections.put("size", comparison(Row.SIZES, Space.BORG, Space.BORG_DEFAULT, Space.RESTIC, Space.LOOSE));
+        sections.put("encryption", encryption());
         sections.put("growth", growth());
         for (Part part : SCALES) {
             Samples samples = results.get(part);
@@ -100,6 +107,32 @@ final class Report {
                             samples.summary(Speed.cpu(Contender.QEMU_NBD))));
         }
         return table.toString();
+    }
+
+    private String encryption() {
+        Table table = new Table(
+                "work", "unit", "encrypted", "unencrypted", "ratio", "target", "server's CPU seconds", "unencrypted");
+        Row.SPEEDS.forEach(row -> encryptionRow(table, row, Target.atLeast(0.85)));
+        Row.SIZES.forEach(row -> encryptionRow(table, row, Target.under(1.02)));
+        return table.toString();
+    }
+
+    private void encryptionRow(Table table, Row row, Target target) {
+        Samples samples = encrypted.get(row.part());
+        if (samples == null) {
+            return;
+        }
+        double ratio = samples.median(Contender.ENCRYPTED) / samples.median(Contender.HAPAX);
+        table.add(
+                row.title(),
+                row.unit(),
+                samples.summary(Contender.ENCRYPTED),
+                samples.summary(Contender.HAPAX),
+                // Two decimals would not show on which side of 2% a size is.
+                Double.isNaN(ratio) ? Samples.format(ratio) : String.format(Locale.ROOT, "%.3f", ratio),
+                target.judge(ratio),
+                samples.summary(Speed.cpu(Contender.ENCRYPTED)),
+                samples.summary(Speed.cpu(Contender.HAPAX)));
     }
 
     private static String scale(Part part, Samples samples) {
@@ -300,11 +333,16 @@ final class Report {
 
     private String setups() {
         Map<String, List<String>> parts = new TreeMap<>();
-        results.forEach((part, samples) -> parts.computeIfAbsent(samples.setup, unused -> new ArrayList<>())
-                .add("`" + Labels.of(part) + "`"));
+        addNames(parts, "", results);
+        addNames(parts, Selection.ENCRYPTED_PREFIX, encrypted);
         Table table = new Table("measured on", "parts");
         parts.forEach((setup, names) -> table.add(setup, String.join(", ", names)));
         return table.toString();
+    }
+
+    private static void addNames(Map<String, List<String>> bySetup, String prefix, Map<Part, Samples> parts) {
+        parts.forEach((part, samples) -> bySetup.computeIfAbsent(samples.setup, unused -> new ArrayList<>())
+                .add("`" + prefix + Labels.of(part) + "`"));
     }
 
     private void with(Part part, Consumer<Samples> action) {

@@ -13,6 +13,11 @@ import java.util.TreeMap;
 
 /** A folder with a JSON file for each part, so that parts that ran at different times add up. */
 record Results(Path folder) {
+    /** Those of an encrypted store against an unencrypted one. They are of the same parts, so they are kept apart. */
+    Results encrypted() {
+        return new Results(folder.resolve("encrypted"));
+    }
+
     /** Replaces the part whole, since speeds compare only within a run. The peers' sizes do not depend on the run. */
     void save(Part part, Samples samples, String setup) throws IOException {
         Map<String, List<Double>> series = new LinkedHashMap<>();

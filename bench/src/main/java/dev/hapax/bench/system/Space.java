@@ -11,7 +11,8 @@ import java.util.List;
 final class Space {
     static final String BORG = "borg";
     static final String BORG_DEFAULT = "borg at zstd 3";
-    static final String LOOSE = "Hapax before `compact`";
+    private static final String BEFORE_COMPACT = " before `compact`";
+    static final String LOOSE = Contender.HAPAX + BEFORE_COMPACT;
     static final String RESTIC = "restic";
     static final String KILLED_STORE = "killed store";
     static final String WHOLE_STORE = "whole store";
@@ -32,19 +33,27 @@ final class Space {
     }
 
     private void compare(Part part, List<Path> files, String chunker) throws IOException {
-        try (HapaxServer server = new HapaxServer(lab)) {
+        for (String name : lab.contenders(List.of(BORG, BORG_DEFAULT, RESTIC))) {
+            double mib = switch (name) {
+                case BORG -> borg(files, 9);
+                case BORG_DEFAULT -> borg(files, 3);
+                case RESTIC -> restic(files);
+                default -> hapax(part, name, files, chunker);
+            };
+            lab.note(part, name, mib);
+        }
+    }
+
+    private double hapax(Part part, String name, List<Path> files, String chunker) throws IOException {
+        try (HapaxServer server = HapaxServer.named(lab, name)) {
             for (Path file : files) {
                 Lab.run("nbdcopy", "--flush", file, server.create(volume(file), Files.size(file), chunker));
             }
-            lab.note(part, LOOSE, server.stoppedMib());
+            lab.note(part, name + BEFORE_COMPACT, server.stoppedMib());
             server.compact();
-            lab.note(part, Contender.HAPAX, server.stoppedMib());
+            double mib = server.stoppedMib();
             verify(server, files);
-        }
-        if (!lab.hapaxOnly) {
-            lab.note(part, BORG, borg(files, 9));
-            lab.note(part, BORG_DEFAULT, borg(files, 3));
-            lab.note(part, RESTIC, restic(files));
+            return mib;
         }
     }
 

@@ -10,7 +10,10 @@ import java.util.Map;
 import java.util.regex.MatchResult;
 import java.util.regex.Pattern;
 
-/** Hapax against other block servers. Every contender gets a new store each round, and the same commands. */
+/**
+ * Hapax against other block servers, or encrypted against unencrypted. Every contender gets a new store each round, and
+ * the same commands.
+ */
 final class Speed {
     private static final Pattern ISCSI_RATE = Pattern.compile("iops average (\\d+)");
     private static final int READ_SECONDS = 3;
@@ -55,14 +58,14 @@ final class Speed {
     void disks() throws IOException {
         List<Path> disks = lab.disks();
         contest(List.of(Contender.NBDKIT, Contender.QEMU_NBD), (name, server) -> {
-            if (name.equals(Contender.HAPAX)) {
+            if (HapaxServer.goesBy(name)) {
                 copyIn(name, server, disks, FIRST, Part.INGEST);
             } else {
                 // Their second time would only be slower, by the page cache that the first has filled.
                 copyIn(name, server, disks, FIRST, Part.INGEST, Part.AGAIN);
             }
             reads(name, server, disks, Part.READ, Part.RANDOM_READ);
-            if (name.equals(Contender.HAPAX) && lab.wants(Part.AGAIN)) {
+            if (HapaxServer.goesBy(name) && lab.wants(Part.AGAIN)) {
                 server.restart();
                 copyIn(name, server, disks, "again", Part.AGAIN);
             }
@@ -213,13 +216,11 @@ final class Speed {
     }
 
     private void contest(List<String> peers, Trial trial) throws IOException {
-        List<String> names = new ArrayList<>(List.of(Contender.HAPAX));
-        names.addAll(lab.hapaxOnly ? List.of() : peers);
         String[] options = peers.contains(Contender.TGT) ? new String[] {"--iscsi", "0"} : new String[0];
         for (int round = 0; round < lab.rounds; round++) {
-            for (String name : Lab.inTurn(names, round)) {
+            for (String name : Lab.inTurn(lab.contenders(peers), round)) {
                 try (Contender server =
-                        name.equals(Contender.HAPAX) ? new HapaxServer(lab, options) : new Peer(lab, name)) {
+                        HapaxServer.goesBy(name) ? HapaxServer.named(lab, name, options) : new Peer(lab, name)) {
                     trial.run(name, server);
                 }
             }

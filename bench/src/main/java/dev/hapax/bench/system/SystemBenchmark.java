@@ -4,14 +4,12 @@ import dev.hapax.core.Labels;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.EnumSet;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.OptionalInt;
 import java.util.Set;
 import java.util.concurrent.Callable;
-import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
@@ -29,23 +27,31 @@ import picocli.CommandLine.Spec;
         footer = "HAPAX_JAVA_OPTS reaches every Hapax server that is started.")
 @SuppressWarnings("NullAway.Init")
 public final class SystemBenchmark implements Callable<Integer> {
+    private static final int USUAL_ROUNDS = 3;
+    private static final int ENCRYPTED_ROUNDS = 2;
+
     @Spec
     CommandSpec spec;
 
     @Parameters(
             paramLabel = "PART",
             description = {
-                "all (the default, which leaves out terabyte), speed, size, or any of:",
+                "all (the default, which leaves out terabyte), speed, size, encrypted, or any of:",
                 "ingest again unique read read-compacted clones random-write random-read random-read-compacted"
                         + " flushed-write limited-ingest limited-read iscsi-read iscsi-random-read size-disks"
                         + " size-backups corpus inputs growth latency fairness overwrite year years snapshots ageing"
                         + " filters large terabyte;",
+                "encrypted- before speed, size or one of their parts compares an encrypted store with an unencrypted one;",
                 "report rewrites docs/performance.md and its chart from the saved results."
             })
     List<String> names = List.of("all");
 
-    @Option(names = "--rounds", paramLabel = "COUNT", description = "Alternating rounds. The default is 3.")
-    int rounds = 3;
+    @Option(
+            names = "--rounds",
+            paramLabel = "COUNT",
+            description = "Alternating rounds. The default is 3, or 2 for encrypted.")
+    @Nullable
+    Integer rounds;
 
     @Option(names = "--hapax-only", description = "Leave the peers out.")
     boolean hapaxOnly;
@@ -94,49 +100,53 @@ public final class SystemBenchmark implements Callable<Integer> {
 
     @Override
     public Integer call() throws IOException {
-        if (rounds < 1 || !(scale > 0 && scale <= 1)) {
+        if ((rounds != null && rounds < 1) || !(scale > 0 && scale <= 1)) {
             throw new ParameterException(spec.commandLine(), "--rounds is at least 1; --scale is above 0, up to 1");
         }
         if (sizeGib != null && (sizeGib <= 0 || sizeGib % Scale.STEP_GIB != 0)) {
             throw new ParameterException(spec.commandLine(), "--size is a positive multiple of 16");
         }
         boolean trial = hapaxOnly || scale < 1 || sizeGib != null;
-        Set<Part> parts = EnumSet.noneOf(Part.class);
-        names.forEach(name -> parts.addAll(named(name)));
+        Selection parts = selection();
         Results saved = new Results(folder(results, trial ? "bench/target/trials" : "bench/results"));
         if (!parts.isEmpty() && !measure(parts, saved)) {
             return 1;
         }
         if (names.contains("report") || (names.contains("all") && !trial)) {
-            new Report(saved.load()).publish(folder(docs, "docs"));
+            new Report(saved).publish(folder(docs, "docs"));
         }
         return 0;
     }
 
-    private Set<Part> named(String name) {
-        return switch (name) {
-            case "all" -> EnumSet.complementOf(EnumSet.of(Part.TERABYTE));
-            case "speed" -> EnumSet.range(Part.INGEST, Part.ISCSI_RANDOM_READ);
-            case "size" -> EnumSet.of(Part.SIZE_DISKS, Part.SIZE_BACKUPS);
-            case "report" -> Set.of();
-            default ->
-                Set.of(Stream.of(Part.values())
-                        .filter(part -> Labels.of(part).equals(name))
-                        .findAny()
-                        .orElseThrow(() -> new ParameterException(spec.commandLine(), "no part is named " + name)));
-        };
+    private Selection selection() {
+        try {
+            return Selection.of(names);
+        } catch (IllegalArgumentException e) {
+            throw new ParameterException(spec.commandLine(), e.getMessage(), e);
+        }
+    }
+
+    private boolean measure(Selection parts, Results saved) throws IOException {
+        Path work = Files.createTempDirectory(Files.createDirectories(folder(scratch, "bench/target")), "bench");
+        Runtime.getRuntime().addShutdownHook(new Thread(() -> Lab.cleanUp(work)));
+        boolean passed = measure(work, parts.usual(), false, saved);
+        passed &= measure(work, parts.encrypted(), true, saved.encrypted());
+        new Report(load(saved, parts.usual()), load(saved.encrypted(), parts.encrypted()))
+                .sections().values().stream().filter(text -> !text.isEmpty()).forEach(System.out::println);
+        return passed;
     }
 
     /** A part that fails keeps its earlier results, and does not stop the others. */
-    private boolean measure(Set<Part> parts, Results saved) throws IOException {
-        Path work = Files.createTempDirectory(Files.createDirectories(folder(scratch, "bench/target")), "bench");
-        Runtime.getRuntime().addShutdownHook(new Thread(() -> Lab.cleanUp(work)));
-        Lab lab = new Lab(checkout, folder(corpus, "bench/corpus"), work, rounds, hapaxOnly, scale, parts);
+    private boolean measure(Path work, Set<Part> parts, boolean encrypted, Results saved) throws IOException {
+        int roundCount = rounds != null ? rounds : encrypted ? ENCRYPTED_ROUNDS : USUAL_ROUNDS;
+        Lab lab = new Lab(checkout, folder(corpus, "bench/corpus"), work, roundCount, hapaxOnly, scale, parts);
         lab.sizeGib = sizeGib == null ? OptionalInt.empty() : OptionalInt.of(sizeGib);
+        lab.encrypted = encrypted;
         String setup = lab.describe();
         boolean passed = true;
         for (Part.Experiment experiment :
                 parts.stream().map(Part::experiment).distinct().toList()) {
+            String name = (encrypted ? Selection.ENCRYPTED_PREFIX : "") + Labels.of(experiment);
             long start = System.nanoTime();
             try {
                 experiment.run(lab);
@@ -144,17 +154,19 @@ public final class SystemBenchmark implements Callable<Integer> {
                     saved.save(part.getKey(), part.getValue(), setup);
                 }
             } catch (IOException | AssertionError e) {
-                System.err.println("FAILED " + Labels.of(experiment) + ": " + e.getMessage());
+                System.err.println("FAILED " + name + ": " + e.getMessage());
                 passed = false;
             }
             lab.reset();
-            System.err.printf(Locale.ROOT, "%s took %.0f s%n", Labels.of(experiment), Lab.secondsSince(start));
+            System.err.printf(Locale.ROOT, "%s took %.0f s%n", name, Lab.secondsSince(start));
         }
+        return passed;
+    }
+
+    private static Map<Part, Samples> load(Results saved, Set<Part> parts) throws IOException {
         Map<Part, Samples> results = saved.load();
         results.keySet().retainAll(parts);
-        new Report(results)
-                .sections().values().stream().filter(text -> !text.isEmpty()).forEach(System.out::println);
-        return passed;
+        return results;
     }
 
     private Path folder(@Nullable Path chosen, String usual) {

@@ -35,7 +35,7 @@ class ReportTest {
                 .contains("| 1.20 | at least 1.25: **missed** |", "after a restart | 7.00 | – | – |")
                 .contains("| 20 (10–1,500) | under 1000: **missed** |")
                 .contains("| today, here | `ingest`, `again` |", "## Method");
-        new Report(new Results(folder).load()).publish(folder);
+        new Report(new Results(folder)).publish(folder);
         assertThat(folder.resolve("performance.md"))
                 .content(StandardCharsets.UTF_8)
                 .isEqualTo(page);
@@ -63,9 +63,28 @@ class ReportTest {
     }
 
     @Test
+    void anEncryptedStoreIsJudgedByItsOwnPeerAndLeavesTheOtherResultsAlone() throws IOException {
+        save(Part.INGEST, "today, here", Map.of("Hapax", List.of(300), "nbdkit", List.of(200)));
+        saveEncrypted(Part.INGEST, Map.of("encrypted", 85, "Hapax", 100, "encrypted CPU", 9, "Hapax CPU", 8));
+        saveEncrypted(Part.READ, Map.of("encrypted", 84, "Hapax", 100));
+        saveEncrypted(Part.CLONES, Map.of("encrypted", 70));
+        saveEncrypted(Part.SIZE_DISKS, Map.of("encrypted", 509, "Hapax", 500));
+        saveEncrypted(Part.SIZE_BACKUPS, Map.of("encrypted", 511, "Hapax", 500));
+
+        assertThat(publish())
+                .contains("| VM disks in | MiB/s | 300 | 200 | – | 1.50 | at least 1: met |")
+                .contains("| VM disks in | MiB/s | 85 | 100 | 0.850 | at least 0.85: met | 9.00 | 8.00 |")
+                .contains("| 84 | 100 | 0.840 | at least 0.85: **missed** |", "| 70 | – | – | at least 0.85 |")
+                .contains("| 509 | 500 | 1.018 | under 1.02: met |", "| 1.022 | under 1.02: **missed** |")
+                .contains("| today, here | `ingest` |", "| later, here | `encrypted-ingest`, `encrypted-read`,")
+                .contains("<!-- begin size -->\n<!-- end size -->");
+    }
+
+    @Test
     void aPageWithoutMarkersIsLeftAlone() throws IOException {
         Path page = Files.writeString(folder.resolve("performance.md"), "mine");
-        assertThatThrownBy(() -> new Report(Map.of()).publish(folder)).hasMessageContaining("lacks the markers");
+        assertThatThrownBy(() -> new Report(Map.of(), Map.of()).publish(folder))
+                .hasMessageContaining("lacks the markers");
         assertThat(page).hasContent("mine");
     }
 
@@ -75,9 +94,15 @@ class ReportTest {
         new Results(folder).save(part, samples, setup);
     }
 
+    private void saveEncrypted(Part part, Map<String, Integer> series) throws IOException {
+        Samples samples = new Samples();
+        series.forEach((name, value) -> samples.add(name, value));
+        new Results(folder).encrypted().save(part, samples, "later, here");
+    }
+
     private String publish() throws IOException {
         Path page = Files.copy(PAGE, folder.resolve("performance.md"));
-        new Report(new Results(folder).load()).publish(folder);
+        new Report(new Results(folder)).publish(folder);
         return Files.readString(page);
     }
 }
