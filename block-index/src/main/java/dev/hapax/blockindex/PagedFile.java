@@ -70,6 +70,10 @@ final class PagedFile implements Closeable {
         mirror = Mirror.open(files, journalled);
         pageCount = mirror.pageCount();
         cached = new AtomicReferenceArray<>((int) Math.min(1 << 24, 1 + cacheBytes / Page.BYTES));
+        if (encryption.isOn() && pageCount == 0) {
+            // Until the first commit, the root's place in the file holds only filler.
+            dirty.put(PageLayout.ROOT, new byte[Page.BYTES]);
+        }
     }
 
     /** Finishes a commit that a crash interrupted, and makes a missing copy. It waits while a commit is under way. */
