@@ -48,6 +48,7 @@ class CephTest {
     private final String url = "s3://" + Ceph.BUCKET + "/" + prefix;
     private final StatusPage status = new StatusPage(Server.freePort());
     private Path store;
+    private Path key;
 
     @BeforeAll
     static void startCeph() throws IOException {
@@ -64,8 +65,9 @@ class CephTest {
     }
 
     @BeforeEach
-    void chooseFolder() {
+    void chooseFiles() throws IOException {
         store = tmp.resolve("store");
+        key = Files.writeString(tmp.resolve("first.key"), Secrets.PASS_PHRASE);
     }
 
     @Test
@@ -147,9 +149,9 @@ class CephTest {
     }
 
     @Test
-    void writesWaitOutAGatewayThatIsStoppedUnderLoad() throws IOException {
+    void encryptedWritesWaitOutAGatewayThatIsStoppedUnderLoad() throws IOException {
         Path data = randomFile(1, 96);
-        try (Server server = create("96M", "s3.spool=16M", "s3.cache=4M", "s3.interval=1s");
+        try (Server server = create("96M", "s3.spool=16M", "s3.cache=4M", "s3.interval=1s", keySetting(key));
                 Child writer = new Child(
                         List.of(
                                 "qemu-img",
@@ -232,10 +234,105 @@ class CephTest {
         assertSame(data, tmp.resolve("out").toString());
     }
 
+    @Test
+    void withoutAKeyTheBucketTheSpoolAndTheCacheShowWhatTheyHold() throws IOException {
+        Secrets secrets = new Secrets();
+        try (Server server = create("1M")) {
+            fillAndKillDuringAnUpload(server, secrets);
+        }
+        assertThat(findEverywhere(secrets))
+                .map(find -> find.replaceAll("(s3:\\w+|spool|changes)/.*", "$1"))
+                .contains(
+                        "FLUSHED in containers/spool",
+                        "SHA_256 in containers/spool",
+                        "FLUSHED in containers/cache",
+                        "FLUSHED in s3:containers",
+                        "STREAM in s3:containers",
+                        "SHA_256 in s3:containers",
+                        "FLUSHED_TAIL in s3:metadata",
+                        "VOLUME_NAME in s3:metadata",
+                        "SNAPSHOT_NAME in s3:metadata");
+    }
+
+    @Test
+    void withAKeyTheyShowNothingAndOnlyTheNewestKeyRestores() throws IOException {
+        Secrets secrets = new Secrets();
+        Path newKey = Files.writeString(tmp.resolve("second.key"), Secrets.NEW_PASS_PHRASE);
+        Path restored = tmp.resolve("restored");
+        try (Server server = create("1M", keySetting(key))) {
+            fillAndKillDuringAnUpload(server, secrets);
+            assertThat(findEverywhere(secrets)).isEmpty();
+
+            server.restart();
+            try (ServedStore client = new ServedStore(store, server.nbdPort())) {
+                hapax("key", "change", store, newKey).orFail();
+                client.run("gc");
+                List<String> lost = List.of(deleteFirst("keys/"), deleteFirst("metadata/"));
+                assertThat(client.run("check")).contains("Repaired: ").contains(lost);
+
+                List<S3Object> claims = ceph.objects(prefix + "/writers/");
+                assertKeyRefused(tryRestore(restored), "is encrypted, and no key is given");
+                assertKeyRefused(tryRestore(restored, "--set", keySetting(key)), key + " holds the wrong key");
+                assertThat(ceph.objects(prefix + "/writers/")).isEqualTo(claims);
+                // A fenced server could not publish this.
+                secrets.writeFlushed(client, 4);
+                client.run("gc");
+            }
+        }
+        new LocalDisk().deleteTree(store);
+        store = restored;
+        tryRestore(store, "--set", keySetting(newKey)).orFail();
+        try (Server server = Server.start(ceph.environment(), store);
+                ServedStore client = new ServedStore(store, server.nbdPort())) {
+            secrets.assertHeldBy(client);
+        }
+        assertThat(findEverywhere(secrets)).isEmpty();
+    }
+
+    private void fillAndKillDuringAnUpload(Server server, Secrets secrets) throws IOException {
+        try (ServedStore client = new ServedStore(store, server.nbdPort())) {
+            secrets.plant(client);
+            client.run("gc");
+            secrets.assertHeldBy(client);
+            ceph.signalGateway("STOP");
+            try {
+                secrets.writeFlushed(client, 1280);
+                await().atMost(Child.PATIENCE).until(() -> status.metric("s3_backlog_files") > 0);
+                secrets.writeUnflushed(client);
+                server.kill();
+            } finally {
+                ceph.signalGateway("CONT");
+            }
+        }
+    }
+
+    /** In the store's files, and in the objects, whose names start with {@code s3:}. */
+    private List<String> findEverywhere(Secrets secrets) throws IOException {
+        List<String> finds = new ArrayList<>(secrets.findIn(store));
+        for (S3Object object : ceph.objects(prefix + "/")) {
+            finds.addAll(secrets.findIn(
+                    "s3:" + object.key().substring(prefix.length() + 1),
+                    ceph.client()
+                            .getObjectAsBytes(
+                                    request -> request.bucket(Ceph.BUCKET).key(object.key()))
+                            .asByteArray()));
+        }
+        return finds;
+    }
+
+    private static void assertKeyRefused(Tool.Result result, String cause) {
+        assertFails(result, cause);
+        assertThat(result.all()).doesNotContain("damage");
+    }
+
+    private static String keySetting(Path file) {
+        return "encryption.key-file=" + file;
+    }
+
     private String deleteFirst(String folder) {
-        String key = ceph.objects(prefix + "/" + folder).get(0).key();
-        ceph.client().deleteObject(request -> request.bucket(Ceph.BUCKET).key(key));
-        return key;
+        String name = ceph.objects(prefix + "/" + folder).get(0).key();
+        ceph.client().deleteObject(request -> request.bucket(Ceph.BUCKET).key(name));
+        return name;
     }
 
     @Test
@@ -305,9 +402,14 @@ class CephTest {
     }
 
     private String restore(Path folder) {
-        return hapax("restore", url, folder, "--set", "s3.endpoint=" + ceph.endpoint())
-                .orFail()
-                .out();
+        return tryRestore(folder).orFail().out();
+    }
+
+    private Tool.Result tryRestore(Path folder, String... options) {
+        return hapax(Stream.concat(
+                        Stream.of("restore", url, folder, "--set", "s3.endpoint=" + ceph.endpoint()),
+                        Stream.of(options))
+                .toArray());
     }
 
     private static Tool.Result hapax(Object... arguments) {

@@ -51,11 +51,14 @@ final class CrashLoop {
         }
     }
 
-    /** {@code crash} must end the server's process. In two rounds of three the clients keep asking for checkpoints. */
+    /**
+     * {@code crash} must end the server's process. In two rounds of three the clients keep asking for checkpoints. A few
+     * more rounds follow if no chunk has reached the persistent index yet.
+     */
     void run(int roundCount, Runnable crash) throws IOException, InterruptedException {
         ExecutorService threads = Executors.newCachedThreadPool();
         try {
-            for (int round = 0; round < roundCount; round++) {
+            for (int round = 0; round < roundCount + (spilledCount > 0 ? 0 : 3); round++) {
                 crashUnderLoad(threads, round % 3 != 1, crash);
                 String lastWords = server.output();
                 server.restart();

@@ -9,6 +9,7 @@ import dev.hapax.core.Labels;
 import dev.hapax.testkit.crash.Workload;
 import java.io.IOException;
 import java.math.RoundingMode;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Map;
 import org.junit.jupiter.api.BeforeAll;
@@ -17,13 +18,16 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Real crashes of the real server. {@code scripts/soak cuts} runs more of them. */
 @Tag("heavy")
 class CrashTest {
     private static final long SEED = Long.getLong("hapax.soak.seed", 1);
+    private static final int CUT_COUNT = Integer.getInteger("hapax.soak.count", 20);
+    private static final int ENCRYPTED_CUT_COUNT = IntMath.divide(CUT_COUNT, 4, RoundingMode.UP);
     private static final int CUTS_PER_INDEX =
-            IntMath.divide(Integer.getInteger("hapax.soak.count", 20), IndexKind.values().length, RoundingMode.UP);
+            IntMath.divide(3 * CUT_COUNT, 4 * IndexKind.values().length, RoundingMode.UP);
     private static final long FILE_SYSTEM_BYTES = 2L << 30;
 
     private static Map<String, String> quickStart;
@@ -50,11 +54,12 @@ class CrashTest {
         quickStart = Map.of("HAPAX_JAVA_OPTS", quick + "-XX:SharedArchiveFile=" + archive);
     }
 
-    @Test
-    void killsLoseNoAcknowledgedWrite() throws Exception {
+    @ParameterizedTest(name = "encrypted: {0}")
+    @ValueSource(booleans = {false, true})
+    void killsLoseNoAcknowledgedWrite(boolean encrypted) throws Exception {
         Path store = folder.resolve("store");
-        try (Server server = Server.start(quickStart, store)) {
-            new CrashLoop(store, server, false, SEED).run(6, server::kill);
+        try (Server server = encrypted ? startEncrypted(store) : Server.start(quickStart, store)) {
+            new CrashLoop(store, server, false, encrypted ? -SEED : SEED).run(3, server::kill);
         }
     }
 
@@ -73,6 +78,15 @@ class CrashTest {
         }
     }
 
+    /** With one index, since encryption changes only the fingerprints that an index is given. */
+    @Test
+    void powerCutsLoseNoFlushedWriteOfAnEncryptedStore() throws Exception {
+        try (LoopFileSystem disk = LoopFileSystem.create(folder, FILE_SYSTEM_BYTES);
+                Server server = startEncrypted(disk.root().resolve("store"))) {
+            cutPower(disk, server, -SEED * 4, ENCRYPTED_CUT_COUNT);
+        }
+    }
+
     @Test
     void powerCutsCatchAServerWhoseSyncsDoNothing() throws Exception {
         try (LoopFileSystem disk = LoopFileSystem.create(folder, FILE_SYSTEM_BYTES)) {
@@ -88,6 +102,11 @@ class CrashTest {
                                 "(?s)After the crash: .*|Ended with status 1 before listening.* is (damaged|behind|older).*");
             }
         }
+    }
+
+    private Server startEncrypted(Path store) throws IOException {
+        Path key = Files.writeString(folder.resolve("key"), Secrets.PASS_PHRASE);
+        return Server.start(quickStart, store, "--set", "encryption.key-file=" + key, "--set", "memory=128M");
     }
 
     private static void cutPower(LoopFileSystem disk, Server server, long seed, int count) throws Exception {

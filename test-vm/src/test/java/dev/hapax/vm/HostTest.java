@@ -53,12 +53,16 @@ class HostTest {
         return Map.of("HAPAX_JAVA_OPTS", System.getenv().getOrDefault("HAPAX_JAVA_OPTS", "") + " " + options);
     }
 
-    /** Nothing can be loaded from a folder that is missing, any more than from one that is noexec. */
+    /** Nothing can be loaded from a folder that is missing, any more than from one that is noexec. A key adds one more library. */
     @Test
     void nothingNeedsATemporaryFolder() throws IOException {
         Map<String, String> environment = javaOptions("-Djava.io.tmpdir=" + folder.resolve("none"));
         Path store = folder.resolve("a-path-too-long-for-a-socket".repeat(4));
         Path image = random(folder.resolve("image"), MIB, MIB, 1);
+        Path key = random(folder.resolve("key"), 0, 32, 2);
+        Files.writeString(
+                Files.createDirectory(store).resolve("hapax.toml"),
+                "compression = \"auto\"\nencryption.key-file = \"" + key + "\"\n");
         try (Child server = serve(store, environment)) {
             Tool.output("nbdcopy", "--flush", image, uri);
             Tool.of(Hapax.command("compact", store))
@@ -70,7 +74,9 @@ class HostTest {
                     .containsPattern("/lib/native/\\w+/libzstd")
                     .containsPattern("/lib/native/\\w+/liblz4")
                     .containsPattern("/lib/native/\\w+/libjffi")
+                    .containsPattern("/lib/native/\\w+/libconscrypt")
                     .doesNotContain(".so (deleted)");
+            assertThat(server.output()).doesNotContain("slower AES");
             assertThat(server.stop()).isZero();
         }
     }

@@ -16,7 +16,7 @@ import javax.crypto.SecretKey;
  * lives and copies of a store: like a real source of randomness, it does not go back when they do.
  */
 public final class SimulatedCrypto implements Gcm {
-    private static final Gcm REAL = new HostGcm();
+    private final Gcm real = new HostGcm();
 
     private final LongSupplier random;
     private final Set<Use> uses = ConcurrentHashMap.newKeySet();
@@ -42,12 +42,12 @@ public final class SimulatedCrypto implements Gcm {
         if (!uses.add(new Use(ByteBuffer.wrap(key.getEncoded()).getLong(), words.getInt(), words.getLong()))) {
             repeated = true;
         }
-        REAL.encrypt(key, nonce, associated, source, target);
+        real.encrypt(key, nonce, associated, source, target);
     }
 
     @Override
     public boolean decrypt(SecretKey key, byte[] nonce, byte[] associated, ByteBuffer source, ByteBuffer target) {
-        return REAL.decrypt(key, nonce, associated, source, target);
+        return real.decrypt(key, nonce, associated, source, target);
     }
 
     public int useCount() {

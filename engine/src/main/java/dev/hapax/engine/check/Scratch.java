@@ -176,7 +176,9 @@ final class Scratch {
                         throw new IOException(path + " does not hold what was written to it; check that disk");
                     }
                     offset += content.limit();
-                    block = new Unpacker(new Unpacker(opened.array()).bytes());
+                    byte[] bytes = new byte[opened.remaining()];
+                    opened.get(bytes);
+                    block = new Unpacker(new Unpacker(bytes).bytes());
                 }
                 leftCount--;
                 number += block.number();

@@ -165,6 +165,30 @@ class PackageTest {
         }
     }
 
+    @Test
+    void theKeyMayBeACredentialThatOnlyRootCanRead() throws IOException {
+        machine.install();
+        machine.run("install -d -m 700 /etc/hapax; head -c 32 /dev/urandom >/etc/hapax/store.key");
+        machine.edit("hapax", "[Service]\nLoadCredential=key:/etc/hapax/store.key\n");
+        machine.append("/etc/default/hapax", """
+                HAPAX_STORE=/var/lib/hapax/encrypted
+                HAPAX_OPTIONS="--set encryption.key-file=/run/credentials/hapax.service/key"
+                """);
+        machine.run("systemctl restart hapax; nbdcopy --flush first " + URI);
+        assertThat(machine.run("cat /proc/" + machine.service("MainPID") + "/maps"))
+                .containsPattern("/native/\\w+/libconscrypt");
+
+        assertThat(machine.run("""
+                head -c 32 /dev/urandom >/etc/hapax/new.key
+                hapax key change /var/lib/hapax/encrypted /etc/hapax/new.key
+                mv /etc/hapax/new.key /etc/hapax/store.key
+                systemctl reload hapax
+                systemctl restart hapax
+                """)).contains("the systemd credential");
+        assertHolds(URI, "first");
+        assertNoWarnings();
+    }
+
     private void assertHolds(String uri, String file) {
         machine.run("cmp -n 4M " + file + " <(nbdcopy '" + uri + "' - 2>/dev/null)");
     }
