@@ -44,6 +44,10 @@
       <artifactId>eclipse-collections</artifactId>
     </dependency>
     <dependency>
+      <groupId>com.github.luben</groupId>
+      <artifactId>zstd-jni</artifactId>
+    </dependency>
+    <dependency>
       <groupId>dev.hapax</groupId>
       <artifactId>testkit</artifactId>
       <scope>test</scope>

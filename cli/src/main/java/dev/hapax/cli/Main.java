@@ -3,6 +3,9 @@ package dev.hapax.cli;
 import dev.hapax.cli.command.Dispatcher;
 import dev.hapax.cli.command.Failures;
 import dev.hapax.cli.host.Words;
+import dev.hapax.cli.replicate.ReceiveCommand;
+import dev.hapax.cli.replicate.ReplicateCommand;
+import dev.hapax.cli.replicate.SendCommand;
 import dev.hapax.cli.serve.ReloadCommand;
 import dev.hapax.cli.serve.ServeCommand;
 import dev.hapax.cli.store.CheckCommand;
@@ -45,6 +48,9 @@ import picocli.CommandLine.ScopeType;
             ImportCommand.class,
             ExportCommand.class,
             EstimateCommand.class,
+            ReplicateCommand.class,
+            SendCommand.class,
+            ReceiveCommand.class,
             StatsCommand.class,
             GcCommand.class,
             CompactCommand.class,

@@ -62,7 +62,7 @@ final class Administrator implements Administration {
 
     @Override
     public void snapshot(String name, String snapshot) throws IOException {
-        engine.volumes.snapshot(name, snapshot);
+        engine.volumes.snapshot(name, snapshot, "");
     }
 
     @Override
@@ -78,6 +78,11 @@ final class Administrator implements Administration {
     @Override
     public List<String> detach(String name) throws IOException {
         return engine.volumes.detach(name);
+    }
+
+    @Override
+    public void promote(String name) throws IOException {
+        engine.volumes.replicas().promote(name);
     }
 
     @Override
@@ -131,6 +136,7 @@ final class Administrator implements Administration {
                                 space.warning().stream(),
                                 engine.checker.scrub().warning().stream(),
                                 engine.aside.warning().stream(),
+                                engine.scheduler.warnings().stream(),
                                 engine.metadata.tree().lackingCopies().stream()
                                         .map(
                                                 copy -> copy

@@ -16,12 +16,15 @@ import dev.hapax.engine.collect.Collector;
 import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.commit.Containers;
 import dev.hapax.engine.data.DataPath;
+import dev.hapax.engine.data.Intake;
 import dev.hapax.engine.offsite.Offsite;
 import dev.hapax.engine.reorder.Reorderer;
+import dev.hapax.engine.replication.Replication;
 import dev.hapax.engine.runtime.Context;
 import dev.hapax.engine.runtime.Io;
 import dev.hapax.engine.runtime.Maintenance;
 import dev.hapax.engine.runtime.Maintenance.Job;
+import dev.hapax.engine.schedule.Scheduler;
 import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.volumes.Volumes;
 import dev.hapax.oplog.OperationsLog;
@@ -47,6 +50,8 @@ final class Engine {
     final Forecast forecast;
     final Volumes volumes;
 
+    final Replication replication;
+    final Scheduler scheduler;
     final SetAside aside;
     final KeyChanger keyChanger;
 
@@ -84,6 +89,9 @@ final class Engine {
 
         DataPath path = new DataPath(context, metadata, containers, commits, chunks, indexes);
         volumes = new Volumes(context, metadata, commits, path);
+        replication = new Replication(
+                context, metadata, volumes, path, new Intake(context, metadata, commits, chunks, indexes, path));
+        scheduler = new Scheduler(context, metadata, volumes, replication);
         keyChanger = new KeyChanger(context, folders, commits.space(), offsite);
     }
 
@@ -141,6 +149,7 @@ final class Engine {
                 new Job("compress", 1000, collector.recompressor()::maintain),
                 new Job("reorder", 1000, reorderer::maintain),
                 new Job("scrub", Scrub.PAUSE_MILLIS, checker.scrub()::maintain),
+                new Job("schedule", Scheduler.PAUSE_MILLIS, scheduler::maintain),
                 new Job("tidy", 5000, this::tidy));
     }
 
@@ -155,6 +164,7 @@ final class Engine {
         context.health().stop();
         refuseWaits();
         maintenance.close();
+        scheduler.close();
         keyChanger.awaitEnd();
         checker.awaitEnd();
         if (context.health().isReadOnly()) {

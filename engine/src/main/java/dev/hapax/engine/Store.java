@@ -18,7 +18,9 @@ import dev.hapax.core.io.ObjectStore;
 import dev.hapax.engine.api.Administration;
 import dev.hapax.engine.api.BucketSettings;
 import dev.hapax.engine.api.Draft;
+import dev.hapax.engine.api.Replicator;
 import dev.hapax.engine.api.RestoreReport;
+import dev.hapax.engine.api.Schedule;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.offsite.Adoption;
@@ -31,6 +33,7 @@ import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Instant;
+import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
@@ -264,6 +267,17 @@ public final class Store implements Closeable {
     public void awaitChunkIndex(Progress progress) throws IOException {
         engine.context.health().requireWorking();
         engine.indexes.catchUp(progress);
+    }
+
+    @Internal
+    public Replicator replicator() {
+        return engine.replication;
+    }
+
+    /** Puts these schedules in force, in place of any others. */
+    @Internal
+    public void schedule(List<Schedule> schedules) {
+        engine.scheduler.set(schedules);
     }
 
     /** Starts an import. */

@@ -18,6 +18,7 @@ import java.util.regex.Pattern;
  *
  * @param prefix what every target's name starts with, as {@link TargetNames#checkPrefix} returns it
  * @param listsSnapshots whether discovery shows the targets of snapshots, which can be logged in to either way
+ * @param listsScheduled whether those include the snapshots that schedules took
  * @param advertised the addresses that discovery gives, as {@link #checkAdvertised} returns them; if there are none, it
  *     gives those that the server listens on
  * @param targets the shared targets by name, each with the names of its devices by LUN
@@ -29,6 +30,7 @@ public record IscsiOptions(
         IscsiAccess access,
         String prefix,
         boolean listsSnapshots,
+        boolean listsScheduled,
         List<String> advertised,
         Map<String, Map<Integer, String>> targets,
         boolean writeBack) {
@@ -46,7 +48,7 @@ public record IscsiOptions(
 
     /** Only each device's own target, under the default prefix. */
     public static IscsiOptions of(IscsiAccess access, boolean writeBack) {
-        return new IscsiOptions(access, TargetNames.DEFAULT_PREFIX, true, List.of(), Map.of(), writeBack);
+        return new IscsiOptions(access, TargetNames.DEFAULT_PREFIX, true, false, List.of(), Map.of(), writeBack);
     }
 
     /** Reads {@code HOST} or {@code HOST:PORT}, and looks nothing up: only the initiators need to reach it. */

@@ -59,6 +59,7 @@ final class PortalGroup {
                 sharedTargets(now),
                 catalog.devices().stream()
                         .filter(device -> now.listsSnapshots() || !device.name().contains("@"))
+                        .filter(device -> now.listsScheduled() || !device.scheduled())
                         .map(device -> Target.of(now.prefix(), device)));
     }
 

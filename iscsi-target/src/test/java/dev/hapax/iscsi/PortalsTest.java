@@ -18,7 +18,7 @@ class PortalsTest extends TargetFixture {
     @Test
     void aPrefixRenamesEveryTargetAndSnapshotsMayBeLeftOutOfDiscovery() throws IOException {
         catalog.snapshot("disk", "Monday");
-        restart(new IscsiOptions(IscsiAccess.OPEN, PREFIX, false, List.of(), Map.of(), true));
+        restart(new IscsiOptions(IscsiAccess.OPEN, PREFIX, false, false, List.of(), Map.of(), true));
 
         assertThat(Tool.output("iscsi-ls", portalUrl()).lines())
                 .singleElement()
@@ -39,7 +39,7 @@ class PortalsTest extends TargetFixture {
         assertThat(Tool.output("iscsi-ls", portalUrl())).contains(first, second);
 
         List<String> advertised = List.of("san.example:3260", "[2001:db8::1]:3261");
-        reload(new IscsiOptions(IscsiAccess.OPEN, TargetNames.DEFAULT_PREFIX, true, advertised, Map.of(), true));
+        reload(new IscsiOptions(IscsiAccess.OPEN, TargetNames.DEFAULT_PREFIX, true, false, advertised, Map.of(), true));
 
         RawInitiator host = connect(ALICE);
         host.logIn(null);

@@ -68,7 +68,8 @@ class ReloadTest extends TargetFixture {
                     .isInstanceOf(RefusedException.class)
                     .hasMessageContaining("192.0.2.1:3260 would be open to anyone");
         }
-        IscsiOptions renamed = new IscsiOptions(IscsiAccess.OPEN, "iqn.2026-12.test", true, List.of(), Map.of(), true);
+        IscsiOptions renamed =
+                new IscsiOptions(IscsiAccess.OPEN, "iqn.2026-12.test", true, false, List.of(), Map.of(), true);
         assertThatThrownBy(() -> server.prepare(renamed)).hasMessageContaining("needs a restart");
     }
 

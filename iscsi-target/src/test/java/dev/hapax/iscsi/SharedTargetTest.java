@@ -249,6 +249,7 @@ class SharedTargetTest extends TargetFixture {
                 new IscsiAccess(null, null, allowed),
                 TargetNames.DEFAULT_PREFIX,
                 true,
+                false,
                 List.of(),
                 Map.of("pool", luns),
                 true);

@@ -40,7 +40,19 @@ class ArchitectureTest {
 
     /** From the bottom up. */
     private static final List<String> ENGINE_PACKAGES = List.of(
-            "api", "runtime", "tables", "commit", "chunks", "collect", "reorder", "data", "offsite", "check", "volumes",
+            "api",
+            "runtime",
+            "tables",
+            "commit",
+            "chunks",
+            "collect",
+            "reorder",
+            "data",
+            "offsite",
+            "check",
+            "volumes",
+            "replication",
+            "schedule",
             "");
 
     private static final JavaClasses CLASSES = new ClassFileImporter()
@@ -69,6 +81,7 @@ class ArchitectureTest {
         List<String> bottomUp = List.of(
                 "text",
                 "host",
+                "link",
                 "settings",
                 "image",
                 "image.vendor",
@@ -77,6 +90,7 @@ class ArchitectureTest {
                 "command",
                 "store",
                 "volume",
+                "replicate",
                 "serve",
                 "");
         oneWay("dev.hapax.cli", bottomUp).check(CLASSES);

@@ -5,6 +5,7 @@ import dev.hapax.cli.control.ControlClient;
 import dev.hapax.cli.image.ImageReader;
 import dev.hapax.cli.settings.Assignment;
 import dev.hapax.cli.settings.Settings;
+import dev.hapax.core.Internal;
 import dev.hapax.engine.Store;
 import dev.hapax.engine.StoreLockedException;
 import dev.hapax.engine.api.StoreSettings;
@@ -46,9 +47,9 @@ public abstract class StoreCommand implements Callable<Integer> {
         checkOptions();
         List<Assignment> overrides = overrides();
         try (Terminal terminal = terminal()) {
-            StoreFolder store = new StoreFolder(folder);
+            StoreFolder store = new StoreFolder(localFolder());
             do {
-                Optional<ControlClient> server = ControlClient.connect(folder);
+                Optional<ControlClient> server = ControlClient.connect(localFolder());
                 if (server.isPresent()) {
                     try (ControlClient client = server.get()) {
                         return client.run(
@@ -71,6 +72,12 @@ public abstract class StoreCommand implements Callable<Integer> {
         return overrides;
     }
 
+    /** The store that it runs on. */
+    @Internal
+    protected Path localFolder() {
+        return folder;
+    }
+
     /** Refuses options that do not go together. */
     protected void checkOptions() {}
 
@@ -83,7 +90,7 @@ public abstract class StoreCommand implements Callable<Integer> {
             if (deduplicates()) {
                 store.awaitChunkIndex(caller);
             }
-            run(Session.stopped(folder, store, settings), caller);
+            run(Session.stopped(localFolder(), store, settings), caller);
         }
     }
 
@@ -99,7 +106,7 @@ public abstract class StoreCommand implements Callable<Integer> {
 
     /** A command that only reads still opens for writing where that is harmless, so that it mends what it meets. */
     private Store openAsNeeded(Settings settings) throws IOException {
-        if (onlyReads() && (!StoreFolder.isWritable(settings.store()) || Store.needsUpgrade(folder))) {
+        if (onlyReads() && (!StoreFolder.isWritable(settings.store()) || Store.needsUpgrade(localFolder()))) {
             return Store.openReadOnly(settings.store());
         }
         StoreFolder.requireWritable(settings.store());

@@ -1,10 +1,14 @@
 package dev.hapax.cli.command;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.image.FileSink;
 import dev.hapax.cli.image.ImageReader;
 import dev.hapax.cli.image.ImageSink;
 import dev.hapax.cli.text.Messages;
+import dev.hapax.core.Internal;
+import dev.hapax.engine.api.Link;
 import java.io.Closeable;
 import java.io.FileDescriptor;
 import java.io.FileOutputStream;
@@ -34,6 +38,8 @@ public final class Terminal implements Caller, Closeable {
     private long drawnAt = System.nanoTime() - (interactive ? intervalNanos : 0);
     private boolean barShown;
     private @Nullable FileSink sink;
+    private Link.@Nullable Dialer dialer;
+    private @Nullable Link link;
 
     /** Reads the image that a command names. */
     @FunctionalInterface
@@ -53,6 +59,20 @@ public final class Terminal implements Caller, Closeable {
         this.image = image;
         this.overwrite = overwrite;
         this.source = source;
+    }
+
+    /** For a command that talks to another store. */
+    @Internal
+    public static Terminal dialling(Link.Dialer dialer) {
+        Terminal terminal = new Terminal(ImageReader.PIPE, false);
+        terminal.dialer = dialer;
+        return terminal;
+    }
+
+    @Override
+    public Link dial() throws IOException {
+        link = requireNonNull(dialer).dial();
+        return link;
     }
 
     @Override
@@ -99,6 +119,9 @@ public final class Terminal implements Caller, Closeable {
         clearBar();
         if (sink != null) {
             sink.close();
+        }
+        if (link != null) {
+            link.close();
         }
     }
 

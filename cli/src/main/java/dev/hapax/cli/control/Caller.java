@@ -1,7 +1,10 @@
 package dev.hapax.cli.control;
 
 import dev.hapax.cli.image.ImageSink;
+import dev.hapax.core.Internal;
 import dev.hapax.core.Progress;
+import dev.hapax.core.RefusedException;
+import dev.hapax.engine.api.Link;
 import java.io.IOException;
 import java.util.List;
 
@@ -18,6 +21,12 @@ public interface Caller extends Progress {
 
     /** Opens the file that the command names, for an image of that size. */
     ImageSink writeImage(long sizeBytes) throws IOException;
+
+    /** Connects to the other store of a replication. */
+    @Internal
+    default Link dial() throws IOException {
+        throw new RefusedException("this caller cannot replicate");
+    }
 
     default void print(List<String> lines) throws IOException {
         for (String line : lines) {

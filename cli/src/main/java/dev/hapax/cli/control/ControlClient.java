@@ -46,6 +46,7 @@ public final class ControlClient implements Closeable {
         Wire wire = new Wire(channel);
         wire.send(Wire.Kind.COMMAND, Wire.VERSION, 0, String.join("\0", words));
         ImageSink image = null;
+        Relay relay = null;
         while (true) {
             Wire.Frame frame = wire.read();
             switch (frame.kind()) {
@@ -56,10 +57,12 @@ public final class ControlClient implements Closeable {
                 case WRITE_IMAGE -> image = caller.writeImage(frame.first());
                 case PIECE -> requireNonNull(image).write(frame.first(), frame.payload());
                 case FINISH -> requireNonNull(image).finish(frame.first());
+                case DIAL -> relay = new Relay(caller.dial(), wire);
+                case LINK_BYTES -> requireNonNull(relay).pass(frame.payload());
                 case EXIT -> {
                     return (int) frame.first();
                 }
-                case COMMAND -> throw new IOException("the server sent a command; restart it");
+                case COMMAND, LINK_END -> throw new IOException("the server sent a command; restart it");
             }
         }
     }

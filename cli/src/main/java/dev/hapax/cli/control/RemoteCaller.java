@@ -2,6 +2,7 @@ package dev.hapax.cli.control;
 
 import com.google.common.util.concurrent.Uninterruptibles;
 import dev.hapax.cli.image.ImageSink;
+import dev.hapax.engine.api.Link;
 import java.io.IOException;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
@@ -79,5 +80,11 @@ final class RemoteCaller implements Caller {
     public ImageSink writeImage(long sizeBytes) throws IOException {
         wire.send(Wire.Kind.WRITE_IMAGE, sizeBytes, 0, "");
         return wire.imageSink();
+    }
+
+    @Override
+    public Link dial() throws IOException {
+        wire.send(Wire.Kind.DIAL, 0, 0, "");
+        return new Relay.Far(wire);
     }
 }

@@ -1,13 +1,13 @@
 package dev.hapax.cli.control;
 
 import dev.hapax.cli.image.ImageSink;
+import dev.hapax.cli.link.ChannelStreams;
 import java.io.BufferedInputStream;
 import java.io.BufferedOutputStream;
 import java.io.DataInputStream;
 import java.io.DataOutputStream;
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.nio.channels.Channels;
 import java.nio.channels.SocketChannel;
 import java.nio.charset.StandardCharsets;
 
@@ -44,7 +44,13 @@ final class Wire {
         /** An offset and its bytes. */
         PIECE,
         /** The size of the image. */
-        FINISH
+        FINISH,
+        /** The server asks for the command's link to another store. */
+        DIAL,
+        /** Bytes from or for that link. */
+        LINK_BYTES,
+        /** Why no more will come from it. */
+        LINK_END
     }
 
     /** The payload holds until the next frame is read. */
@@ -64,8 +70,8 @@ final class Wire {
     }
 
     Wire(SocketChannel channel) {
-        in = new DataInputStream(new BufferedInputStream(Channels.newInputStream(channel)));
-        out = new DataOutputStream(new BufferedOutputStream(Channels.newOutputStream(channel)));
+        in = new DataInputStream(new BufferedInputStream(ChannelStreams.in(channel)));
+        out = new DataOutputStream(new BufferedOutputStream(ChannelStreams.out(channel)));
     }
 
     Frame read() throws IOException {
@@ -89,7 +95,11 @@ final class Wire {
 
     void send(Kind kind, long first, long second, String text) throws IOException {
         byte[] bytes = text.getBytes(StandardCharsets.UTF_8);
-        send(kind, first, second, bytes, Math.min(bytes.length, ImageSink.MAX_PIECE_BYTES));
+        send(kind, first, second, bytes, 0, Math.min(bytes.length, ImageSink.MAX_PIECE_BYTES));
+    }
+
+    void send(Kind kind, byte[] bytes, int start, int length) throws IOException {
+        send(kind, 0, 0, bytes, start, length);
     }
 
     /** Sends an image to the other side. */
@@ -100,7 +110,7 @@ final class Wire {
             public void write(long offset, ByteBuffer piece) throws IOException {
                 int length = piece.remaining();
                 piece.get(bytes, 0, length);
-                send(Kind.PIECE, offset, 0, bytes, length);
+                send(Kind.PIECE, offset, 0, bytes, 0, length);
             }
 
             @Override
@@ -111,13 +121,14 @@ final class Wire {
     }
 
     @SuppressWarnings("EnumOrdinal")
-    private synchronized void send(Kind kind, long first, long second, byte[] bytes, int length) throws IOException {
+    private synchronized void send(Kind kind, long first, long second, byte[] bytes, int start, int length)
+            throws IOException {
         try {
             out.writeByte(kind.ordinal());
             out.writeLong(first);
             out.writeLong(second);
             out.writeInt(length);
-            out.write(bytes, 0, length);
+            out.write(bytes, start, length);
             out.flush();
         } catch (IOException e) {
             throw new HungUpException(e);

@@ -7,6 +7,7 @@ import dev.hapax.cli.text.Messages;
 import dev.hapax.core.RefusedException;
 import dev.hapax.engine.Store;
 import dev.hapax.engine.api.BucketSettings;
+import dev.hapax.engine.api.Schedule;
 import dev.hapax.iscsi.IscsiServer;
 import dev.hapax.nbd.NbdOptions;
 import dev.hapax.nbd.NbdServer;
@@ -75,11 +76,13 @@ final class Reloader implements Session.Reload {
                 nbdOptions.limits(),
                 nbdOptions.writeBack()));
         Runnable iscsiChange = iscsi == null ? () -> {} : iscsi.prepare(next.iscsi());
+        List<Schedule> schedules = next.schedules();
         nbdChange.run();
         iscsiChange.run();
         current = next;
         List<String> waiting = next.keysThatNeedARestart(started);
         if (store != null) {
+            store.schedule(schedules);
             keepCopies(store, next);
         }
 

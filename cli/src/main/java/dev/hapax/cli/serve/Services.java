@@ -79,6 +79,7 @@ final class Services implements Closeable {
         reloader = live;
         Supplier<Session> sessions = () -> new Session(folder, store, live.addresses(), live);
         if (commands != null) {
+            store.schedule(settings.schedules());
             started.register(
                     ControlServer.start(folder, (words, caller) -> commands.run(words, sessions.get(), caller)));
         }

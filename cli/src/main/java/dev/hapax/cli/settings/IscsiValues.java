@@ -7,13 +7,11 @@ import dev.hapax.cli.text.Spelling;
 import dev.hapax.iscsi.ChapCredentials;
 import dev.hapax.iscsi.IscsiOptions;
 import java.util.HashMap;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeMap;
-import org.tomlj.TomlTable;
 
 /** Reads the lists and tables of the iSCSI settings, as {@link Values} reads the others. */
 final class IscsiValues {
@@ -31,9 +29,9 @@ final class IscsiValues {
     static Map<String, Map<Integer, String>> targets(Object value) {
         String form = "write each target as a table of LUNs, such as { pool = { 0 = \"vm1\", 1 = \"vm2\" } }";
         Map<String, Map<Integer, String>> targets = new HashMap<>();
-        entries(value, form).forEach((name, table) -> {
+        Values.entries(value, form).forEach((name, table) -> {
             Map<Integer, String> luns = new TreeMap<>();
-            entries(table, form).forEach((number, volume) -> {
+            Values.entries(table, form).forEach((number, volume) -> {
                 checkArgument(number.matches("\\d{1,9}"), "\"%s\" is not a LUN; %s", number, form);
                 String earlier =
                         luns.put(Integer.valueOf(number), Values.text(volume).strip());
@@ -49,10 +47,10 @@ final class IscsiValues {
     static Map<String, ChapCredentials> credentials(Object value) {
         String form = "write each initiator as \"IQN\" = { user = \"NAME\", secret = \"SECRET\" }";
         Map<String, ChapCredentials> all = new HashMap<>();
-        entries(value, form).forEach((initiator, table) -> {
+        Values.entries(value, form).forEach((initiator, table) -> {
             String name = initiator.strip().toLowerCase(Locale.ROOT);
             Map<String, Object> fields = new HashMap<>();
-            Map<String, Object> written = entries(table, form);
+            Map<String, Object> written = Values.entries(table, form);
             written.forEach((key, field) -> fields.put(Spelling.fold(key), field));
             checkArgument(written.size() == 2 && fields.keySet().equals(Set.of("user", "secret")), form);
             checkArgument(
@@ -69,14 +67,5 @@ final class IscsiValues {
         });
         checkArgument(!all.isEmpty(), "there is no initiator; add one, or remove the setting");
         return all;
-    }
-
-    private static Map<String, Object> entries(Object value, String otherwise) {
-        if (!(value instanceof TomlTable table)) {
-            throw new IllegalArgumentException(otherwise);
-        }
-        Map<String, Object> entries = new LinkedHashMap<>();
-        table.entrySet().forEach(entry -> entries.put(entry.getKey(), entry.getValue()));
-        return entries;
     }
 }

@@ -10,6 +10,7 @@ import dev.hapax.cli.text.Spelling;
 import dev.hapax.containers.Compression;
 import dev.hapax.containers.bucket.BucketAddress;
 import dev.hapax.core.FingerprintKind;
+import dev.hapax.engine.api.Schedule;
 import dev.hapax.filters.FilterKind;
 import dev.hapax.iscsi.ChapCredentials;
 import dev.hapax.iscsi.TargetNames;
@@ -107,6 +108,12 @@ public final class Keys {
             "true",
             Values::flag,
             "Whether iSCSI discovery lists snapshots. A host that knows the name can log in either way.");
+    static final Setting<Boolean> ISCSI_LIST_SCHEDULED = add(
+            "iscsi.list-scheduled-snapshots",
+            COMMENTED,
+            "false",
+            Values::flag,
+            "Whether those include the snapshots that a schedule took.");
     static final Setting<List<String>> ISCSI_ADVERTISE = add(
             "iscsi.advertise",
             OPTIONAL,
@@ -119,6 +126,12 @@ public final class Keys {
             "{ pool = { 0 = \"vm1\", 1 = \"vm2\" } }",
             IscsiValues::targets,
             "iSCSI targets that offer several volumes, each by its LUN. This one would be named PREFIX::pool.");
+    static final Setting<List<Schedule>> SCHEDULES = add(
+            "schedules",
+            OPTIONAL,
+            "{ daily = { volumes = \"vm-*\", every = \"1d\", keep = { daily = 7 }, to = \"host:/store\" } }",
+            value -> ScheduleValues.schedules(value, Path.of("STORE")),
+            "Snapshots that the server takes and thins out by itself, and the stores that it replicates them to.");
     static final Setting<Path> CONTAINERS = add(
             "paths.containers",
             COMMENTED,
@@ -246,7 +259,7 @@ public final class Keys {
 
     /** Whether a running server can take up a new value. */
     static boolean isReloaded(Setting<?> setting) {
-        return setting.key().matches("access|(tls|chap|iscsi)[.-].*") && !setting.equals(ISCSI_PREFIX);
+        return setting.key().matches("access|schedules|(tls|chap|iscsi)[.-].*") && !setting.equals(ISCSI_PREFIX);
     }
 
     static Optional<Setting<?>> find(String key) {

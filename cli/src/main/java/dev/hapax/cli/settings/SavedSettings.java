@@ -19,6 +19,8 @@ final class SavedSettings {
             Keys.LOG,
             Keys.KEY_FILE,
             Keys.ISCSI_ADVERTISE,
+            // They name commands to run, which whoever can write to a bucket must not choose.
+            Keys.SCHEDULES,
             Keys.CHAP_USER,
             Keys.CHAP_SECRET,
             Keys.CHAP_INITIATORS,

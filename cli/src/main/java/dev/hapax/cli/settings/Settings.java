@@ -10,6 +10,7 @@ import dev.hapax.core.Internal;
 import dev.hapax.core.RefusedException;
 import dev.hapax.core.crypto.KeyFile;
 import dev.hapax.engine.api.BucketSettings;
+import dev.hapax.engine.api.Schedule;
 import dev.hapax.engine.api.StoreSettings;
 import dev.hapax.iscsi.ChapCredentials;
 import dev.hapax.iscsi.IscsiAccess;
@@ -67,6 +68,7 @@ public final class Settings {
             }
         }
         iscsiAccess();
+        schedules();
     }
 
     /** The settings of an existing store. */
@@ -236,6 +238,16 @@ public final class Settings {
         return find(Keys.ACCESS).orElse(List.of());
     }
 
+    @Internal
+    public List<Schedule> schedules() throws RefusedException {
+        Given entry = given.get(Keys.SCHEDULES);
+        try {
+            return entry == null ? List.of() : ScheduleValues.schedules(entry.value(), folder.toAbsolutePath());
+        } catch (IllegalArgumentException e) {
+            throw refusal(Keys.SCHEDULES, e.getMessage());
+        }
+    }
+
     public boolean nbdWriteBack() {
         return get(Keys.NBD_WRITE_BACK);
     }
@@ -251,6 +263,7 @@ public final class Settings {
                 iscsiAccess(),
                 iscsiPrefix(),
                 get(Keys.ISCSI_LIST_SNAPSHOTS),
+                get(Keys.ISCSI_LIST_SCHEDULED),
                 find(Keys.ISCSI_ADVERTISE).orElse(List.of()),
                 find(Keys.ISCSI_TARGETS).orElse(Map.of()),
                 iscsiWriteBack());

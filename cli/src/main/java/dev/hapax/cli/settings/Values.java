@@ -13,6 +13,7 @@ import java.net.URI;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -97,7 +98,7 @@ final class Values {
         return interval;
     }
 
-    private static Duration duration(Object value) {
+    static Duration duration(Object value) {
         Matcher parts = INTERVAL.matcher(Spelling.fold(value.toString()));
         checkArgument(parts.matches(), "write a time such as \"30s\", \"5m\" or \"1h\"");
         String unit = parts.group(2).isEmpty() ? "s" : parts.group(2);
@@ -172,5 +173,14 @@ final class Values {
                 ? array.toList().stream().map(Values::text)
                 : Stream.of(text(value).replaceFirst("^\\[(.*)]$", "$1").split(",", -1));
         return words.map(String::strip).filter(word -> !word.isEmpty()).toList();
+    }
+
+    static Map<String, Object> entries(Object value, String otherwise) {
+        if (!(value instanceof TomlTable table)) {
+            throw new IllegalArgumentException(otherwise);
+        }
+        Map<String, Object> entries = new LinkedHashMap<>();
+        table.entrySet().forEach(entry -> entries.put(entry.getKey(), entry.getValue()));
+        return entries;
     }
 }

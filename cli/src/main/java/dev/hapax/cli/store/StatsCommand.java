@@ -9,13 +9,17 @@ import dev.hapax.cli.text.Table;
 import dev.hapax.cli.watch.Json;
 import dev.hapax.core.Labels;
 import dev.hapax.engine.api.StoreStats;
+import dev.hapax.engine.api.VolumeInfo;
 import dev.hapax.filters.Verdict;
 import java.io.IOException;
+import java.time.Duration;
 import java.time.Instant;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.Optional;
 import java.util.function.Function;
+import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -37,9 +41,13 @@ public final class StatsCommand extends StoreCommand {
     @Override
     protected void run(Session session, Caller caller) throws IOException {
         StoreStats stats = session.administration().stats();
+        List<VolumeInfo> volumes = session.administration().volumes().stream()
+                .filter(volume -> !volume.snapshot())
+                .toList();
         if (json) {
             Map<String, Object> fields = Json.of(stats);
             fields.put("encrypted", session.store().key().isPresent());
+            fields.put("volumes", volumes.stream().map(Json::protection).toList());
             caller.print(Json.lines(fields));
             return;
         }
@@ -59,6 +67,10 @@ public final class StatsCommand extends StoreCommand {
         caller.print(scrub(stats.scrub()));
         if (stats.bucket() != null) {
             caller.print(bucket(stats.bucket()));
+        }
+        if (volumes.stream().anyMatch(volume -> volume.newestSnapshot() != null || volume.replica())) {
+            caller.print("");
+            caller.print(protection(volumes));
         }
         if (stats.verdicts().values().stream()
                 .flatMap(counts -> counts.values().stream())
@@ -94,6 +106,31 @@ public final class StatsCommand extends StoreCommand {
         table.add("= On disk", Sizes.format(space.diskBytes()));
         table.add("Free", Sizes.format(space.freeBytes()), "left for writes");
         return table.lines();
+    }
+
+    private static List<String> protection(List<VolumeInfo> volumes) {
+        Table table = new Table();
+        table.add("VOLUME", "NEWEST SNAPSHOT", "TAKEN", "REPLICAS");
+        for (VolumeInfo volume : volumes) {
+            Optional<VolumeInfo.Snapshot> newest = Optional.ofNullable(volume.newestSnapshot());
+            String replicas = volume.replicas().stream()
+                    .map(replica -> replica.store() + " lags " + roughly(replica.lagSeconds()))
+                    .collect(Collectors.joining(", "));
+            table.add(
+                    volume.name() + (volume.replica() ? " (replica)" : ""),
+                    newest.map(VolumeInfo.Snapshot::name).orElse("-"),
+                    newest.map(snapshot -> snapshot.created().toString()).orElse("-"),
+                    replicas.isEmpty() ? "-" : replicas);
+        }
+        return table.lines();
+    }
+
+    private static String roughly(long seconds) {
+        Duration time = Duration.ofSeconds(seconds);
+        if (time.toHours() >= 2) {
+            return time.toDays() >= 2 ? Messages.count(time.toDays(), "day") : Messages.count(time.toHours(), "hour");
+        }
+        return time.toMinutes() >= 2 ? Messages.count(time.toMinutes(), "minute") : Messages.count(seconds, "second");
     }
 
     private static String scrub(StoreStats.Scrub scrub) {

@@ -44,12 +44,19 @@ final class ListCommand extends StoreCommand {
                     volume.name(),
                     Sizes.format(volume.sizeBytes()),
                     Sizes.format(volume.mappedBytes()),
-                    volume.origin().isEmpty() ? "-" : volume.origin(),
+                    origin(volume),
                     clients(volume.clients()),
                     session.addresses().nbdUri(volume.name()),
                     session.addresses().iqn(volume.name()));
         }
         caller.print(table.lines());
+    }
+
+    private static String origin(VolumeInfo volume) {
+        if (volume.replica()) {
+            return "(replica)";
+        }
+        return volume.origin().isEmpty() ? "-" : volume.origin();
     }
 
     private static String clients(List<String> clients) {

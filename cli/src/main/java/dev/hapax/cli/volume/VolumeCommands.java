@@ -6,6 +6,7 @@ import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.text.Messages;
 import dev.hapax.cli.text.Sizes;
 import dev.hapax.core.chunk.ChunkerKind;
+import dev.hapax.engine.api.VolumeInfo;
 import java.io.IOException;
 import java.util.List;
 import picocli.CommandLine.Command;
@@ -27,7 +28,8 @@ import picocli.CommandLine.Parameters;
             VolumeCommands.Snapshot.class,
             VolumeCommands.Clone.class,
             VolumeCommands.Rollback.class,
-            VolumeCommands.Detach.class
+            VolumeCommands.Detach.class,
+            VolumeCommands.Promote.class
         })
 @SuppressWarnings("NullAway.Init")
 public final class VolumeCommands {
@@ -206,6 +208,27 @@ public final class VolumeCommands {
             if (clients.isEmpty()) {
                 caller.print(name + " has no client.");
             }
+        }
+    }
+
+    @Command(
+            name = "promote",
+            header = "Make a replica writable.",
+            description =
+                    "It gets the content of its newest snapshot. Stop the source's clients first, if they still run.",
+            footer = "  hapax volume promote store vm1")
+    static final class Promote extends StoreCommand {
+        @Parameters(index = "1", paramLabel = "NAME", description = "The replica.")
+        String name;
+
+        @Override
+        protected void run(Session session, Caller caller) throws IOException {
+            session.administration().promote(name);
+            String state = session.find(name)
+                    .map(VolumeInfo::newestSnapshot)
+                    .map(newest -> ", as of " + name + "@" + newest.name() + " (" + newest.created() + ")")
+                    .orElse("");
+            caller.print("Promoted " + name + state + ": " + session.addresses().nbdUri(name));
         }
     }
 }

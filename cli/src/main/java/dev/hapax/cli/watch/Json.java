@@ -1,6 +1,8 @@
 package dev.hapax.cli.watch;
 
 import com.fasterxml.jackson.jr.ob.JSON;
+import com.google.common.collect.ImmutableMap;
+import dev.hapax.core.Internal;
 import dev.hapax.core.Labels;
 import dev.hapax.engine.api.StoreStats;
 import dev.hapax.engine.api.VolumeInfo;
@@ -50,7 +52,30 @@ public final class Json {
         fields.put("origin", volume.origin());
         fields.put("created", volume.created().toString());
         fields.put("clients", volume.clients());
+        if (!volume.snapshot()) {
+            fields.putAll(protection(volume));
+        }
         return fields;
+    }
+
+    /** A volume's newest snapshot and its replicas. */
+    @Internal
+    public static Map<String, Object> protection(VolumeInfo volume) {
+        Map<String, Object> fields = new LinkedHashMap<>();
+        fields.put("name", volume.name());
+        fields.put("replica", volume.replica());
+        VolumeInfo.Snapshot newest = volume.newestSnapshot();
+        if (newest != null) {
+            fields.put("newest_snapshot", newest.name());
+            fields.put("newest_snapshot_created", newest.created().toString());
+        }
+        fields.put("replicas", volume.replicas().stream().map(Json::of).toList());
+        return fields;
+    }
+
+    private static Map<String, Object> of(VolumeInfo.Replica replica) {
+        return ImmutableMap.of(
+                "store", replica.store(), "snapshot", replica.snapshot().name(), "lag_seconds", replica.lagSeconds());
     }
 
     /** Maps, lists, text and numbers, indented. */

@@ -10,6 +10,7 @@ import io.prometheus.metrics.model.registry.PrometheusRegistry;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Consumer;
 import java.util.function.ToLongFunction;
 
@@ -51,6 +52,25 @@ final class Metrics {
                 "Connections to a volume.",
                 writable,
                 volume -> volume.clients().size());
+        perVolume(
+                "volume_replica",
+                "1 if only replication changes a volume.",
+                writable,
+                volume -> volume.replica() ? 1 : 0);
+        perVolume(
+                "volume_snapshot_timestamp_seconds",
+                "When a volume's newest snapshot was taken, or 0.",
+                writable,
+                volume -> Optional.ofNullable(volume.newestSnapshot())
+                        .map(newest -> newest.created().getEpochSecond())
+                        .orElse(0L));
+        gauge(
+                "volume_replica_lag_seconds",
+                "The age of the newest snapshot that another store has of a volume.",
+                out -> writable.forEach(volume -> volume.replicas()
+                        .forEach(replica -> out.call((double) replica.lagSeconds(), volume.name(), replica.store()))),
+                "volume",
+                "store");
     }
 
     byte[] text() throws IOException {

@@ -162,7 +162,9 @@ function drawVolumes(s) {
     element("td", "", volume.name),
     cell("size", "number", size(volume.size_bytes)),
     cell("mapped", "number", size(volume.mapped_bytes)),
-    cell("from", "", volume.origin),
+    cell("from", "", volume.replica ? "(replica)" : volume.origin),
+    cell("newest snapshot", "", volume.newest_snapshot && `${volume.newest_snapshot}\n${new Date(volume.newest_snapshot_created).toLocaleString()}`),
+    cell("replicas", "", volume.replicas?.map((replica) => `${replica.store} lags ${duration(replica.lag_seconds)}`).join("\n")),
     cell("used by", "", volume.clients.join("\n")))));
 }
 

@@ -255,6 +255,7 @@ class SettingsTest {
                         new IscsiAccess(null, null, Map.of(), Map.of("iqn.a:1", new ChapCredentials("me", SECRET))),
                         "iqn.2026-12.com.example:san1",
                         false,
+                        false,
                         List.of("san.example:3260", "[2001:db8::1]:3261"),
                         Map.of("pool", Map.of(1, "Web.1", 300, "golden@v1"), "empty", Map.of()),
                         false));

@@ -13,6 +13,7 @@ import org.jspecify.annotations.Nullable;
  */
 public interface Encryption {
     /** That of a store without a key, whose messages are their own bytes. */
+    @SuppressWarnings("ClassInitializationDeadlock") // Nothing else names that class.
     Encryption NONE = new Unencrypted();
 
     /** What a message is. The names are part of the store's format. */

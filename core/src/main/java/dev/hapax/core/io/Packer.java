@@ -1,8 +1,10 @@
 package dev.hapax.core.io;
 
+import dev.hapax.core.Internal;
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
+import java.util.UUID;
 
 /** Builds a record from numbers and bytes. A number takes 7 bits a byte, low bits first; the top bit means more. */
 public final class Packer {
@@ -43,6 +45,11 @@ public final class Packer {
     /** A number that would not shrink, such as a random one. */
     public Packer fixed64(long value) {
         return raw(ByteBuffer.allocate(Long.BYTES).putLong(0, value));
+    }
+
+    @Internal
+    public Packer uuid(UUID value) {
+        return fixed64(value.getMostSignificantBits()).fixed64(value.getLeastSignificantBits());
     }
 
     /** Bytes, after their count. */

@@ -2,21 +2,31 @@ package dev.hapax.core.io;
 
 import static com.google.common.base.Preconditions.checkArgument;
 
+import dev.hapax.core.Internal;
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
+import java.util.UUID;
 
 /** Reads what a {@link Packer} built. Malformed input is an {@link IllegalArgumentException}. */
 public final class Unpacker {
     private final byte[] bytes;
+    private final int end;
     private int position;
 
     public Unpacker(byte[] bytes) {
+        this(bytes, 0, bytes.length);
+    }
+
+    @Internal
+    public Unpacker(byte[] bytes, int from, int to) {
         this.bytes = bytes;
+        this.position = from;
+        this.end = to;
     }
 
     public boolean hasMore() {
-        return position < bytes.length;
+        return position < end;
     }
 
     public long number() {
@@ -49,6 +59,17 @@ public final class Unpacker {
 
     public long fixed64() {
         return raw(Long.BYTES).getLong();
+    }
+
+    @Internal
+    public UUID uuid() {
+        return new UUID(fixed64(), fixed64());
+    }
+
+    /** All that is left, not copied. */
+    @Internal
+    public ByteBuffer rest() {
+        return raw(end - position);
     }
 
     public byte[] bytes() {
@@ -84,7 +105,7 @@ public final class Unpacker {
     }
 
     private void skip(int count) {
-        checkArgument(count <= bytes.length - position, "the record ends early");
+        checkArgument(count <= end - position, "the record ends early");
         position += count;
     }
 }

@@ -42,6 +42,11 @@ public interface Administration {
         throw new RefusedException("this store cannot disconnect its clients");
     }
 
+    /** Makes a replica writable, with the content of its newest snapshot. */
+    default void promote(String name) throws IOException {
+        throw new RefusedException("this store has no replicas");
+    }
+
     /** Figures that include every write so far, which may take a checkpoint. */
     StoreStats stats() throws IOException;
 

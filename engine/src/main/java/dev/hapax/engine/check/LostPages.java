@@ -46,7 +46,8 @@ public final class LostPages {
                 Salvage old = new Salvage(files, cacheBytes)) {
             List<Salvage.Gap> gaps = old.read(row -> {
                 // Lines would miss the rows that stand for lost blocks. The cleaner makes them again.
-                if (row.key().table() > Tables.LINES) {
+                // So would an arrival, whose draft is deleted without it.
+                if (row.key().table() > Tables.LINES && row.key().table() != Tables.ARRIVALS) {
                     fresh.apply(row);
                 }
             });

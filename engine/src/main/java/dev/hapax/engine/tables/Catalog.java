@@ -10,15 +10,19 @@ import dev.hapax.core.RefusedException;
 import java.io.IOException;
 import java.util.Collection;
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.NavigableSet;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentSkipListSet;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Predicate;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -178,6 +182,21 @@ public final class Catalog {
     /** Oldest first. */
     public List<Volume> snapshotsOf(long volumeId) {
         return current(snapshotsByOwner.of(volumeId));
+    }
+
+    public Optional<Volume> newestSnapshotOf(long volumeId, Predicate<Volume> wanted) {
+        return Streams.stream(snapshotsByOwner.downwards(volumeId))
+                .map(volumes::get)
+                .filter(Objects::nonNull)
+                .filter(wanted)
+                .findFirst();
+    }
+
+    /** The volumes, by name, without snapshots and drafts. */
+    public Stream<Volume> named() {
+        return volumes.values().stream()
+                .filter(volume -> !volume.isSnapshot() && !volume.isDraft())
+                .sorted(Comparator.comparing(Volume::name));
     }
 
     /** These volumes as they are now, without any that have been deleted. */

@@ -22,6 +22,13 @@ final class Links {
         return Iterables.transform(pairs.subSet(new Key(group, 0), new Key(group + 1, 0)), Key::id);
     }
 
+    Iterable<Long> downwards(long group) {
+        return Iterables.transform(
+                pairs.subSet(new Key(group, 0), true, new Key(group + 1, 0), false)
+                        .descendingSet(),
+                Key::id);
+    }
+
     /** The lowest id of a group, or 0. */
     long first(long group) {
         Key first = pairs.ceiling(new Key(group, 0));

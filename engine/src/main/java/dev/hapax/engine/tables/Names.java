@@ -13,8 +13,12 @@ public final class Names {
 
     private Names() {}
 
+    public static boolean isValid(String name) {
+        return NAME.matcher(name).matches();
+    }
+
     public static void checkName(String name) throws RefusedException {
-        if (!NAME.matcher(name).matches()) {
+        if (!isValid(name)) {
             throw new RefusedException(
                     quote(name)
                             + " is not a valid name; use 1 to 64 letters, digits, dots, dashes and underscores, starting with a letter or digit");

@@ -38,6 +38,9 @@ public final class Tables {
     /** The files that may be worth merging; see {@link MergeList}. Until it has its last row, it lacks those of format 1. */
     public static final long MERGEABLE = -12;
 
+    /** By volume: the snapshot that it is receiving; see {@link Arrival}. */
+    public static final long ARRIVALS = -13;
+
     /** The table of a {@link Line} is this less its id. */
     public static final long LINES = -256;
 
@@ -73,7 +76,8 @@ public final class Tables {
             "reservations",
             "tail",
             "moves",
-            "mergeable-file");
+            "mergeable-file",
+            "arrival");
 
     private Tables() {}
 

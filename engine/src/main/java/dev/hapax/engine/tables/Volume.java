@@ -2,15 +2,18 @@ package dev.hapax.engine.tables;
 
 import dev.hapax.blockindex.Key;
 import dev.hapax.blockindex.Row;
+import dev.hapax.core.RefusedException;
 import dev.hapax.core.chunk.ChunkerKind;
 import dev.hapax.core.io.Packer;
 import dev.hapax.core.io.Unpacker;
 import java.util.List;
+import java.util.Objects;
+import java.util.Optional;
 import java.util.UUID;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A row of the volume table: a volume, a snapshot, or an import that has no name yet.
+ * A row of the volume table: a volume, a snapshot, or the draft of an import or an {@link Arrival}, which has no name.
  *
  * @param ownerId for a snapshot its volume, otherwise 0
  * @param layer whose view it shows; only a volume's is written to
@@ -25,7 +28,9 @@ public record Volume(
         long layer,
         String origin,
         long createdSeconds,
-        @Nullable UUID identity) {
+        @Nullable UUID identity,
+        Ties ties) {
+    private static final UUID NO_IDENTITY = new UUID(0, 0);
     private static final List<ChunkerKind> CHUNKERS = List.of(ChunkerKind.values());
 
     static Volume decode(long id, byte[] value) {
@@ -39,7 +44,12 @@ public record Volume(
                 in.number(),
                 in.text(),
                 in.number(),
-                in.hasMore() ? new UUID(in.fixed64(), in.fixed64()) : null);
+                in.hasMore()
+                        ? Optional.of(in.uuid())
+                                .filter(read -> !read.equals(NO_IDENTITY))
+                                .orElse(null)
+                        : null,
+                in.hasMore() ? Ties.read(in) : Ties.NONE);
     }
 
     public Row row() {
@@ -51,8 +61,10 @@ public record Volume(
                 .number(layer)
                 .text(origin)
                 .number(createdSeconds);
-        if (identity != null) {
-            out.fixed64(identity.getMostSignificantBits()).fixed64(identity.getLeastSignificantBits());
+        if (!ties.equals(Ties.NONE)) {
+            ties.write(out.uuid(Objects.requireNonNullElse(identity, NO_IDENTITY)));
+        } else if (identity != null) {
+            out.uuid(identity);
         }
         return new Row(key(), out.toArray());
     }
@@ -69,15 +81,53 @@ public record Volume(
         return name.isEmpty();
     }
 
+    public boolean isReplica() {
+        return ties.role() != Ties.Role.OWN;
+    }
+
+    public boolean hasContent() {
+        return ties.role() != Ties.Role.AWAITED;
+    }
+
+    public Volume requireContent() throws RefusedException {
+        if (!hasContent()) {
+            throw new RefusedException(
+                    name + " is a replica that no snapshot has reached whole; replicate it again, or delete it");
+        }
+        return this;
+    }
+
+    /** Whether a schedule took this snapshot. */
+    public boolean isOf(String schedule) {
+        return ties.schedule().equals(schedule);
+    }
+
+    public UUID identityIn(long storeId) {
+        return Objects.requireNonNullElseGet(
+                identity,
+                () -> UUID.nameUUIDFromBytes(
+                        new Packer().number(storeId).number(id).toArray()));
+    }
+
+    public Volume tied(Ties newTies) {
+        return new Volume(id, name, ownerId, sizeBytes, chunker, layer, origin, createdSeconds, identity, newTies);
+    }
+
+    /** With another's size and chunker. */
+    public Volume like(Volume other) {
+        return new Volume(
+                id, name, ownerId, other.sizeBytes, other.chunker, layer, origin, createdSeconds, identity, ties);
+    }
+
     public Volume named(String newName) {
-        return new Volume(id, newName, ownerId, sizeBytes, chunker, layer, origin, createdSeconds, identity);
+        return new Volume(id, newName, ownerId, sizeBytes, chunker, layer, origin, createdSeconds, identity, ties);
     }
 
     public Volume sized(long newSizeBytes) {
-        return new Volume(id, name, ownerId, newSizeBytes, chunker, layer, origin, createdSeconds, identity);
+        return new Volume(id, name, ownerId, newSizeBytes, chunker, layer, origin, createdSeconds, identity, ties);
     }
 
     public Volume on(long newLayer) {
-        return new Volume(id, name, ownerId, sizeBytes, chunker, newLayer, origin, createdSeconds, identity);
+        return new Volume(id, name, ownerId, sizeBytes, chunker, newLayer, origin, createdSeconds, identity, ties);
     }
 }

@@ -12,7 +12,6 @@ import dev.hapax.core.device.BlockDevice;
 import dev.hapax.core.device.DeviceCatalog;
 import dev.hapax.core.device.DeviceInfo;
 import dev.hapax.core.device.Extent;
-import dev.hapax.core.io.Packer;
 import dev.hapax.engine.commit.Commits;
 import dev.hapax.engine.commit.Committer;
 import dev.hapax.engine.commit.Journal;
@@ -33,7 +32,6 @@ import java.nio.ByteBuffer;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
-import java.util.Objects;
 import java.util.Optional;
 import java.util.OptionalInt;
 import java.util.UUID;
@@ -74,6 +72,7 @@ final class Devices implements DeviceCatalog {
     @Override
     public List<DeviceInfo> devices() {
         return catalog.byName().values().stream()
+                .filter(Volume::hasContent)
                 .map(volume -> describe(volume, identity(volume)))
                 .toList();
     }
@@ -81,6 +80,7 @@ final class Devices implements DeviceCatalog {
     @Override
     public Optional<DeviceInfo> device(String name) {
         return catalog.find(name)
+                .filter(Volume::hasContent)
                 .map(volume -> describe(volume, identity(volume)))
                 .filter(info -> info.name().equals(name));
     }
@@ -101,7 +101,7 @@ final class Devices implements DeviceCatalog {
 
     @Override
     public BlockDevice attach(String name, String client, Runnable disconnect) throws IOException {
-        return journal.atomically(() -> attach(catalog.require(name), client, disconnect));
+        return journal.atomically(() -> attach(catalog.require(name).requireContent(), client, disconnect));
     }
 
     /** The caller holds the journal's lock, as whoever deletes a volume does. */
@@ -165,15 +165,16 @@ final class Devices implements DeviceCatalog {
     }
 
     private UUID identity(Volume volume) {
-        return Objects.requireNonNullElseGet(
-                volume.identity(),
-                () -> UUID.nameUUIDFromBytes(
-                        new Packer().number(storeId).number(volume.id()).toArray()));
+        return volume.identityIn(storeId);
     }
 
     private DeviceInfo describe(Volume volume, UUID identity) {
         return new DeviceInfo(
-                catalog.fullName(volume), identity, volume.sizeBytes(), volume.isSnapshot() || health.isReadOnly());
+                catalog.fullName(volume),
+                identity,
+                volume.sizeBytes(),
+                volume.isSnapshot() || volume.isReplica() || health.isReadOnly(),
+                !volume.ties().schedule().isEmpty());
     }
 
     private final class Device implements BlockDevice {
@@ -348,6 +349,9 @@ final class Devices implements DeviceCatalog {
             health.requireWorking();
             if (catalog.volume(volumeId).isSnapshot()) {
                 throw new RefusedException(info().name() + " is a snapshot, and read-only; clone it to write");
+            }
+            if (catalog.volume(volumeId).isReplica()) {
+                throw new RefusedException(info().name() + " is a replica, and read-only; promote it to write");
             }
         }
     }

@@ -20,11 +20,14 @@ import dev.hapax.engine.tables.Layer;
 import dev.hapax.engine.tables.Metadata;
 import dev.hapax.engine.tables.Names;
 import dev.hapax.engine.tables.Tables;
+import dev.hapax.engine.tables.Ties;
 import dev.hapax.engine.tables.Volume;
 import java.io.IOException;
 import java.time.Instant;
+import java.time.InstantSource;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.LongSupplier;
@@ -42,6 +45,9 @@ public final class Volumes {
     private final DataPath path;
     private final Throttle throttle;
     private final Committer committer;
+    private final InstantSource clock;
+    private final Replicas replicas;
+    private final Arrivals arrivals;
 
     public Volumes(Context context, Metadata metadata, Commits commits, DataPath path) {
         this.random = context.environment().random();
@@ -51,10 +57,21 @@ public final class Volumes {
         this.path = path;
         this.throttle = commits.throttle();
         this.committer = commits.committer();
+        this.clock = context.environment().clock();
+        this.replicas = new Replicas(context, metadata, commits, this, clients, devices);
+        this.arrivals = new Arrivals(metadata, commits, this, clients, path);
     }
 
     public DeviceCatalog devices() {
         return devices;
+    }
+
+    public Replicas replicas() {
+        return replicas;
+    }
+
+    public Arrivals arrivals() {
+        return arrivals;
     }
 
     /** Puts every acknowledged write, to any volume, into the journal. */
@@ -73,7 +90,12 @@ public final class Volumes {
                         volume.chunker(),
                         volume.origin(),
                         Instant.ofEpochSecond(volume.createdSeconds()),
-                        clients.names(volume.id()))));
+                        clients.names(volume.id()),
+                        volume.isReplica(),
+                        catalog.newestSnapshotOf(volume.id(), any -> true)
+                                .map(Replicas::describe)
+                                .orElse(null),
+                        replicas.copiesOf(volume, now()))));
         return list;
     }
 
@@ -82,22 +104,27 @@ public final class Volumes {
         return clients.disconnect(catalog.require(name).id(), name);
     }
 
-    public synchronized void create(String name, long sizeBytes, ChunkerKind chunker) throws IOException {
-        requireFree(name);
-        Names.checkSize(sizeBytes);
-        change(() -> add(name, sizeBytes, chunker));
+    public void create(String name, long sizeBytes, ChunkerKind chunker) throws IOException {
+        create(name, sizeBytes, chunker, Ties.NONE);
     }
 
-    private Volume add(String name, long sizeBytes, ChunkerKind chunker) throws IOException {
+    synchronized void create(String name, long sizeBytes, ChunkerKind chunker, Ties ties) throws IOException {
+        requireFree(name);
+        Names.checkSize(sizeBytes);
+        change(() -> add(name, sizeBytes, chunker, ties));
+    }
+
+    Volume add(String name, long sizeBytes, ChunkerKind chunker, Ties ties) throws IOException {
         Layer layer = Layer.root(journal.newId());
-        Volume volume = new Volume(journal.newId(), name, 0, sizeBytes, chunker, layer.id(), "", now(), newIdentity());
+        Volume volume =
+                new Volume(journal.newId(), name, 0, sizeBytes, chunker, layer.id(), "", now(), newIdentity(), ties);
         journal.rows(layer.creation());
         journal.rows(List.of(volume.row()));
         return volume;
     }
 
     public synchronized void resize(String name, long sizeBytes, boolean force) throws IOException {
-        Volume volume = requireVolume(name, "resized");
+        Volume volume = requireOwn(requireVolume(name, "resized"), "resized");
         Names.checkSize(sizeBytes);
         if (sizeBytes < volume.sizeBytes() && !force) {
             throw new RefusedException("shrinking " + name + " destroys its last " + (volume.sizeBytes() - sizeBytes)
@@ -118,27 +145,33 @@ public final class Volumes {
     }
 
     public synchronized void delete(String name) throws IOException {
+        arrivals.cancel(catalog.require(name).id());
         remove(withSnapshots(name));
     }
 
     /** What deleting a name deletes, snapshots first. */
-    public List<Volume> withSnapshots(String name) throws RefusedException {
+    public List<Volume> withSnapshots(String name) throws IOException {
         Volume volume = catalog.require(name);
-        return Stream.concat(catalog.snapshotsOf(volume.id()).stream(), Stream.of(volume))
+        return Stream.of(catalog.snapshotsOf(volume.id()), arrivals.draftsOf(volume.id()), List.of(volume))
+                .flatMap(List::stream)
                 .toList();
     }
 
     private void remove(List<Volume> doomed) throws IOException {
         changeDetached(doomed, "deleted", () -> {
-            for (Volume volume : doomed) {
-                journal.rows(
-                        List.of(Row.removal(volume.key()), Row.removal(new Key(Tables.RESERVATIONS, volume.id()))));
-            }
+            arrivals.drop(doomed.get(doomed.size() - 1).id());
+            doomed.forEach(this::erase);
         });
     }
 
-    public synchronized void snapshot(String name, String snapshot) throws IOException {
-        Volume volume = requireVolume(name, "snapshotted");
+    /** The caller holds the journal's lock, and has seen that it has no client. */
+    void erase(Volume volume) {
+        journal.rows(List.of(Row.removal(volume.key()), Row.removal(new Key(Tables.RESERVATIONS, volume.id()))));
+    }
+
+    /** {@code schedule} is the one that takes it, or empty. */
+    public synchronized void snapshot(String name, String snapshot, String schedule) throws IOException {
+        Volume volume = requireOwn(requireVolume(name, "snapshotted"), "snapshotted");
         Names.checkName(snapshot);
         requireUnused(name + "@" + snapshot);
         changeAtOneMoment(volume, () -> {
@@ -152,14 +185,15 @@ public final class Volumes {
                     layer,
                     "",
                     now(),
-                    newIdentity());
+                    newIdentity(),
+                    Ties.ofSnapshot(schedule));
             putOnNewLayer(volume, layer);
             journal.rows(List.of(frozen.row()));
         });
     }
 
     public synchronized void cloneVolume(String sourceName, String name) throws IOException {
-        Volume source = catalog.require(sourceName);
+        Volume source = catalog.require(sourceName).requireContent();
         requireFree(name);
         changeAtOneMoment(source, () -> {
             long layer = current(source).layer();
@@ -176,7 +210,8 @@ public final class Volumes {
                             0,
                             sourceName,
                             now(),
-                            newIdentity()),
+                            newIdentity(),
+                            Ties.NONE),
                     layer);
         });
     }
@@ -187,12 +222,11 @@ public final class Volumes {
             throw new RefusedException(
                     snapshotName + " is a volume; name the snapshot to return to, as " + snapshotName + "@SNAP");
         }
-        Volume volume = catalog.volume(snapshot.ownerId());
+        Volume volume = requireOwn(catalog.volume(snapshot.ownerId()), "rolled back");
         changeDetached(
                 List.of(volume),
                 "rolled back",
-                () -> putOnNewLayer(
-                        volume.sized(snapshot.sizeBytes()), current(snapshot).layer()));
+                () -> putOnNewLayer(volume.like(snapshot), current(snapshot).layer()));
     }
 
     /** The cleaner may put a volume on another layer at any time, so a change reads it under the journal's lock. */
@@ -200,7 +234,7 @@ public final class Volumes {
         return catalog.volume(volume.id());
     }
 
-    private void putOnNewLayer(Volume volume, long parent) throws IOException {
+    void putOnNewLayer(Volume volume, long parent) throws IOException {
         Layer layer = catalog.layer(parent).child(journal.newId());
         journal.rows(layer.creation());
         journal.rows(List.of(volume.on(layer.id()).row()));
@@ -209,18 +243,18 @@ public final class Volumes {
     public synchronized Draft draft(String name, ChunkerKind chunker) throws IOException {
         requireFree(name);
         throttle.makeRoom();
-        return journal.atomically(() -> new Import(name, add("", Names.MAX_SIZE_BYTES, chunker)));
+        return journal.atomically(() -> new Import(name, add("", Names.MAX_SIZE_BYTES, chunker, Ties.NONE)));
     }
 
     /** Takes up the writes that a crash left unmapped, and deletes the imports that it cut short. */
     public void recover() throws IOException {
         devices.restoreTails();
-        catalog.volumes().stream()
-                .filter(Volume::isDraft)
-                .forEach(draft -> journal.rows(List.of(Row.removal(draft.key()))));
+        List<Volume> drafts = catalog.volumes().stream().filter(Volume::isDraft).toList();
+        Set<Long> arriving = drafts.isEmpty() ? Set.of() : arrivals.allDraftIds();
+        drafts.stream().filter(draft -> !arriving.contains(draft.id())).forEach(this::erase);
     }
 
-    private void change(Io.Action work) throws IOException {
+    void change(Io.Action work) throws IOException {
         throttle.makeRoom();
         journal.change(work);
         committer.commit();
@@ -233,7 +267,7 @@ public final class Volumes {
     }
 
     /** Makes a change that no client may see. It starts again if a client has just left a tail behind. */
-    private void changeDetached(List<Volume> volumes, String verb, Io.Action work) throws IOException {
+    void changeDetached(List<Volume> volumes, String verb, Io.Action work) throws IOException {
         AtomicBoolean done = new AtomicBoolean();
         while (!done.get()) {
             for (Volume volume : volumes) {
@@ -252,7 +286,7 @@ public final class Volumes {
         }
     }
 
-    private void requireDetached(Volume volume, String verb) throws RefusedException {
+    void requireDetached(Volume volume, String verb) throws RefusedException {
         List<String> names = clients.names(volume.id());
         if (!names.isEmpty()) {
             throw new RefusedException(catalog.fullName(volume) + " cannot be " + verb + " while it is attached by "
@@ -268,6 +302,13 @@ public final class Volumes {
         return volume;
     }
 
+    private static Volume requireOwn(Volume volume, String verb) throws RefusedException {
+        if (volume.isReplica()) {
+            throw new RefusedException(volume.name() + " is a replica, and cannot be " + verb + "; promote it first");
+        }
+        return volume;
+    }
+
     private void requireFree(String name) throws RefusedException {
         Names.checkName(name);
         requireUnused(name);
@@ -277,6 +318,10 @@ public final class Volumes {
         if (catalog.find(fullName).isPresent()) {
             throw new RefusedException(fullName + " already exists; choose another name, or delete it first");
         }
+        requireRoom();
+    }
+
+    void requireRoom() throws RefusedException {
         if (catalog.volumes().size() >= MAX_COUNT) {
             throw new RefusedException(
                     "a store holds at most " + MAX_COUNT + " volumes and snapshots; delete some first");
@@ -287,8 +332,8 @@ public final class Volumes {
         return new UUID(random.getAsLong(), random.getAsLong());
     }
 
-    private static long now() {
-        return Instant.now().getEpochSecond();
+    private long now() {
+        return clock.instant().getEpochSecond();
     }
 
     private final class Import implements Draft {
