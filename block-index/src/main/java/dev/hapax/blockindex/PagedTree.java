@@ -89,7 +89,9 @@ final class PagedTree implements Closeable {
         /** A commit that a crash interrupted is finished. */
         OPEN,
         /** Nothing. */
-        INSPECT
+        INSPECT,
+        /** Nothing, and a page whose witness is lost counts. */
+        SALVAGE
     }
 
     static PagedTree start(TreeFiles files, Start start, long cacheBytes) throws IOException {
@@ -98,7 +100,9 @@ final class PagedTree implements Closeable {
         }
         PagedFile file = new PagedFile(files, cacheBytes / 4);
         try {
-            if (start != Start.INSPECT) {
+            if (start == Start.SALVAGE) {
+                file.passOverLostWitnesses();
+            } else if (start != Start.INSPECT) {
                 file.settle();
             }
             if (start == Start.REPLACE) {

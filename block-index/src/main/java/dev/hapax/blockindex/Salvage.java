@@ -25,10 +25,9 @@ public final class Salvage implements Closeable {
     public record Gap(Key first, Key last) {}
 
     public Salvage(TreeFiles files, long cacheBytes) throws IOException {
-        tree = PagedTree.start(files, PagedTree.Start.INSPECT, cacheBytes);
+        tree = PagedTree.start(files, PagedTree.Start.SALVAGE, cacheBytes);
         // A lost node is read as an empty last leaf, where a lookup finds nothing and a scan ends.
         tree.nodes().passOverLostNodes(id -> lostId = id);
-        tree.file().passOverLostWitnesses();
     }
 
     /** Shows every row that can be read, in order, and returns the gaps. */

@@ -3,6 +3,7 @@ package dev.hapax.engine;
 import static java.util.Objects.requireNonNull;
 
 import com.google.common.io.Closer;
+import dev.hapax.blockindex.Salvage;
 import dev.hapax.blockindex.Tree;
 import dev.hapax.blockindex.TreeFiles;
 import dev.hapax.core.DamageException;
@@ -49,7 +50,7 @@ final class Opening {
     /** What stays open is registered with {@code owner}. */
     Engine run(Closer owner) throws IOException {
         if (mode == Store.Mode.DISCARD_LOST_PAGES) {
-            requireOpenable();
+            requireSalvageable();
             folders.renewMarkers();
             LostPages.discard(
                     folders.treeFiles(environment, health::corrected),
@@ -112,9 +113,14 @@ final class Opening {
         return run(owner);
     }
 
-    private void requireOpenable() throws IOException {
+    private void requireSalvageable() throws IOException {
         try {
-            openTree().close();
+            new Salvage(
+                            folders.treeFiles(environment, health::corrected),
+                            environment.tuning().cacheBytes())
+                    .close();
+        } catch (TreeFiles.DisagreementException e) {
+            throw refusal(e);
         } catch (DamageException e) {
             throw new IOException(
                     e.getMessage() + "; the rest cannot be found without that, so only a backup helps", e);
@@ -132,13 +138,17 @@ final class Opening {
             return Tree.inspect(files, environment.tuning().cacheBytes());
         } catch (TreeFiles.DisagreementException e) {
             if (mode != Store.Mode.ACCEPT_OLD_INDEX) {
-                throw e.isFirstBehind() ? behind() : apart();
+                throw refusal(e);
             }
         }
         new Stamp(environment.disk(), settings.containersFolder(), folders.storeId()).delete();
         aside.file(TreeFiles.journalOf(folders.secondTreeFile()));
         aside.file(folders.secondTreeFile());
         return Tree.inspect(files, environment.tuning().cacheBytes());
+    }
+
+    private RefusedException refusal(TreeFiles.DisagreementException copies) {
+        return copies.isFirstBehind() ? behind() : apart();
     }
 
     private RefusedException behind() {

@@ -25,6 +25,7 @@ import java.util.TreeSet;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class EncryptedStoreTest {
     private static final long STORE_ID = 42;
@@ -198,13 +199,14 @@ class EncryptedStoreTest {
         assertThat(lengths.get(0).equals(lengths.get(1))).isEqualTo(chunker == ChunkerKind.FIXED);
     }
 
-    @Test
-    void aPageLostInBothCopiesCanBeGivenUp() throws IOException {
+    /** The first four hold only witnesses, and every other page depends on them. MapDB has cleared the last, and not used it. */
+    @ParameterizedTest
+    @ValueSource(longs = {1, 2, 3, 4, 200})
+    void aPageLostInBothCopiesCanBeGivenUp(long page) throws IOException {
         rig.create().volume("a", data);
         rig.close();
-        // One that MapDB has cleared, and does not use yet.
-        rig.disk.scramble(Rig.TREE, 200 * 4096, 512);
-        rig.disk.scramble(Rig.SECOND_TREE, 202 * 4096, 512);
+        rig.disk.scramble(Rig.TREE, page * 4096, 512);
+        rig.disk.scramble(Rig.SECOND_TREE, (page + 2) * 4096, 512);
 
         try (Rig ignored = rig.open(Store.Mode.DISCARD_LOST_PAGES)) {
             rig.admin().check(true, Progress.NONE);

@@ -36,11 +36,8 @@ public final class LostPages {
 
     /** The tree must not be open. */
     public static void discard(TreeFiles files, long cacheBytes) throws IOException {
-        try (Tree tree = Tree.inspect(files, cacheBytes)) {
-            tree.settle();
-            if (isWhole(tree)) {
-                return;
-            }
+        if (isWhole(files, cacheBytes)) {
+            return;
         }
         try (Tree fresh = Tree.replace(files, cacheBytes);
                 Salvage old = new Salvage(files, cacheBytes)) {
@@ -64,8 +61,9 @@ public final class LostPages {
         }
     }
 
-    private static boolean isWhole(Tree tree) throws IOException {
-        try {
+    private static boolean isWhole(TreeFiles files, long cacheBytes) throws IOException {
+        try (Tree tree = Tree.inspect(files, cacheBytes)) {
+            tree.settle();
             tree.verify();
             return true;
         } catch (DamageException e) {
