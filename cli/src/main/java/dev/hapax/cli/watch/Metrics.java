@@ -40,7 +40,7 @@ final class Metrics {
                 "verdict");
         gauge(
                 "warnings",
-                "Damage, low space or a failed disk; /healthz says which.",
+                "Damage, low space, a failed disk or schedule; /healthz says which.",
                 out -> out.call(stats.warnings().size()));
         List<VolumeInfo> writable =
                 volumes.stream().filter(volume -> !volume.snapshot()).toList();
