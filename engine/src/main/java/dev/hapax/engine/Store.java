@@ -144,10 +144,11 @@ public final class Store implements Closeable {
         return Marker.isFormatOne(new LocalDisk().readOnly(), folder.resolve(Marker.NAME));
     }
 
-    /** Whether the store in a folder is encrypted. */
-    public static boolean isEncrypted(Path folder) throws IOException {
+    /** Whether the store in a folder is encrypted, or has lost the file that would say. */
+    @Internal
+    public static boolean mayBeEncrypted(Path folder) throws IOException {
         Marker marker = Marker.read(new LocalDisk().readOnly(), folder.resolve(Marker.NAME));
-        return marker != null && !marker.keys().isEmpty();
+        return marker == null || !marker.keys().isEmpty();
     }
 
     /** The fingerprint of the store that a folder of containers belongs to, if it is one. */

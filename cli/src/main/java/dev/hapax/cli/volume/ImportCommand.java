@@ -50,7 +50,7 @@ public final class ImportCommand extends StoreCommand {
 
     /** Scratch files are not encrypted. */
     private Path spareFolder() throws IOException {
-        return Store.isEncrypted(folder) ? Path.of("") : folder;
+        return Store.mayBeEncrypted(folder) ? Path.of("") : folder;
     }
 
     @Override
