@@ -21,7 +21,7 @@ public record Place(String host, String path) {
     public static final String DEFAULT_SHELL = "ssh";
 
     private static final Pattern REMOTE = Pattern.compile("(?s)([^/:\\[]*)(?:\\[([^/\\]]*)])?:(.*)");
-    private static final Pattern WORD = Pattern.compile("\\G\\s*+((?:[^\\s'\"]++|'[^']*+'|\"[^\"]*+\")++)");
+    private static final Pattern WORD = Pattern.compile("(?U)\\G\\s*+((?:[^\\s'\"]++|'[^']*+'|\"[^\"]*+\")++)");
 
     public static Place parse(String text) {
         Matcher parts = REMOTE.matcher(text);
@@ -46,7 +46,7 @@ public record Place(String host, String path) {
         List<MatchResult> words = WORD.matcher(command).results().toList();
         checkArgument(
                 !words.isEmpty()
-                        && command.substring(words.get(words.size() - 1).end()).isBlank(),
+                        && command.substring(words.get(words.size() - 1).end()).matches("(?U)\\s*"),
                 "the command is empty, or a quote in it is not closed");
         return words.stream()
                 .map(word -> word.group(1).replaceAll("'([^']*)'|\"([^\"]*)\"", "$1$2"))

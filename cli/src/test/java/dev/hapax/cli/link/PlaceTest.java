@@ -37,7 +37,7 @@ class PlaceTest {
 
     @Test
     void onlyQuotesAreSpecialInAShellsCommand() {
-        assertThat(Place.words(" ssh  -i 'my key' -o\"A b\"c $HOME '' "))
+        assertThat(Place.words(" ssh \u00a0-i 'my key' -o\"A b\"c $HOME '' "))
                 .containsExactly("ssh", "-i", "my key", "-oA bc", "$HOME", "");
         assertThatThrownBy(() -> Place.words("ssh -i 'key")).hasMessageContaining("not closed");
         assertThatThrownBy(() -> Place.words(" ")).hasMessageContaining("empty");
