@@ -282,6 +282,19 @@ class ReplicationTest {
     }
 
     @Test
+    void aPromotionNeverGoesBackToAnOlderSnapshot() throws IOException {
+        start();
+        change(source, 2, "s2");
+        replicate("a");
+        target.admin().delete("a@s2");
+        target.collect();
+
+        target.admin().promote("a");
+
+        assertSame("a");
+    }
+
+    @Test
     void afterAFailoverOnlyTheChangeGoesBackAndNothingIsLostUnasked() throws IOException {
         start();
         replicate("a");

@@ -152,7 +152,10 @@ public final class Replicas {
         }
     }
 
-    /** Makes a replica writable, with the content of its newest snapshot. What has arrived of a later one is dropped. */
+    /**
+     * Makes a replica writable, with the content of the last snapshot that arrived or, if that has been deleted, with what it
+     * shows. What has arrived of a later one is dropped.
+     */
     public void promote(String name) throws IOException {
         synchronized (volumes) {
             Volume volume = catalog.require(name).requireContent();
@@ -163,8 +166,10 @@ public final class Replicas {
             volumes.arrivals().cancel(volume.id());
             volumes.changeDetached(List.of(volume), "promoted", () -> {
                 volumes.arrivals().drop(volume.id());
-                Volume shown =
-                        catalog.newestSnapshotOf(volume.id(), any -> true).orElse(catalog.volume(volume.id()));
+                Volume shown = catalog.newestSnapshotOf(volume.id(), any -> true)
+                        .filter(newest ->
+                                volume.ties().peers().stream().allMatch(peer -> peer.sharedId() <= newest.id()))
+                        .orElse(catalog.volume(volume.id()));
                 volumes.putOnNewLayer(volume.like(shown).tied(volume.ties().as(Ties.Role.OWN)), shown.layer());
             });
         }
