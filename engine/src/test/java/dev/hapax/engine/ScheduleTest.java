@@ -190,6 +190,22 @@ class ScheduleTest {
     }
 
     @Test
+    void disksThatTakeTurnsInOnePlaceEachKeepTheirBase() throws IOException {
+        Rig other = new Rig(3).create();
+        Schedule.Destination samePlace = new Schedule.Destination("backup", () -> new Wiring().dial(other, terms));
+        runAfter(HOUR, sending("h", HOUR, 1, 1));
+        for (int hour = 0; hour < 3; hour++) {
+            runAfter(HOUR, new Schedule("h", List.of("vm-*"), HOUR, last(1), samePlace, last(1)));
+        }
+        assertThat(rig.admin().volumes().get(0).replicas()).hasSize(1);
+
+        runAfter(HOUR, sending("h", HOUR, 1, 1));
+
+        assertThat(warnings()).isEmpty();
+        assertThat(snapshots(backup)).containsExactly("h-0101-05");
+    }
+
+    @Test
     void aFailureIsTriedAgainByItself() throws IOException {
         limitBytes = 0;
         runAfter(HOUR, sending("s", Duration.ofSeconds(1), 1, 1));

@@ -30,6 +30,7 @@ public record Ties(Role role, String schedule, List<Peer> peers) {
     /**
      * A volume of another store. No schedule deletes the two snapshots, which are named by their ids here, or 0.
      *
+     * @param store where it is, or empty once another has been found there
      * @param sharedId the newest that both have
      * @param sendingId one that the other may have a part of
      */
@@ -60,10 +61,12 @@ public record Ties(Role role, String schedule, List<Peer> peers) {
         return new Ties(newRole, schedule, peers);
     }
 
-    /** With a peer in place of any that is the same volume, or was in the same place. */
+    /** With a peer in place of any that is the same volume. One that was in its place may be back, as disks take turns. */
     public Ties with(Peer peer) {
         List<Peer> all = new ArrayList<>(peers);
-        all.removeIf(other -> other.identity.equals(peer.identity) || other.store.equals(peer.store));
+        all.removeIf(other -> other.identity.equals(peer.identity));
+        all.replaceAll(other ->
+                other.store.equals(peer.store) ? new Peer(other.identity, "", other.sharedId, other.sendingId) : other);
         all.add(peer);
         return new Ties(role, schedule, List.copyOf(all.subList(Math.max(0, all.size() - MAX_PEERS), all.size())));
     }

@@ -71,7 +71,7 @@ public final class Replicas {
         List<VolumeInfo.Replica> copies = new ArrayList<>();
         for (Ties.Peer peer : volume.ties().peers()) {
             Volume shared = catalog.findVolume(peer.sharedId());
-            if (shared != null && !volume.isReplica()) {
+            if (shared != null && !volume.isReplica() && !peer.store().isEmpty()) {
                 copies.add(new VolumeInfo.Replica(
                         peer.store(), describe(shared), Math.max(0, nowSeconds - shared.createdSeconds())));
             }
