@@ -323,6 +323,28 @@ class ReplicationTest {
     }
 
     @Test
+    void aReplicaThatFollowsAPromotedCopyRefusesTheOldSource() throws IOException {
+        start();
+        Rig standby = new Rig(3).create();
+        replicate("a");
+        Wiring.replicate(source, "a", standby);
+        standby.admin().promote("a");
+        change(standby, 40, "new");
+        Wiring.replicate(standby, "a", target);
+        change(source, 2, "stale");
+
+        assertThatThrownBy(() -> replicate("a")).hasMessageContaining("changed on both sides since a@s1");
+        target.assertHolds("a", standby.read("a"));
+
+        new Wiring().run(source, "a", target, Wiring.FORCE);
+        source.admin().delete("a@stale");
+        change(source, 3, "next");
+        replicate("a");
+        assertSame("a");
+        target.assertHolds("a@new", standby.read("a"));
+    }
+
+    @Test
     void aWriteOrAPromotionDuringATransferIsNotUndone() throws IOException {
         start();
         replicate("a");

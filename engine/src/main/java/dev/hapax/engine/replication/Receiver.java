@@ -81,7 +81,7 @@ final class Receiver {
                         .run(
                                 snapshot.sizeBytes(),
                                 offset -> progress.report("receiving " + name, offset, snapshot.sizeBytes()));
-                baseId = incoming.publish(source.identity(), talk.name());
+                baseId = incoming.publish(talk.name());
             }
             replica = true;
             received.add(name);
@@ -96,7 +96,8 @@ final class Receiver {
 
     /** Neither a schedule nor a replication that was already under way undoes a promotion. */
     private Replicas.Takeover takeover(Messages.Source source, boolean replica) {
-        return new Replicas.Takeover(!source.scheduled() && !replica, !source.scheduled() && terms.force());
+        return new Replicas.Takeover(
+                source.identity(), !source.scheduled() && !replica, !source.scheduled() && terms.force());
     }
 
     private void thin(long volumeId, Messages.Thinning thinning) throws IOException {

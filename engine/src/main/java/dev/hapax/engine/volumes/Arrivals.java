@@ -190,13 +190,13 @@ public final class Arrivals {
         }
 
         /** Names the snapshot, durably, and returns its id. A replica that has clients goes on showing them what it did. */
-        public long publish(UUID source, String sourceStore) throws IOException {
+        public long publish(String sourceStore) throws IOException {
             synchronized (volumes) {
                 requireCurrent();
                 volumes.changeDetached(admit(), "replaced", () -> {
                     // Again, now that no write can come in between.
                     admit().stream().filter(Volume::isSnapshot).forEach(volumes::erase);
-                    name(source, sourceStore);
+                    name(sourceStore);
                 });
                 return catalog.newestSnapshotOf(volumeId, any -> true)
                         .orElseThrow()
@@ -204,7 +204,7 @@ public final class Arrivals {
             }
         }
 
-        private void name(UUID source, String sourceStore) throws IOException {
+        private void name(String sourceStore) throws IOException {
             Volume frozen = new Volume(
                     journal.newId(),
                     snapshot.name,
@@ -219,8 +219,9 @@ public final class Arrivals {
             journal.rows(List.of(frozen.row()));
             journal.rows(arrival.removal());
             Volume volume = catalog.volume(volumeId);
-            volume = volume.tied(
-                    volume.ties().as(Ties.Role.REPLICA).with(new Ties.Peer(source, sourceStore, frozen.id(), 0)));
+            volume = volume.tied(volume.ties()
+                    .as(Ties.Role.REPLICA)
+                    .with(new Ties.Peer(takeover.source(), sourceStore, frozen.id(), 0)));
             if (clients.names(volumeId).isEmpty()) {
                 volumes.putOnNewLayer(volume.like(frozen), frozen.layer());
             } else {

@@ -36,10 +36,11 @@ public final class Replicas {
     /**
      * What a snapshot's arrival may do to a volume. One that holds nothing and has no snapshot always takes it.
      *
+     * @param source the identity of the volume that it comes from
      * @param demotes whether a writable volume may become a replica
      * @param forces whether its writes since its last snapshot may be lost, and a snapshot whose name is needed
      */
-    public record Takeover(boolean demotes, boolean forces) {}
+    public record Takeover(UUID source, boolean demotes, boolean forces) {}
 
     Replicas(Context context, Metadata metadata, Commits commits, Volumes volumes, Clients clients, Devices devices) {
         this.volumes = volumes;
@@ -124,7 +125,7 @@ public final class Replicas {
                 && catalog.mappedBytes(volume.id()) == 0
                 && devices.isSettled(volume);
         if (!blank && !takeover.forces) {
-            requireNoLoss(volume, baseId);
+            requireNoLoss(volume, baseId, takeover.source);
         }
         if (!displaced.isEmpty() && !takeover.forces) {
             throw new RefusedException("another snapshot is named " + volume.name() + "@" + snapshot
@@ -140,16 +141,26 @@ public final class Replicas {
         return displaced;
     }
 
-    private void requireNoLoss(Volume volume, long baseId) throws IOException {
+    private void requireNoLoss(Volume volume, long baseId, UUID source) throws IOException {
         if (baseId == 0) {
             throw new RefusedException(volume.name() + " exists here, and has no snapshot in common with its source;"
                     + " rename it, or add --force to replace its content and keep its snapshots");
         }
-        if (hasChangedSince(volume, baseId)) {
+        if (volume.isReplica() ? followsAnother(volume, baseId, source) : hasChangedSince(volume, baseId)) {
             throw new RefusedException(
                     volume.name() + " has changed on both sides since " + catalog.fullName(catalog.volume(baseId))
                             + ", their last common snapshot; add --force to discard here what no snapshot holds");
         }
+    }
+
+    /** Whether a replica's newest snapshot is later than the base, and is not one that this source has had and deleted. */
+    private boolean followsAnother(Volume replica, long baseId, UUID source) {
+        long newestId = catalog.newestSnapshotOf(replica.id(), any -> true)
+                .orElseThrow()
+                .id();
+        return newestId > baseId
+                && replica.ties().peers().stream()
+                        .noneMatch(peer -> peer.identity().equals(source) && peer.sharedId() >= newestId);
     }
 
     /**
