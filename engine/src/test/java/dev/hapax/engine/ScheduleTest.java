@@ -234,6 +234,17 @@ class ScheduleTest {
     }
 
     @Test
+    void afterAFailoverItsWarningDoesNotAdviseOverwritingThePromotedVolume() throws IOException {
+        runAfter(HOUR, sending("h", HOUR, 1, 1));
+        backup.admin().promote("vm-a");
+        backup.write("vm-a", 0, Rig.random(2, 4096));
+
+        runAfter(HOUR, sending("h", HOUR, 1, 1));
+
+        assertThat(warnings()).singleElement().asString().contains("replicate from the side that you want to keep");
+    }
+
+    @Test
     void theSameScheduleAtTheDestinationWaitsForAPromotionAndKeepsTheWayBack() throws IOException {
         runAfter(HOUR, sending("h", HOUR, 1, 1));
         backup.store.schedule(List.of(local("h", HOUR, last(1))));

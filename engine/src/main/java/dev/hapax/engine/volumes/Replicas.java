@@ -149,7 +149,8 @@ public final class Replicas {
         if (volume.isReplica() ? followsAnother(volume, baseId, source) : hasChangedSince(volume, baseId)) {
             throw new RefusedException(
                     volume.name() + " has changed on both sides since " + catalog.fullName(catalog.volume(baseId))
-                            + ", their last common snapshot; add --force to discard here what no snapshot holds");
+                            + ", their last common snapshot; replicate from the side that you want to keep, by hand and with"
+                            + " --force, and the other loses the writes that no snapshot holds");
         }
     }
 
