@@ -261,6 +261,22 @@ class ScheduleTest {
     }
 
     @Test
+    void aScheduleOfTheSameNameAtTheDestinationLeavesTheHistoryThatItReceived() throws IOException {
+        for (int hour = 0; hour < 3; hour++) {
+            runAfter(HOUR, sending("h", HOUR, 1, 9));
+        }
+        backup.admin().promote("vm-a");
+        backup.restart();
+        backup.store.schedule(List.of(local("h", HOUR, last(1))));
+        for (int hour = 1; hour <= 2; hour++) {
+            backup.now = rig.now.plus(HOUR.multipliedBy(hour));
+            backup.store.engine().scheduler.maintain();
+        }
+
+        assertThat(snapshots(backup)).containsExactly("h-0101-01", "h-0101-02", "h-0101-03", "h-0101-05");
+    }
+
+    @Test
     void aPatternThatMatchesNothingIsAWarning() throws IOException {
         Schedule schedule = new Schedule("s", List.of("a*b*b", "x"), HOUR, last(1), null, last(1));
         runAfter(HOUR, schedule);

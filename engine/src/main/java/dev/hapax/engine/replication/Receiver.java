@@ -103,7 +103,7 @@ final class Receiver {
     private void thin(long volumeId, Messages.Thinning thinning) throws IOException {
         Volume volume = parts.catalog().findVolume(volumeId);
         if (terms.thins() && volume != null && volume.isReplica()) {
-            parts.replicas().thin(volumeId, thinning.schedule(), thinning.keep());
+            parts.replicas().thin(volumeId, snapshot -> snapshot.isOf(thinning.schedule()), thinning.keep());
         }
     }
 }

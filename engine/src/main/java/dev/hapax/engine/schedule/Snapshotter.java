@@ -73,7 +73,11 @@ final class Snapshotter {
             }
         } finally {
             // If the store has as many snapshots as it can hold, this may be what makes room.
-            volumes.replicas().thin(volume.id(), schedule.name(), schedule.keep());
+            volumes.replicas()
+                    .thin(
+                            volume.id(),
+                            snapshot -> snapshot.isOf(schedule.name()) && !snapshot.isReceived(),
+                            schedule.keep());
         }
     }
 

@@ -23,7 +23,7 @@ public record Ties(Role role, String schedule, List<Peer> peers) {
         OWN,
         /** A replica that has had no snapshot yet, and so has no content. */
         AWAITED,
-        /** It shows a snapshot that it has received, and takes no write. */
+        /** It shows a snapshot that it has received, and takes no write. Or it is such a snapshot. */
         REPLICA
     }
 

@@ -82,7 +82,12 @@ public record Volume(
     }
 
     public boolean isReplica() {
-        return ties.role() != Ties.Role.OWN;
+        return !isSnapshot() && ties.role() != Ties.Role.OWN;
+    }
+
+    /** Whether this is a snapshot that was taken in another store. */
+    public boolean isReceived() {
+        return isSnapshot() && ties.role() != Ties.Role.OWN;
     }
 
     public boolean hasContent() {

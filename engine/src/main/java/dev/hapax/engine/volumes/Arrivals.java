@@ -215,7 +215,7 @@ public final class Arrivals {
                     "",
                     snapshot.createdSeconds,
                     snapshot.identity,
-                    Ties.ofSnapshot(snapshot.schedule));
+                    Ties.ofSnapshot(snapshot.schedule).as(Ties.Role.REPLICA));
             journal.rows(List.of(frozen.row()));
             journal.rows(arrival.removal());
             Volume volume = catalog.volume(volumeId);

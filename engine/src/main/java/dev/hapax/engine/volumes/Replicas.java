@@ -21,6 +21,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.UUID;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /** The rules for replicas: which volume may become one, what it shares with others, and its promotion. */
@@ -187,12 +188,11 @@ public final class Replicas {
         }
     }
 
-    /** Deletes the snapshots of a schedule that have expired, but none that is attached or that another store builds on. */
-    public void thin(long volumeId, String schedule, Retention keep) throws IOException {
+    /** Deletes those of some snapshots that have expired, but none that is attached or that another store builds on. */
+    public void thin(long volumeId, Predicate<Volume> among, Retention keep) throws IOException {
         synchronized (volumes) {
-            List<Volume> own = catalog.snapshotsOf(volumeId).stream()
-                    .filter(snapshot -> snapshot.isOf(schedule))
-                    .toList();
+            List<Volume> own =
+                    catalog.snapshotsOf(volumeId).stream().filter(among).toList();
             List<Volume> expired = keep.expired(own, Volume::createdSeconds).stream()
                     .filter(snapshot -> !catalog.volume(volumeId).ties().needs(snapshot.id()))
                     .toList();
