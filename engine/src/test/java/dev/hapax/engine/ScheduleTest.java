@@ -277,6 +277,23 @@ class ScheduleTest {
     }
 
     @Test
+    void snapshotsThatBothSidesTookInOneSecondAreBothKept() throws IOException {
+        runAfter(HOUR, sending("h", HOUR, 1, 9));
+        backup.admin().promote("vm-a");
+        backup.now = rig.now.plus(HOUR);
+        backup.store.schedule(List.of(local("h", HOUR, last(1))));
+        backup.store.engine().scheduler.maintain();
+        rig.write("vm-a", 0, Rig.random(2, 4096));
+        runAfter(HOUR, sending("h", HOUR, 1, 9));
+
+        Wiring.replicate(rig, "vm-a", backup);
+
+        assertThat(snapshots(backup)).containsExactly("h-0101-01", "h-0101-02", "h-0101-020000-2");
+        backup.assertHolds("vm-a@h-20300101-020000-2", rig.read("vm-a"));
+        assertThat(Wiring.replicate(rig, "vm-a", backup).snapshots()).isEmpty();
+    }
+
+    @Test
     void aPatternThatMatchesNothingIsAWarning() throws IOException {
         Schedule schedule = new Schedule("s", List.of("a*b*b", "x"), HOUR, last(1), null, last(1));
         runAfter(HOUR, schedule);

@@ -70,7 +70,8 @@ final class Receiver {
         boolean replica = volume.isReplica();
         Conversation.Message message = talk.read();
         for (; message.kind() == Kind.SNAPSHOT; message = talk.read()) {
-            Arrivals.Announced snapshot = talk.parse(message, Kind.SNAPSHOT, Messages::readSnapshot);
+            Arrivals.Announced snapshot =
+                    withFreeName(source.name(), talk.parse(message, Kind.SNAPSHOT, Messages::readSnapshot));
             if (owned.put(snapshot.identity(), 0L) != null) {
                 throw talk.malformed("a snapshot comes a second time");
             }
@@ -92,6 +93,30 @@ final class Receiver {
             talk.send(Kind.DONE, new Packer());
         }
         return message;
+    }
+
+    /** Around a failover, the schedules of both sides make the same names. Nobody chose those, so one can give way. */
+    private Arrivals.Announced withFreeName(String volume, Arrivals.Announced snapshot) {
+        String name = snapshot.name();
+        for (int count = 2;
+                !snapshot.schedule().isEmpty() && isAnother(volume + "@" + name, snapshot.identity());
+                count++) {
+            name = snapshot.name() + "-" + count;
+        }
+        return new Arrivals.Announced(
+                name,
+                snapshot.identity(),
+                snapshot.sizeBytes(),
+                snapshot.chunker(),
+                snapshot.createdSeconds(),
+                snapshot.schedule());
+    }
+
+    private boolean isAnother(String fullName, UUID identity) {
+        return parts.catalog()
+                .find(fullName)
+                .filter(other -> !identity.equals(other.identity()))
+                .isPresent();
     }
 
     /** Neither a schedule nor a replication that was already under way undoes a promotion. */
