@@ -266,6 +266,19 @@ class ReplicationTest {
     }
 
     @Test
+    void eachCopyOfASnapshotIsADiskOfItsOwn() throws IOException {
+        start();
+        replicate("a");
+        source.admin().rename("a", "b");
+        replicate("b");
+
+        assertThat(target.store.devices().devices())
+                .hasSize(4)
+                .extracting("identity")
+                .doesNotHaveDuplicates();
+    }
+
+    @Test
     void aReplicasClientSeesNoChangeAndAPromotionCatchesUp() throws IOException {
         start();
         replicate("a");

@@ -108,10 +108,16 @@ public record Volume(
     }
 
     public UUID identityIn(long storeId) {
-        return Objects.requireNonNullElseGet(
-                identity,
-                () -> UUID.nameUUIDFromBytes(
-                        new Packer().number(storeId).number(id).toArray()));
+        return identity != null ? identity : placeIn(storeId);
+    }
+
+    /** What names it as a disk. The copies of a snapshot share its identity, even within a store, but not this. */
+    public UUID serialIn(long storeId) {
+        return isReceived() ? placeIn(storeId) : identityIn(storeId);
+    }
+
+    private UUID placeIn(long storeId) {
+        return UUID.nameUUIDFromBytes(new Packer().number(storeId).number(id).toArray());
     }
 
     public Volume tied(Ties newTies) {

@@ -165,7 +165,7 @@ final class Devices implements DeviceCatalog {
     }
 
     private UUID identity(Volume volume) {
-        return volume.identityIn(storeId);
+        return volume.serialIn(storeId);
     }
 
     private DeviceInfo describe(Volume volume, UUID identity) {
