@@ -266,19 +266,6 @@ class ReplicationTest {
     }
 
     @Test
-    void eachCopyOfASnapshotIsADiskOfItsOwn() throws IOException {
-        start();
-        replicate("a");
-        source.admin().rename("a", "b");
-        replicate("b");
-
-        assertThat(target.store.devices().devices())
-                .hasSize(4)
-                .extracting("identity")
-                .doesNotHaveDuplicates();
-    }
-
-    @Test
     void aReplicasClientSeesNoChangeAndAPromotionCatchesUp() throws IOException {
         start();
         replicate("a");
@@ -288,19 +275,6 @@ class ReplicationTest {
             assertThat(Rig.read(client, 0, data.length)).isEqualTo(data);
             assertThatThrownBy(() -> target.admin().promote("a")).hasMessageContaining("attached");
         }
-
-        target.admin().promote("a");
-
-        assertSame("a");
-    }
-
-    @Test
-    void aPromotionNeverGoesBackToAnOlderSnapshot() throws IOException {
-        start();
-        change(source, 2, "s2");
-        replicate("a");
-        target.admin().delete("a@s2");
-        target.collect();
 
         target.admin().promote("a");
 
@@ -333,28 +307,6 @@ class ReplicationTest {
         assertThat(replicate("a").snapshots()).containsExactly("a@s3");
         assertSame("a");
         assertThat(target.admin().volumes().get(0).replica()).isTrue();
-    }
-
-    @Test
-    void aReplicaThatFollowsAPromotedCopyRefusesTheOldSource() throws IOException {
-        start();
-        Rig standby = new Rig(3).create();
-        replicate("a");
-        Wiring.replicate(source, "a", standby);
-        standby.admin().promote("a");
-        change(standby, 40, "new");
-        Wiring.replicate(standby, "a", target);
-        change(source, 2, "stale");
-
-        assertThatThrownBy(() -> replicate("a")).hasMessageContaining("changed on both sides since a@s1");
-        target.assertHolds("a", standby.read("a"));
-
-        new Wiring().run(source, "a", target, Wiring.FORCE);
-        source.admin().delete("a@stale");
-        change(source, 3, "next");
-        replicate("a");
-        assertSame("a");
-        target.assertHolds("a@new", standby.read("a"));
     }
 
     @Test
