@@ -81,8 +81,8 @@ final class Administrator implements Administration {
     }
 
     @Override
-    public void promote(String name) throws IOException {
-        engine.volumes.replicas().promote(name);
+    public Optional<VolumeInfo.Snapshot> promote(String name) throws IOException {
+        return engine.volumes.replicas().promote(name);
     }
 
     @Override

@@ -10,6 +10,7 @@ import dev.hapax.cli.link.Place;
 import dev.hapax.cli.text.Messages;
 import dev.hapax.cli.text.Sizes;
 import dev.hapax.cli.watch.Json;
+import dev.hapax.core.RefusedException;
 import dev.hapax.engine.api.Replicator;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -113,7 +114,7 @@ public final class ReplicateCommand extends StoreCommand {
         Replicator.Transfer transfer = pulls()
                 ? replicator.receive(
                         new Replicator.Terms(force, false, volume), caller::dial, folder.toString(), caller)
-                : replicator.send(name, caller::dial, target.toString(), caller);
+                : push(replicator, caller);
         if (json) {
             Map<String, Object> fields = new LinkedHashMap<>();
             fields.put("snapshots", transfer.snapshots());
@@ -128,10 +129,23 @@ public final class ReplicateCommand extends StoreCommand {
         }
     }
 
+    private Replicator.Transfer push(Replicator replicator, Caller caller) throws IOException {
+        try {
+            return replicator.send(name, caller::dial, target.toString(), caller);
+        } catch (RefusedException e) {
+            if (force && String.valueOf(e.getMessage()).contains("--force")) {
+                throw new RefusedException(
+                        e.getMessage() + ". The command that authorized_keys forces there has no --force");
+            }
+            throw e;
+        }
+    }
+
     private String summary(Replicator.Transfer transfer) {
         List<String> snapshots = transfer.snapshots();
         if (snapshots.isEmpty()) {
-            return target + " is up to date with " + name + ".";
+            return "Nothing to send: " + target + " has " + (name.contains("@") ? "" : "the newest snapshot of ") + name
+                    + ".";
         }
         return "Replicated " + (snapshots.size() == 1 ? "" : Messages.count(snapshots.size(), "snapshot") + " up to ")
                 + snapshots.get(snapshots.size() - 1) + " to " + target + ": " + Sizes.format(transfer.changedBytes())

@@ -11,10 +11,13 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.function.Function;
+import java.util.stream.Stream;
 
 /** Reads the schedules, as {@link Values} reads the other settings. */
 final class ScheduleValues {
@@ -41,6 +44,14 @@ final class ScheduleValues {
             }
         });
         checkArgument(schedules.size() <= MAX_COUNT, "there are over %s; let one cover more volumes", MAX_COUNT);
+        Set<String> names = new HashSet<>();
+        schedules.stream()
+                .flatMap(schedule -> Stream.ofNullable(schedule.destination()))
+                .distinct()
+                .forEach(destination -> checkArgument(
+                        names.add(destination.name()),
+                        "%s is reached by two different rsh; use one, or give its host two names",
+                        destination.name()));
         return schedules;
     }
 

@@ -6,7 +6,6 @@ import dev.hapax.cli.control.Caller;
 import dev.hapax.cli.text.Messages;
 import dev.hapax.cli.text.Sizes;
 import dev.hapax.core.chunk.ChunkerKind;
-import dev.hapax.engine.api.VolumeInfo;
 import java.io.IOException;
 import java.util.List;
 import picocli.CommandLine.Command;
@@ -223,9 +222,8 @@ public final class VolumeCommands {
 
         @Override
         protected void run(Session session, Caller caller) throws IOException {
-            session.administration().promote(name);
-            String state = session.find(name)
-                    .map(VolumeInfo::newestSnapshot)
+            String state = session.administration()
+                    .promote(name)
                     .map(newest -> ", as of " + name + "@" + newest.name() + " (" + newest.created() + ")")
                     .orElse("");
             caller.print("Promoted " + name + state + ": " + session.addresses().nbdUri(name));

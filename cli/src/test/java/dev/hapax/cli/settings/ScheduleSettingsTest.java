@@ -69,6 +69,14 @@ class ScheduleSettingsTest {
     }
 
     @Test
+    void oneDestinationHasOneShell() throws IOException {
+        String two = LEAST + "to = 'host:a'\n" + LEAST.replace(".n]", ".m]") + "to = 'host:a'\n";
+
+        assertThat(load(two).schedules()).hasSize(2);
+        assertThatThrownBy(() -> load(two + "rsh = 'ssh -p 2222'")).hasMessageContaining("two different rsh");
+    }
+
+    @Test
     void aBucketNeitherKeepsNorGivesASchedule() throws IOException {
         Settings settings = load("s3.url = 's3://bucket/a'\n" + LEAST);
         String planted =

@@ -6,6 +6,7 @@ import dev.hapax.core.RefusedException;
 import dev.hapax.core.chunk.ChunkerKind;
 import java.io.IOException;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Consumer;
 
 /**
@@ -42,8 +43,8 @@ public interface Administration {
         throw new RefusedException("this store cannot disconnect its clients");
     }
 
-    /** Makes a replica writable, with the content of its newest snapshot. */
-    default void promote(String name) throws IOException {
+    /** Makes a replica writable, and returns the snapshot that it goes on from, unless that has been deleted. */
+    default Optional<VolumeInfo.Snapshot> promote(String name) throws IOException {
         throw new RefusedException("this store has no replicas");
     }
 

@@ -216,8 +216,7 @@ final class Conversation {
         } catch (IOException e) {
             over = true;
             throw new IOException(
-                    (readCount == 0 ? "cannot reach " : "lost the link to ") + name() + ": "
-                            + plain(String.valueOf(e.getMessage())),
+                    (readCount == 0 ? "" : "lost the link to ") + name() + ": " + plain(String.valueOf(e.getMessage())),
                     e);
         }
         trafficBytes += bytes.length - from;

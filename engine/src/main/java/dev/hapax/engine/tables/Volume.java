@@ -108,16 +108,21 @@ public record Volume(
     }
 
     public UUID identityIn(long storeId) {
-        return identity != null ? identity : placeIn(storeId);
+        return identity != null
+                ? identity
+                : UUID.nameUUIDFromBytes(placeIn(storeId).toArray());
     }
 
     /** What names it as a disk. The copies of a snapshot share its identity, even within a store, but not this. */
     public UUID serialIn(long storeId) {
-        return isReceived() ? placeIn(storeId) : identityIn(storeId);
+        return isReceived()
+                ? UUID.nameUUIDFromBytes(
+                        placeIn(storeId).uuid(identityIn(storeId)).toArray())
+                : identityIn(storeId);
     }
 
-    private UUID placeIn(long storeId) {
-        return UUID.nameUUIDFromBytes(new Packer().number(storeId).number(id).toArray());
+    private Packer placeIn(long storeId) {
+        return new Packer().number(storeId).number(id);
     }
 
     public Volume tied(Ties newTies) {

@@ -167,9 +167,9 @@ public final class Replicas {
 
     /**
      * Makes a replica writable, with the content of the last snapshot that arrived or, if that has been deleted, with what it
-     * shows. What has arrived of a later one is dropped.
+     * shows. What has arrived of a later one is dropped. Returns that snapshot.
      */
-    public void promote(String name) throws IOException {
+    public Optional<VolumeInfo.Snapshot> promote(String name) throws IOException {
         synchronized (volumes) {
             Volume volume = catalog.require(name).requireContent();
             if (!volume.isReplica()) {
@@ -177,14 +177,14 @@ public final class Replicas {
                         name + (volume.isSnapshot() ? " is a snapshot; promote its volume" : " is not a replica"));
             }
             volumes.arrivals().cancel(volume.id());
+            Optional<Volume> last = catalog.newestSnapshotOf(volume.id(), any -> true)
+                    .filter(newest -> volume.ties().peers().stream().allMatch(peer -> peer.sharedId() <= newest.id()));
             volumes.changeDetached(List.of(volume), "promoted", () -> {
                 volumes.arrivals().drop(volume.id());
-                Volume shown = catalog.newestSnapshotOf(volume.id(), any -> true)
-                        .filter(newest ->
-                                volume.ties().peers().stream().allMatch(peer -> peer.sharedId() <= newest.id()))
-                        .orElse(catalog.volume(volume.id()));
+                Volume shown = catalog.volume(last.orElse(volume).id());
                 volumes.putOnNewLayer(volume.like(shown).tied(volume.ties().as(Ties.Role.OWN)), shown.layer());
             });
+            return last.map(Replicas::describe);
         }
     }
 
