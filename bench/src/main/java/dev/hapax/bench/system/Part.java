@@ -31,6 +31,7 @@ enum Part {
     SNAPSHOTS(Experiment.SNAPSHOTS),
     AGEING(Experiment.AGEING),
     FILTERS(Experiment.FILTERS),
+    REPLICATION(Experiment.REPLICATION),
     LARGE(Experiment.LARGE),
     TERABYTE(Experiment.TERABYTE);
 
@@ -62,6 +63,7 @@ enum Part {
         SNAPSHOTS,
         AGEING,
         FILTERS,
+        REPLICATION,
         LARGE,
         TERABYTE;
 
@@ -83,6 +85,7 @@ enum Part {
                 case SNAPSHOTS -> new Snapshots(lab).run();
                 case AGEING -> new Ageing(lab).run();
                 case FILTERS -> new Filters(lab).run();
+                case REPLICATION -> new Replication(lab).run();
                 case LARGE -> new Scale(lab, Part.LARGE, Scale.LARGE_GIB).run();
                 case TERABYTE -> new Scale(lab, Part.TERABYTE, Scale.TERABYTE_GIB, "--set", "memory=1G").run();
             }

@@ -73,6 +73,8 @@ final class Report {
         sections.put("limits", limits());
         sections.put("ageing", ageing());
         sections.put("filters", filters());
+        Samples replication = results.get(Part.REPLICATION);
+        sections.put("replication", replication == null ? "" : new ReplicationReport(replication).table());
         sections.put("setup", setups());
         return sections;
     }

@@ -40,7 +40,7 @@ public final class SystemBenchmark implements Callable<Integer> {
                 "ingest again unique read read-compacted clones random-write random-read random-read-compacted"
                         + " flushed-write limited-ingest limited-read iscsi-read iscsi-random-read size-disks"
                         + " size-backups corpus inputs growth latency fairness overwrite year years snapshots ageing"
-                        + " filters large terabyte;",
+                        + " filters replication large terabyte;",
                 "encrypted- before speed, size or one of their parts compares an encrypted store with an unencrypted one;",
                 "report rewrites docs/performance.md and its chart from the saved results."
             })

@@ -81,6 +81,25 @@ class ReportTest {
     }
 
     @Test
+    void replicationIsJudgedByItsWorstSampleAndNamesRsyncsSmallerImage() throws IOException {
+        save(
+                Part.REPLICATION,
+                "today, here",
+                Map.of(
+                        "Hapax, disks at 0 ms, MiB", List.of(480),
+                        "rsync, disks at 0 ms, MiB", List.of(900),
+                        "Hapax, disks at 0 ms, seconds", List.of(20),
+                        "Hapax, disks at 50 ms, seconds", List.of(40),
+                        "Hapax, change at 50 ms, seconds", List.of(2, 3, 6),
+                        "Hapax, image GiB", List.of(256),
+                        "rsync, image GiB", List.of(6)));
+
+        assertThat(publish())
+                .contains("| 0 | MiB | 480 | 900 | under 500: met |", "| 0.50 | – | at least 0.7: **missed** |")
+                .contains("in 256 GiB; for rsync in only 6 GiB | 50 | seconds | 3.00 (2.00–6.00) | – | under 5: **");
+    }
+
+    @Test
     void aPageWithoutMarkersIsLeftAlone() throws IOException {
         Path page = Files.writeString(folder.resolve("performance.md"), "mine");
         assertThatThrownBy(() -> new Report(Map.of(), Map.of()).publish(folder))
