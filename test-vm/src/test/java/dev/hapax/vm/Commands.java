@@ -23,12 +23,12 @@ public final class Commands {
     private Commands() {}
 
     /** Runs a command that must succeed, and returns its standard output. */
-    static String hapax(Object... arguments) {
+    public static String hapax(Object... arguments) {
         return Hapax.run(arguments).orFail().out();
     }
 
     /** Asserts an exit status and exactly one line, on standard error, and returns that line. */
-    static String failure(int status, Object... arguments) {
+    public static String failure(int status, Object... arguments) {
         Tool.Result result = Hapax.run(arguments);
         assertThat(result.status()).as("%s", result).isEqualTo(status);
         assertThat(result.err())
@@ -45,7 +45,7 @@ public final class Commands {
                 .run();
     }
 
-    static void createStore(Path store, Object... options) throws IOException {
+    public static void createStore(Path store, Object... options) throws IOException {
         try (Server server = Server.start(store, options)) {
             assertThat(server.stop()).isZero();
         }
@@ -55,7 +55,7 @@ public final class Commands {
         return JSON.std.mapFrom(hapax("stats", store, "--json"));
     }
 
-    static long number(Map<?, ?> fields, String key) {
+    public static long number(Map<?, ?> fields, String key) {
         return ((Number) fields.get(key)).longValue();
     }
 

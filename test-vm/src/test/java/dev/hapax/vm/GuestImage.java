@@ -57,7 +57,7 @@ public final class GuestImage {
     }
 
     /** Looks for programs and libraries in these Debian packages before looking on the host. */
-    GuestImage packages(String... names) throws IOException {
+    public GuestImage packages(String... names) throws IOException {
         for (String name : names) {
             roots.add(DebianPackages.unpacked(name));
         }
@@ -65,7 +65,7 @@ public final class GuestImage {
     }
 
     /** Adds programs, with their libraries, or plain files, each at its absolute path. */
-    GuestImage programs(String... paths) {
+    public GuestImage programs(String... paths) {
         programs.addAll(List.of(paths));
         return this;
     }

@@ -20,14 +20,14 @@ import java.util.Map;
 import java.util.stream.Collectors;
 
 /** A server as one client reaches it: data over NBD, and commands over the control socket, without a JVM for each. */
-final class ServedStore implements Target, Closeable {
+public final class ServedStore implements Target, Closeable {
     private static final byte[] NOTHING = {};
 
     private final Path store;
     private final int port;
     private final Map<String, NbdConnection> connections = new HashMap<>();
 
-    ServedStore(Path store, int port) {
+    public ServedStore(Path store, int port) {
         this.store = store;
         this.port = port;
     }
@@ -123,12 +123,12 @@ final class ServedStore implements Target, Closeable {
                 .sum();
     }
 
-    Map<String, Object> stats() throws IOException {
+    public Map<String, Object> stats() throws IOException {
         return JSON.std.mapFrom(run("stats", "--json"));
     }
 
     /** Returns what a command prints, or throws that if it fails. */
-    String run(String command, Object... arguments) throws IOException {
+    public String run(String command, Object... arguments) throws IOException {
         List<String> words = new ArrayList<>(List.of(command.split(" ")));
         words.add(store.toString());
         Arrays.stream(arguments).map(Object::toString).forEach(words::add);
@@ -146,7 +146,7 @@ final class ServedStore implements Target, Closeable {
         run(command, arguments);
     }
 
-    void disconnect() throws IOException {
+    public void disconnect() throws IOException {
         for (NbdConnection connection : connections.values()) {
             connection.disconnect();
         }

@@ -25,7 +25,7 @@ public final class Server implements AutoCloseable {
     }
 
     /** Returns once the server listens. */
-    static Server start(Path store, Object... options) throws IOException {
+    public static Server start(Path store, Object... options) throws IOException {
         return start(Map.of(), store, options);
     }
 
@@ -62,7 +62,7 @@ public final class Server implements AutoCloseable {
         }
     }
 
-    int nbdPort() {
+    public int nbdPort() {
         return nbdPort;
     }
 
@@ -70,7 +70,7 @@ public final class Server implements AutoCloseable {
         return "nbd://127.0.0.1:" + nbdPort + "/" + volume;
     }
 
-    long pid() {
+    public long pid() {
         return child.pid();
     }
 

@@ -11,6 +11,7 @@ import static dev.hapax.vm.Commands.stats;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.awaitility.Awaitility.await;
 
+import com.google.common.collect.Sets;
 import dev.hapax.testkit.Tool;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -57,7 +58,8 @@ class WatchTest {
                             "hapax_filter_verdicts_total{filter=\"bloom\",verdict=\"non-existing\"} 1.0\n");
             assertThat(number((Map<?, ?>) ((Map<?, ?>) stats.get("filters")).get("bloom"), "non_existing"))
                     .isEqualTo(1);
-            assertThat(names("# TYPE (\\S+)", metrics))
+            // The lag appears with the first replica, as ServedScheduleTest shows.
+            assertThat(Sets.union(names("# TYPE (\\S+)", metrics), Set.of("hapax_volume_replica_lag_seconds")))
                     .isEqualTo(names("`(hapax_\\w+)`", Files.readString(Hapax.CHECKOUT.resolve("docs/operations.md"))));
 
             assertThat(http("GET", port, "/healthz").body()).isEqualTo("ok\n");
@@ -74,6 +76,10 @@ class WatchTest {
         try (Server server = Server.start(store, "--http", port)) {
             hapax("import", store, random(folder.resolve("image"), 0, 10 * MIB, 1), "golden");
             hapax("volume", "clone", store, "golden", "vm1");
+            Path copy = folder.resolve("<i>copy");
+            Commands.createStore(copy);
+            hapax("volume", "snapshot", store, "default", "monday");
+            hapax("replicate", store, "default", copy);
             stats(store);
             try (Child client = attach(server.uri("vm1"))) {
                 assertThat(page())
@@ -87,6 +93,7 @@ class WatchTest {
                                 "2,560",
                                 "Corrected by the scrub",
                                 "&lt;i&gt;store")
+                        .containsPattern(">monday\n[^<]*\\d:\\d\\d[^<]*</td><td[^>]*>[^<]*&lt;i&gt;copy lags \\d")
                         .doesNotContain("<i>", "NaN", "undefined", "http://", "https://");
                 client.stop();
             }
