@@ -68,6 +68,7 @@ class PackageTest {
         machine.install();
         String process = machine.service("MainPID");
         String settings = STORE + "/hapax.toml";
+        assertThatAScheduleReplicatesFromTheSandbox();
         machine.run("nbdinfo --can write " + URI);
 
         machine.run("sed -i '1i access = [{ volume = \"*\", client = \"*\", allow = \"read-only\" }]' " + settings);
@@ -79,6 +80,27 @@ class PackageTest {
         machine.await("journalctl -u hapax | grep sometimes");
         machine.run("nbdinfo --is read-only " + URI);
         assertThat(machine.service("MainPID")).isEqualTo(process);
+    }
+
+    private void assertThatAScheduleReplicatesFromTheSandbox() throws IOException {
+        assertThat(Docs.block("operations.md", "ssh-keygen"))
+                .contains("-f " + machine.run("echo ~hapax") + "/.ssh/id_ed25519\n");
+        machine.run("""
+                systemd-run --unit=copy --uid=hapax -p Type=notify hapax serve /var/lib/hapax/copy --nbd 10810
+                nbdcopy first %s
+                """.formatted(URI));
+
+        machine.append(STORE + "/hapax.toml", """
+                [schedules.nightly]
+                volumes = "default"
+                every = "1d"
+                keep = { daily = 7 }
+                to = "/var/lib/hapax/copy"
+                """);
+        machine.run("systemctl reload hapax");
+        machine.await("nbdinfo --is read-only nbd://127.0.0.1:10810/default");
+        assertHolds("nbd://127.0.0.1:10810/default", "first");
+        assertNoWarnings();
     }
 
     @Test
