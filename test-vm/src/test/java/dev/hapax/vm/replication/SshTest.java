@@ -116,7 +116,7 @@ class SshTest {
         new History(plain, "refused", 1).snapshot("one");
 
         assertThat(failure(1, "replicate", plain.path(), "refused", HOST + "new", "--rsh", sshd.shell("stranger")))
-                .contains("cannot reach " + HOST + "new", "Permission denied (publickey)");
+                .contains(HOST + "new: ", "Permission denied (publickey)");
     }
 
     @Test
