@@ -1,5 +1,6 @@
 package dev.hapax.core.crypto;
 
+import com.google.common.math.IntMath;
 import java.nio.ByteBuffer;
 import java.security.GeneralSecurityException;
 import java.security.Provider;
@@ -12,12 +13,16 @@ import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
 
 /**
- * Gives direct buffers, which hold the clients' data, to BoringSSL where that loads: it is faster than the JDK, and needs
- * no warming up. It would copy other buffers twice, so those go to the JDK.
+ * Uses BoringSSL where that loads: it is faster than the JDK, and needs no warming up. It works on direct buffers, so others
+ * pass through one of the thread's own, unless they are too small to gain or too large to keep room for.
  */
 public final class HostGcm implements Gcm {
     private static final String ALGORITHM = "AES/GCM/NoPadding";
 
+    private static final int MIN_STAGED_BYTES = 1 << 10;
+    private static final int MAX_STAGED_BYTES = 128 << 10;
+
+    private final ThreadLocal<ByteBuffer> stages = ThreadLocal.withInitial(() -> ByteBuffer.allocate(0));
     private final ThreadLocal<Cipher> heapCiphers = ThreadLocal.withInitial(() -> newCipher(null));
     private final ThreadLocal<Cipher> directCiphers = ThreadLocal.withInitial(() -> newCipher(Boring.PROVIDER));
 
@@ -61,12 +66,24 @@ public final class HostGcm implements Gcm {
 
     private void run(int mode, SecretKey key, byte[] nonce, byte[] associated, ByteBuffer source, ByteBuffer target)
             throws GeneralSecurityException {
-        Cipher cipher = (source.isDirect() && target.isDirect() ? directCiphers : heapCiphers).get();
+        boolean direct = source.isDirect() && target.isDirect();
+        int roomBytes = source.remaining() + TAG_BYTES;
+        boolean staged = !direct && roomBytes >= MIN_STAGED_BYTES && roomBytes <= MAX_STAGED_BYTES;
+        Cipher cipher = (direct || staged ? directCiphers : heapCiphers).get();
         cipher.init(mode, key, new GCMParameterSpec(TAG_BYTES * Byte.SIZE, nonce));
         if (associated.length > 0) {
             cipher.updateAAD(associated);
         }
-        cipher.doFinal(source, target);
+        if (!staged) {
+            cipher.doFinal(source, target);
+            return;
+        }
+        if (stages.get().capacity() < roomBytes) {
+            stages.set(ByteBuffer.allocateDirect(IntMath.ceilingPowerOfTwo(roomBytes)));
+        }
+        ByteBuffer stage = stages.get().clear();
+        cipher.doFinal(stage.duplicate().put(source).flip(), stage);
+        target.put(stage.flip());
     }
 
     private static Cipher newCipher(@Nullable Provider provider) {

@@ -66,6 +66,27 @@ class EncryptionTest {
         }
     }
 
+    @ParameterizedTest
+    @ValueSource(ints = {0, 1007, 1008, 4040, (128 << 10) - 32, (128 << 10) - 16, 128 << 10})
+    void aHeapBufferOfAnySizeIsSealedInPlaceAsTheJdkWould(int count) throws Exception {
+        byte[] plain = random(5, count);
+        ByteBuffer part = ByteBuffer.allocate(3 + count + 32).position(3).put(plain);
+        Series series = encryption.newSeries().orElseThrow();
+        series.seal(0, part, 3);
+        series.writeSalt(part);
+        Cipher gcm = Cipher.getInstance("AES/GCM/NoPadding");
+        gcm.init(
+                Cipher.DECRYPT_MODE,
+                derived("series", bytes(part, 3 + count + 16, 16)),
+                new GCMParameterSpec(128, new byte[12]));
+        assertThat(gcm.doFinal(bytes(part, 3, count + 16))).isEqualTo(plain);
+
+        ByteBuffer opened = ByteBuffer.allocate(count);
+        assertThat(series.open(0, part.slice(3, count + 16), opened)).isTrue();
+        assertThat(opened.flip()).isEqualTo(ByteBuffer.wrap(plain));
+        assertThat(series.open(1, part.slice(3, count + 16), opened)).isFalse();
+    }
+
     /** Direct buffers go to BoringSSL, and this reads them with other libraries, by the format's description alone. */
     @Test
     void messagesSeriesAndFingerprintsAreAsDocumented() throws Exception {
