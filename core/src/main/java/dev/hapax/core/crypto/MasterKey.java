@@ -11,6 +11,7 @@ import dev.hapax.core.chunk.ChunkerKind;
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
 import java.security.GeneralSecurityException;
+import java.util.Arrays;
 import java.util.EnumMap;
 import java.util.Map;
 import java.util.Optional;
@@ -38,6 +39,9 @@ final class MasterKey implements Encryption {
     private final HashFunction hmac;
     private final Crypto crypto;
     private final Map<ChunkerKind, Chunker> chunkers = new EnumMap<>(ChunkerKind.class);
+
+    /** The key that last opened a message. The next mostly has the same. */
+    private volatile @Nullable MessageKey recent;
 
     private @Nullable MessageKey current;
     private int messageCount;
@@ -116,9 +120,12 @@ final class MasterKey implements Encryption {
         byte[] salt = new byte[Series.SALT_BYTES];
         byte[] nonce = new byte[Gcm.NONCE_BYTES];
         message.slice().position(sealed.limit()).get(salt).get(nonce);
-        return crypto.gcm().decrypt(deriveKey("messages", salt), nonce, associated(purpose, place), sealed, plain)
-                ? plain.flip()
-                : null;
+        MessageKey key = recent;
+        if (key == null || !Arrays.equals(key.salt, salt)) {
+            key = new MessageKey(salt, deriveKey("messages", salt));
+            recent = key;
+        }
+        return crypto.gcm().decrypt(key.key, nonce, associated(purpose, place), sealed, plain) ? plain.flip() : null;
     }
 
     private static byte[] associated(Purpose purpose, long place) {
