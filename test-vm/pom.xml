@@ -12,6 +12,7 @@
   <properties>
     <!-- These tests mostly wait for processes to start, so two classes run at a time. -->
     <forkCount>2</forkCount>
+    <hapax.classes>${project.build.directory}/classes.jsa</hapax.classes>
   </properties>
 
   <dependencies>
@@ -36,6 +37,22 @@
       <scope>test</scope>
     </dependency>
   </dependencies>
+
+  <build>
+    <plugins>
+      <plugin>
+        <artifactId>maven-surefire-plugin</artifactId>
+        <configuration>
+          <environmentVariables>
+            <HAPAX_JAVA_OPTS>${hapax.jit} -XX:SharedArchiveFile=${hapax.classes} -Xlog:cds*=off:stderr</HAPAX_JAVA_OPTS>
+          </environmentVariables>
+          <systemPropertyVariables>
+            <hapax.classes>${hapax.classes}</hapax.classes>
+          </systemPropertyVariables>
+        </configuration>
+      </plugin>
+    </plugins>
+  </build>
 
   <profiles>
     <profile>

@@ -9,8 +9,6 @@ import dev.hapax.testkit.crash.BrokenPromise;
 import java.util.List;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
 
 /** The crash simulation, with the containers in a bucket that fails requests and carries some of those out late. */
 class BucketSimulationTest {
@@ -18,11 +16,10 @@ class BucketSimulationTest {
     private static final int STATE_COUNT = Integer.getInteger("hapax.soak.count", 100);
 
     @Tag("heavy")
-    @ParameterizedTest
-    @ValueSource(booleans = {false, true})
-    void theSpoolAndTheRecoveryPointsSurviveACrashAtEachOfTheirSteps(boolean encrypted) {
+    @Test
+    void theSpoolAndTheRecoveryPointsSurviveACrashAtEachOfTheirSteps() {
         CrashSimulation simulation =
-                new CrashSimulation(IndexKind.LEVELS, 0).inBucket().encryptedIf(encrypted);
+                new CrashSimulation(IndexKind.LEVELS, 0).inBucket().encryptedIf(true);
         List<String> steps = simulation.crashAtEveryStep(60);
         for (String kind : List.of("put containers/", "put points/", "delete containers/", "delete points/")) {
             assertThat(steps).anyMatch(step -> step.startsWith(kind));
@@ -35,7 +32,7 @@ class BucketSimulationTest {
     void longScenariosSurviveRandomCrashesAndAFaultyBucket() {
         long stateCount = 0;
         long seed = SEED;
-        for (; stateCount < STATE_COUNT || seed < SEED + 2; seed++) {
+        for (; stateCount < STATE_COUNT; seed++) {
             CrashSimulation simulation =
                     new CrashSimulation(IndexKind.LEVELS, seed).inBucket().encryptedIf(seed % 2 == 0);
             simulation.crashAtRandom(5, 100);

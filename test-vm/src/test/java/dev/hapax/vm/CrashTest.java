@@ -6,13 +6,11 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import com.google.common.math.IntMath;
 import dev.hapax.chunkindex.IndexKind;
 import dev.hapax.core.Labels;
-import dev.hapax.testkit.crash.Workload;
 import java.io.IOException;
 import java.math.RoundingMode;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Map;
-import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -30,35 +28,18 @@ class CrashTest {
             IntMath.divide(3 * CUT_COUNT, 4 * IndexKind.values().length, RoundingMode.UP);
     private static final long FILE_SYSTEM_BYTES = 2L << 30;
 
-    private static Map<String, String> quickStart;
+    /** These servers live for a second or two, so they do without the slow compiler. */
+    private static final Map<String, String> QUICK_START = Map.of(
+            "HAPAX_JAVA_OPTS", System.getenv("HAPAX_JAVA_OPTS") + " -XX:TieredStopAtLevel=1 " + CrashLoop.SPILL_OPTION);
 
     @TempDir
     Path folder;
-
-    /** These servers live for a second or two, so they start from a class archive and do without the slow compiler. */
-    @BeforeAll
-    static void archiveClasses(@TempDir Path shared) throws IOException {
-        Path archive = shared.resolve("classes.jsa");
-        Path store = shared.resolve("store");
-        String quick = "-XX:TieredStopAtLevel=1 " + CrashLoop.SPILL_OPTION + " ";
-        try (Server server =
-                Server.start(Map.of("HAPAX_JAVA_OPTS", quick + "-XX:ArchiveClassesAtExit=" + archive), store)) {
-            try (ServedStore target = new ServedStore(store, server.nbdPort())) {
-                Workload workload = new Workload("v", 1 << 20, SEED);
-                for (int count = 0; count < 100; count++) {
-                    workload.step(target);
-                }
-            }
-            assertThat(server.stop()).isZero();
-        }
-        quickStart = Map.of("HAPAX_JAVA_OPTS", quick + "-XX:SharedArchiveFile=" + archive);
-    }
 
     @ParameterizedTest(name = "encrypted: {0}")
     @ValueSource(booleans = {false, true})
     void killsLoseNoAcknowledgedWrite(boolean encrypted) throws Exception {
         Path store = folder.resolve("store");
-        try (Server server = encrypted ? startEncrypted(store) : Server.start(quickStart, store)) {
+        try (Server server = encrypted ? startEncrypted(store) : Server.start(QUICK_START, store)) {
             new CrashLoop(store, server, false, encrypted ? -SEED : SEED).run(3, server::kill);
         }
     }
@@ -68,7 +49,7 @@ class CrashTest {
     void powerCutsLoseNoFlushedWrite(IndexKind index) throws Exception {
         try (LoopFileSystem disk = LoopFileSystem.create(folder, FILE_SYSTEM_BYTES);
                 Server server = Server.start(
-                        quickStart,
+                        QUICK_START,
                         disk.root().resolve("store"),
                         "--set",
                         "index=" + Labels.of(index),
@@ -92,7 +73,7 @@ class CrashTest {
         try (LoopFileSystem disk = LoopFileSystem.create(folder, FILE_SYSTEM_BYTES)) {
             // The store itself is made durably, so that it is the clients' data that goes missing.
             Path store = disk.root().resolve("store");
-            try (Server honest = Server.start(quickStart, store)) {
+            try (Server honest = Server.start(QUICK_START, store)) {
                 assertThat(honest.stop()).isZero();
             }
             try (Server server = Server.start(Map.of("LD_PRELOAD", "libeatmydata.so"), store)) {
@@ -106,7 +87,7 @@ class CrashTest {
 
     private Server startEncrypted(Path store) throws IOException {
         Path key = Files.writeString(folder.resolve("key"), Secrets.PASS_PHRASE);
-        return Server.start(quickStart, store, "--set", "encryption.key-file=" + key, "--set", "memory=128M");
+        return Server.start(QUICK_START, store, "--set", "encryption.key-file=" + key, "--set", "memory=128M");
     }
 
     private static void cutPower(LoopFileSystem disk, Server server, long seed, int count) throws Exception {

@@ -25,6 +25,7 @@ public final class Hapax {
 
     public static List<String> command(Object... arguments) {
         assertThat(LAUNCHER).as("the launcher, which `mvn package` builds").isExecutable();
+        ClassArchive.makeIfStale();
         return Stream.concat(Stream.of(LAUNCHER), Arrays.stream(arguments))
                 .map(Object::toString)
                 .toList();
