@@ -7,6 +7,7 @@ let previous = null;
 
 const byId = (id) => document.getElementById(id);
 const count = (number) => number.toLocaleString("en");
+const moment = (when) => new Date(when).toLocaleString("en", { dateStyle: "medium", timeStyle: "short" });
 
 function size(bytes) {
   const units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
@@ -123,7 +124,7 @@ function drawEngine(s) {
 }
 
 function drawScrub(s) {
-  const time = (seconds) => new Date(1000 * seconds).toLocaleString("en", { dateStyle: "medium", timeStyle: "short" });
+  const time = (seconds) => moment(1000 * seconds);
   fill("scrub-bar", s.scrub_running
     ? barRow(["Reading"], { stored: s.scrub_done_bytes }, s.scrub_size_bytes, `${size(s.scrub_done_bytes)} of ${size(s.scrub_size_bytes)}`)
     : []);
@@ -163,7 +164,7 @@ function drawVolumes(s) {
     cell("size", "number", size(volume.size_bytes)),
     cell("mapped", "number", size(volume.mapped_bytes)),
     cell("from", "", volume.replica ? "(replica)" : volume.origin),
-    cell("newest snapshot", "", volume.newest_snapshot && `${volume.newest_snapshot}\n${new Date(volume.newest_snapshot_created).toLocaleString()}`),
+    cell("newest snapshot", "", volume.newest_snapshot && `${volume.newest_snapshot}\n${moment(volume.newest_snapshot_created)}`),
     cell("replicas", "", volume.replicas?.map((replica) => `${replica.store} lags ${duration(replica.lag_seconds)}`).join("\n")),
     cell("used by", "", volume.clients.join("\n")))));
 }
