@@ -249,7 +249,7 @@ class CephTest {
                         "FLUSHED in s3:containers",
                         "STREAM in s3:containers",
                         "SHA_256 in s3:containers",
-                        "FLUSHED_TAIL in s3:metadata",
+                        "FLUSHED_TAIL in s3:containers",
                         "VOLUME_NAME in s3:metadata",
                         "SNAPSHOT_NAME in s3:metadata");
     }

@@ -42,6 +42,8 @@ class NbdGuestTest {
               done
               wait $jobs
             }
+            # A failure shows the console, which should then say where a request is stuck.
+            (sleep 30; grep . /sys/block/nbd[0-4]/inflight; netstat -tn; ps; grep . /proc/$(pidof -s dd)/stack) &
             echo "ready for the stall"; read
             round stall "nbd0 nbd1 nbd2 nbd3 nbd4 vda"
             echo "ready for the restart"; read
