@@ -17,11 +17,23 @@ class NbdGuestTest {
             nc -ll -p 10809 -e nc $HOST %d &
             until netstat -ltn | grep -q :10809; do usleep 50000; done
             mkdir /var/lock
+            # On a slow machine Linux may hand several connections' receivers to one rescuer thread, and all but the first never run.
+            for attempt in $(seq 20); do
+                %s
+                echo '%s' >/etc/nbdtab
+                nbd-client nbd2
+                nbd-client 127.0.0.1 /dev/nbd4 -name vm1 -connections 4
+                sleep 1
+                receivers=$(grep -sl recv_work /proc/[0-9]*/stack | wc -l)
+                echo "$receivers receivers"
+                [ $receivers -lt 13 ] || break
+                for n in 0 1 2 4; do
+                    nbd-client -d /dev/nbd$n
+                    while [ -e /sys/block/nbd$n/pid ]; do usleep 50000; done
+                done
+            done
+            dmesg -c >/dev/null
             %s
-            echo '%s' >/etc/nbdtab
-            nbd-client nbd2
-            %s
-            nbd-client 127.0.0.1 /dev/nbd4 -name vm1 -connections 4
             [ $(ls /sys/block/nbd1/mq /sys/block/nbd2/mq | grep -c '^[0-9]') = 8 ]
             # Wherever the kernel's 30 s apply, one second stands for them.
             for timeout in /sys/block/nbd[0-4]/queue/io_timeout; do
@@ -43,7 +55,7 @@ class NbdGuestTest {
               wait $jobs
             }
             # A failure shows the console, which should then say where a request is stuck.
-            (sleep 30; grep . /sys/block/nbd[0-4]/inflight; netstat -tn; ps; grep . /proc/$(pidof -s dd)/stack) &
+            (sleep 30; grep . /sys/block/nbd[0-4]/inflight; netstat -tn) &
             echo "ready for the stall"; read
             round stall "nbd0 nbd1 nbd2 nbd3 nbd4 vda"
             echo "ready for the restart"; read
