@@ -179,7 +179,16 @@ class GuestTest {
 
     private String attachFunctions() {
         return """
-                attach() { nbd-client $HOST %d /dev/nbd0 -name default "$@"; }
+                # On a slow machine Linux may start no receiver for some of the connections.
+                attach() {
+                  for attempt in $(seq 20); do
+                    nbd-client $HOST %d /dev/nbd0 -name default "$@"
+                    usleep 300000
+                    [ $(grep -sl recv_work /proc/[0-9]*/stack | wc -l) -lt $(ls /sys/block/nbd0/mq | wc -l) ] || return 0
+                    detach
+                  done
+                  return 1
+                }
                 detach() {
                   nbd-client -d /dev/nbd0
                   while [ -e /sys/block/nbd0/pid ]; do usleep 50000; done
